@@ -113,6 +113,6 @@ def _noise_values(circuit: Microcircuit, state: State, rng: np.random.Generator)
 SWITCHES = (
     Switch(lambda circuit: circuit.plateau.all_or_none, _all_or_none, _plateau_values),
     Switch(lambda circuit: circuit.synapses.conductances, _conductances, _conductance_values),
-    Switch(lambda circuit: circuit.variability.spread, _unlike_cells, _unlike_values),
+    Switch(lambda circuit: circuit.variability.spread, _unlike_cells, _unlike_values, stream=3),
     Switch(lambda circuit: circuit.variability.noise, _membrane_noise, _noise_values),
 )

@@ -149,10 +149,9 @@ def spiking_values(
         | _pyramidal(circuit, rng)
         | _sst(circuit, rng)
     )
-    for number, switch in enumerate(SWITCHES, 1):
+    for switch in SWITCHES:
         if switch.is_on(circuit):
-            # With a stream each, turning one switch leaves what the others draw alone.
-            state |= switch.values(circuit, state, streams(number))
+            state |= switch.values(circuit, state, streams(switch.stream))
     state["pyramidal.trace"] += weights.zbar
     weights = wiring.weights_in(state)
     for c in wiring.CONNECTIONS:

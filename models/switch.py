@@ -18,6 +18,7 @@ class Switch:
     is_on: Callable[[Microcircuit], object]
     extend: Callable[[Blueprint], Blueprint]
     values: Callable[[Microcircuit, State, np.random.Generator], State]
+    stream: int = 0  # one that draws has a random stream of its own, so that no other switch disturbs it
 
 
 def population(blueprint: Blueprint, name: str) -> Population:

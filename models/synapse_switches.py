@@ -165,7 +165,7 @@ def _facilitation_values(circuit: Microcircuit, state: State, rng: np.random.Gen
 # In this order: the constraints act on the excitatory weights, and facilitation on the delayed spikes.
 SWITCHES = (
     *map(_pool_switch, wiring.CONNECTIONS),
-    Switch(_is_constrained, _constraints, _constraint_values),
+    Switch(_is_constrained, _constraints, _constraint_values, stream=9),
     _delay_switch("pyramidal", "soma"),
     _delay_switch("sst", "sst_cell"),
     Switch(lambda circuit: circuit.synapses.facilitation, _facilitation, _facilitation_values),

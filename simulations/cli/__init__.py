@@ -1,5 +1,7 @@
 """The `bmvr` command. Commands import what they need as they run, so that --help answers at once."""
 
+import importlib
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,10 +10,6 @@ from typing import Any
 import typer
 
 from ...models.errors import InputError, SimulationError
-from .demo import demo
-from .ladder import ladder
-from .reproduce import reproduce
-from .run import run
 
 app = typer.Typer(
     help="A cortical microcircuit that learns by calcium plateaus, beside the BMVR equations.",
@@ -20,8 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, run, ladder, reproduce):
-    app.command()(command)
+# A command is the function that has its module's name.
+for module in pkgutil.iter_modules(__path__):
+    if command := getattr(importlib.import_module(f".{module.name}", __name__), module.name, None):
+        app.command()(command)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
