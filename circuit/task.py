@@ -1,6 +1,7 @@
 """A supervised task: the samples to learn from and those held out."""
 
 import hashlib
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,12 @@ class Task:
             samples x targets. A vector of floats is one real target.
         x_test, y_test: held-out samples, in the same form.
         name: what results and figures call the task.
+        input_names, target_names: of the columns of x and y.
+        step: for a time series, the seconds that a row lasts.
+        notes: sentences for the user on how the data were taken.
+
+    Attributes:
+        source: the keyword arguments of `datasets.load` that give this task again, or None.
     """
 
     def __init__(
@@ -29,8 +36,15 @@ class Task:
         y_test: ArrayLike | None = None,
         *,
         name: str = "task",
+        input_names: Sequence[str] | None = None,
+        target_names: Sequence[str] | None = None,
+        step: float | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
-        self.name = name
+        self.name, self.step, self.notes = name, step, list(notes)
+        self.source: dict[str, Any] | None = None
+        self.input_names = None if input_names is None else list(input_names)
+        self.target_names = None if target_names is None else list(target_names)
         labels = _array("y", y)
         labelled = labels.ndim == 1 and labels.dtype.kind in "biuU"
         self.x, self.y = _samples("x", x, "y", labels, labelled)
@@ -68,10 +82,12 @@ class Task:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the rows to learn from."""
-        digest = hashlib.sha256(f"{self.x.shape}{self.y.shape}".encode())
-        digest.update(self.x.data)
-        digest.update(self.y.data if self.classes is None else str(self.y.tolist()).encode())
+        """A hash of the rows to learn from, of those held out, and of the step."""
+        digest = hashlib.sha256(repr(self.step).encode())
+        for array in (self.x, self.y, self.x_test, self.y_test):
+            if array is not None:
+                digest.update(str(array.shape).encode())
+                digest.update(array.data if array.ndim == 2 else str(array.tolist()).encode())
         return digest.hexdigest()
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 from ...circuit import Task
 from ...models.errors import InputError, unknown
@@ -20,6 +21,13 @@ def load(
     split: str = "standard",
     inputs: Sequence[str] | str = (),
     target: Sequence[str] | str = (),
+    target_type: Literal["auto", "labels", "values"] = "auto",
+    hold_out: float | None = None,
+    hold_out_by: Literal["random", "blocks"] | None = None,
+    hold_out_seed: int = 0,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    step: str | None = None,
 ) -> Task:
     """A task: "digits", "low-rank", "mnist", "fashion-mnist", "cifar10", "cifar100", or an .npz file.
 
@@ -30,6 +38,27 @@ def load(
     """
     inputs, target = ([names] if isinstance(names, str) else names for names in (inputs, target))
     name = os.fspath(source)
+    task = _read(name, split, inputs, target)
+    task.source = {
+        "source": name if name in _BUILT_IN or name in images.NAMES else os.path.abspath(name),
+        "split": split,
+        "inputs": list(inputs),
+        "target": list(target),
+        "target_type": target_type,
+        "hold_out": hold_out,
+        "hold_out_by": hold_out_by,
+        "hold_out_seed": hold_out_seed,
+        "sheet": sheet,
+        "decimal": decimal,
+        "step": step,
+    }
+    task.source = {k: v for k, v in task.source.items() if v not in (None, [], "auto", "standard")}
+    if not hold_out_seed:
+        del task.source["hold_out_seed"]
+    return task
+
+
+def _read(name: str, split: str, inputs: Sequence[str], target: Sequence[str]) -> Task:
     if split != "standard" and name not in images.NAMES:
         raise InputError(f"The split {split!r} does not exist for {name}. Leave the split out.")
     if name in _BUILT_IN or name in images.NAMES:
