@@ -1,0 +1,101 @@
+"""Write the experiment file that repeats a run. `simulations/experiment.py` reads it."""
+
+import hashlib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..models.parameters import Parameters
+from .task import Task
+
+EXPERIMENT_FORMAT = 1
+NONE = "none"  # TOML has no null
+_SUPPLY = {
+    "task": "The task was made in memory. Supply it: run_experiment(..., task=...) or --data FILE.",
+    "second_task": "The second task was made in memory. Supply it: run_experiment(..., second_task=...).",
+    "init": "The starting weights were made in memory. "
+    "Supply them: run_experiment(..., init=...) or --init FILE.",
+}
+
+
+class WeightsFile(dict[str, np.ndarray]):
+    """Starting weights that remember their file, so that an experiment file can name it."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], path: Path) -> None:
+        super().__init__(arrays)
+        self.path = path
+
+
+def weights_fingerprint(init: Any) -> str:
+    """A hash of starting weights: arrays by name, or a result's final ones."""
+    arrays, digest = getattr(init, "weights", init), hashlib.sha256()
+    for name in sorted(arrays):
+        array = np.ascontiguousarray(arrays[name], dtype="<f8")
+        digest.update(f"{name}{array.shape}".encode())
+        digest.update(array.data)
+    return digest.hexdigest()
+
+
+def as_toml(value: Any, model: Any = None) -> Any:
+    """Plain values in TOML's types. `model` is the set of parameters that they were dumped from, if any."""
+    if isinstance(value, Parameters):
+        return as_toml(value.model_dump(), value)
+    if isinstance(value, Mapping):
+        fields = type(model).model_fields if isinstance(model, Parameters) else {}
+        parts = dict(model) if isinstance(model, Parameters | Mapping) else {}
+        return {
+            str(name): as_toml(item, parts.get(name))
+            for name, item in value.items()
+            if not (item is None and name in fields and fields[name].default is None)
+        }
+    if isinstance(value, list | tuple):
+        parts = model if isinstance(model, list | tuple) and len(model) == len(value) else [None] * len(value)
+        return [as_toml(item, part) for item, part in zip(value, parts, strict=True)]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return NONE if value is None else value.item() if isinstance(value, np.generic) else value
+
+
+def _task_table(task: Task) -> dict[str, Any]:
+    if (source := getattr(task, "source", None)) is None:
+        return {"supplied": True, "name": task.name, "fingerprint": task.fingerprint}
+    given = {name: value for name, value in source.items() if value is not None and value not in ((), [])}
+    # hold_out is always written, as what its absence means depends on `order`.
+    return {"data": given.pop("source"), "hold_out": "auto"} | given | {"fingerprint": task.fingerprint}
+
+
+def _init_table(init: Any) -> dict[str, Any]:
+    path = getattr(init, "path", None)
+    origin = {"file": Path(path).absolute()} if isinstance(path, str | os.PathLike) else {"supplied": True}
+    return origin | {"fingerprint": weights_fingerprint(init)}
+
+
+def experiment_text(
+    circuit: Parameters,
+    options: Parameters,
+    recording: Parameters,
+    task: Task,
+    second_task: Task | None = None,
+    init: Any = None,
+) -> str:
+    """TOML that names every parameter, so that it does not depend on the defaults of one version.
+
+    `init` is as the user gave it: arrays by name, or a result. If it has a `path`, the text names that file.
+    """
+    document = {"format": EXPERIMENT_FORMAT, **as_toml(options), "task": as_toml(_task_table(task))}
+    if second_task is not None:
+        document["second_task"] = as_toml(_task_table(second_task))
+    if init is not None:
+        document["init"] = as_toml(_init_table(init))
+    document |= {"record": as_toml(recording), "circuit": as_toml(circuit)}
+    text = tomli_w.dumps(document, multiline_strings=True)
+    if tomllib.loads(text) != document:  # a multi-line string cannot hold a carriage return
+        text = tomli_w.dumps(document)
+    notes = ["A bmvr experiment. Repeat it with: bmvr run FILE.toml"]
+    notes += [note for name, note in _SUPPLY.items() if "supplied" in document.get(name, {})]
+    return "".join(f"# {note}\n" for note in notes) + text
