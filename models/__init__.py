@@ -8,11 +8,23 @@ if TYPE_CHECKING:
     from .biology import Plateau, Synapses, Variability
     from .cells import Basal, Fibres, Soma, SSTCell, Tuft
     from .plasticity import Plasticity
+    from .presets import preset
 
-__all__ = ["Basal", "Fibres", "Plasticity", "Plateau", "SSTCell", "Soma", "Synapses", "Tuft", "Variability"]
+__all__ = [
+    "Basal",
+    "Fibres",
+    "Plasticity",
+    "Plateau",
+    "SSTCell",
+    "Soma",
+    "Synapses",
+    "Tuft",
+    "Variability",
+    "preset",
+]
 __getattr__ = on_first_use(
     __name__,
     dict.fromkeys(__all__, "cells")
     | dict.fromkeys(("Plateau", "Synapses", "Variability"), "biology")
-    | {"Plasticity": "plasticity"},
+    | {"Plasticity": "plasticity", "preset": "presets"},
 )

@@ -4,7 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .parameters import Current, Duration, In, NonNegative, Parameters, Positive, Quantity, Share, Voltage
+from .parameters import (
+    Coupling,
+    Current,
+    Duration,
+    In,
+    NonNegative,
+    Parameters,
+    Positive,
+    Quantity,
+    Share,
+    Voltage,
+)
 
 Probability = Annotated[Share, Field(gt=0)]
 
@@ -24,6 +35,22 @@ class Plateau(Parameters):
     """Its regenerative current in the tuft."""
     burst_current: Current = "220 pA"
     """The current that it sends to the soma."""
+    voltage_gated: bool = False
+    """Whether the tuft has a voltage-gated calcium current with adaptation, and so fires calcium spikes."""
+    calcium_current: Current = "1200 pA"
+    """That current in the tuft, with every channel open."""
+    calcium_to_soma: Current = "1300 pA"
+    """The current that then reaches the soma."""
+    half_activation: Voltage = "-38 mV"
+    """The tuft's voltage at which half of the channels are open."""
+    slope: Annotated[Quantity, In("mV", above=0)] = "6 mV"
+    """The slope factor of their logistic activation."""
+    adaptation: Coupling = "13 nS"
+    """The slow outward current for each mV above rest. It ends the calcium spike."""
+    tau_adaptation: Duration = "30 ms"
+    """The time constant of that current."""
+    influx: Share = 0.0
+    """The share of the voltage-gated current that adds to the calcium, and so to plasticity."""
 
 
 class Synapses(Parameters):

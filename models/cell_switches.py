@@ -1,11 +1,13 @@
-"""Switches within cells: all-or-none plateaus, conductances, unlike cells and membrane noise."""
+"""Switches within cells: plateaus, calcium spikes, conductances, unlike cells and membrane noise."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from . import rule_switches
 from .blueprint import Blueprint, Operation, Slot, State, constants, in_group, lines
+from .errors import InputError
 from .microcircuit import Microcircuit
 from .switch import Switch, declaring, including, population, rewriting, with_term
 
@@ -48,6 +50,39 @@ def _plateau_values(circuit: Microcircuit, state: State, rng: np.random.Generato
         plateau_current=plateau.tuft_current,
         burst_current=plateau.burst_current,
         cycle_share=circuit.cycle_steps / circuit.presentation_steps,
+    )
+
+
+def _calcium_spikes(blueprint: Blueprint) -> Blueprint:
+    """The dendrite of Naud and Sprekeler (2018)."""
+    cells = declaring(
+        population(blueprint, "pyramidal"),
+        """
+        calcium_open = 1 / (1 + exp((v_half - v_tuft) / v_slope)) : 1
+        dI_adaptation/dt = (g_adaptation * (v_tuft - v_rest) - I_adaptation) / tau_adaptation : amp
+        """,
+        constants(amp="calcium_current calcium_to_soma", volt="v_half v_slope", siemens="g_adaptation"),
+        constants(second="tau_adaptation", number="calcium_influx"),
+    )
+    cells = with_term(cells, "v_tuft", "+ (calcium_open * calcium_current - I_adaptation) / C_tuft")
+    cells = with_term(cells, "v_soma", "+ calcium_open * calcium_to_soma / C_soma")
+    cells = with_term(cells, "calcium", "+ plateau_gain * calcium_open * calcium_influx / tau_calcium")
+    return including(blueprint, cells)
+
+
+def _calcium_spike_values(circuit: Microcircuit, state: State, rng: np.random.Generator) -> State:
+    plateau, per_unit = circuit.plateau, float(circuit.tuft.current or 0)
+    if plateau.influx and not per_unit:
+        raise InputError("plateau.influx is converted to calcium by tuft.current, which is 0. Raise that.")
+    return in_group(
+        "pyramidal",
+        calcium_current=plateau.calcium_current,
+        calcium_to_soma=plateau.calcium_to_soma,
+        v_half=plateau.half_activation,
+        v_slope=plateau.slope,
+        g_adaptation=plateau.adaptation,
+        tau_adaptation=plateau.tau_adaptation,
+        calcium_influx=plateau.influx and plateau.influx * float(plateau.calcium_current) / per_unit,
     )
 
 
@@ -112,6 +147,8 @@ def _noise_values(circuit: Microcircuit, state: State, rng: np.random.Generator)
 
 SWITCHES = (
     Switch(lambda circuit: circuit.plateau.all_or_none, _all_or_none, _plateau_values),
+    Switch(lambda circuit: circuit.plateau.voltage_gated, _calcium_spikes, _calcium_spike_values),
+    *rule_switches.SWITCHES,
     Switch(lambda circuit: circuit.synapses.conductances, _conductances, _conductance_values),
     Switch(lambda circuit: circuit.variability.spread, _unlike_cells, _unlike_values, stream=3),
     Switch(lambda circuit: circuit.variability.noise, _membrane_noise, _noise_values),

@@ -13,7 +13,6 @@ WITH_TIME = ("dynamic", *WITH_SPIKES)
 
 # Each switch, the value that turns it off, and the levels at which it can be on.
 _SWITCHES: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "plasticity.rule": ("bmvr", ("equations",)),
     "plasticity.ridge": (0, ("equations",)),
     "plasticity.timing": ("cycle", WITH_TIME),
     "inputs.delay": (0, WITH_TIME),
@@ -23,6 +22,10 @@ _SWITCHES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "sst_cell.delay": (0, WITH_SPIKES),
     "tuft.to_soma": (0, WITH_SPIKES),
     "plateau.all_or_none": (False, WITH_SPIKES),
+    "plateau.voltage_gated": (False, WITH_SPIKES),
+    "plasticity.gated": (True, WITH_SPIKES),
+    "plasticity.tau_eligibility": (0, WITH_SPIKES),
+    "plasticity.tau_instructive": (0, WITH_SPIKES),
     "synapses.dale": (False, WITH_SPIKES),
     "synapses.bounded": (False, WITH_SPIKES),
     "synapses.basal_connectivity": (1, WITH_SPIKES),
@@ -33,6 +36,7 @@ _SWITCHES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "variability.spread": (0, WITH_SPIKES),
     "variability.noise": (0, WITH_SPIKES),
 }
+_RULES = {"backprop": ("equations",), "milstein": WITH_SPIKES}
 # Parameters that mean nothing unless a switch is on.
 _NEEDS = {
     "synapses.conductances": "synapses.dale",
@@ -43,6 +47,7 @@ _NEEDS = {
     "synapses.tuft_limit": "synapses.bounded",
     "plateau.threshold": "plateau.all_or_none",
     "plateau.amplitude": "plateau.all_or_none",
+    "plateau.influx": "plateau.voltage_gated",
 }
 _PLAIN = {
     "plasticity.tied": True,
@@ -74,8 +79,8 @@ def at_level(circuit: AnyCircuit, level: str) -> AnyCircuit:
     circuit = filled(
         circuit, _CORTICAL | {"sst": max(1, k // 4)} if level == "cortical" else _PLAIN | {"sst": k}
     )
-    values = circuit.flat()
-    for name, (off, levels) in _SWITCHES.items():
+    values, rule = circuit.flat(), circuit.plasticity.rule
+    for name, (off, levels) in ({"plasticity.rule": ("bmvr", _RULES.get(rule, ()))} | _SWITCHES).items():
         if level not in levels and values[name] is not None and bool(values[name] != off):
             raise InputError(
                 f"{name} = {values[name]} has no meaning at the {level} level. Leave it out, "
@@ -84,4 +89,13 @@ def at_level(circuit: AnyCircuit, level: str) -> AnyCircuit:
     for name, switch in _NEEDS.items():
         if values[name] and not values[switch]:
             raise InputError(f"{name} needs {switch}. Set that to true, or leave {name} out.")
+    if rule == "milstein" and not (values["plateau.all_or_none"] and values["plasticity.tau_instructive"]):
+        raise InputError(
+            "plasticity.rule = milstein needs plateau.all_or_none and plasticity.tau_instructive. Set them, "
+            "or start from the ca1 preset."
+        )
+    if rule != "milstein" and values["plasticity.weight_unit"]:
+        raise InputError(
+            "plasticity.weight_unit needs plasticity.rule = milstein. Set that, or leave it out."
+        )
     return circuit
