@@ -28,9 +28,12 @@ class Circuit(Microcircuit):
 
         It is built on the active Brian2 device, and shows `presentations` samples over and over.
         Its groups are network["inputs"], ["teacher"], ["pyramidal"] and ["sst"]; its synapses
-        ["W1"], ["W2"], ["Q"] and ["R"]. It takes `simulate`'s seed, scaling, order and init.
+        ["W1"], ["W2"], ["Q"] and ["R"]. It takes `simulate`'s seed, scaling, order, init
+        and manipulations.
         """
-        init = options.pop("init", None)
+        init, second_task = options.pop("init", None), options.pop("second_task", None)
         return hand_over(
-            prepare(self, task, Options(level=level, presentations=presentations, **options), init)
+            prepare(
+                self, task, Options(level=level, presentations=presentations, **options), init, second_task
+            )
         )

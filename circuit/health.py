@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..models.blueprint import State
-from ..models.errors import SimulationError
+from ..models.errors import Runaway
 from ..models.levels import WITH_SPIKES
 from .engines.base import Engine
 from .setup import Setup
@@ -34,9 +34,13 @@ def doubts_before(setup: Setup) -> Iterator[str]:
         )
 
 
-def _likely_cause(setup: Setup) -> str:
+def _likely_cause(setup: Setup, done: int) -> str:
+    if kinds := setup.schedule.begun(done):
+        return f"the manipulation ({', '.join(kinds)}). A sham run tells"
     circuit = setup.circuit
     rule = circuit.rule()
+    if circuit.custom:
+        return f"the custom equations ({', '.join(circuit.custom)}). Check their sizes, and try a smaller dt"
     if max(rule.eta_tuft, rule.eta_sst) > 1:
         return "eta_tuft or eta_sst is above 1, so each update overshoots. Lower them, or leave the rates out"
     if circuit.sst_count < _sst_needed(setup):
@@ -52,6 +56,10 @@ def _likely_cause(setup: Setup) -> str:
     return f"the rates are too high for these data (eta_basal is {rule.eta_basal:.3g}). Lower them{scaling}"
 
 
+def _diverged(setup: Setup, how: str, done: int) -> Runaway:
+    return Runaway(f"The run diverged {how}. Likely cause: {_likely_cause(setup, done)}.", "diverged", done)
+
+
 def _is_sound(setup: Setup, engine: Engine, state: State) -> bool:
     w, data = engine.weights(state), setup.data
     x_size, y_size = data.input_power**0.5, data.target_power**0.5
@@ -60,22 +68,18 @@ def _is_sound(setup: Setup, engine: Engine, state: State) -> bool:
     return bounded and not any(np.isnan(values).any() for values in state.values())
 
 
-def check_bounded(
-    setup: Setup, engine: Engine, before: State, after: State, rows: np.ndarray, first: int
-) -> None:
+def check_bounded(setup: Setup, engine: Engine, before: State, after: State, start: int, stop: int) -> None:
     """Raise if the run diverged in this chunk, replaying it to find the presentation."""
     if _is_sound(setup, engine, after):
         return
-    while len(rows) > 1:
-        half = len(rows) // 2
-        middle, _ = engine.learn(before, rows[:half], first, None)
+    while stop - start > 1:
+        half = (start + stop) // 2
+        middle, _ = engine.learn(before, start, half, None)
         if _is_sound(setup, engine, middle):
-            before, rows, first = middle, rows[half:], first + half
+            before, start = middle, half
         else:
-            rows = rows[:half]
-    raise SimulationError(
-        f"The run diverged at presentation {first + 1}. Likely cause: {_likely_cause(setup)}."
-    )
+            stop = half
+    raise _diverged(setup, f"at presentation {stop}", stop)
 
 
 def firing_rates(setup: Setup, before: State, after: State, presentations: int) -> dict[str, np.ndarray]:
@@ -92,12 +96,14 @@ def _excites(setup: Setup, W1: np.ndarray) -> bool:
     return any((x[start : start + 256] @ W1.T > 0).any() for start in range(0, len(x), 256))
 
 
-def _silence(setup: Setup, when: str) -> SimulationError:
-    if setup.circuit.rule().eta_basal and _excites(setup, setup.weights.W1):
-        cause = f"the basal synapses were driven below threshold, as {_likely_cause(setup)}"
+def _silence(setup: Setup, when: str, done: int) -> Runaway:
+    if setup.schedule.begun(done):
+        cause = _likely_cause(setup, done)
+    elif setup.circuit.rule().eta_basal and _excites(setup, setup.weights.W1):
+        cause = f"the basal synapses were driven below threshold, as {_likely_cause(setup, done)}"
     else:
         cause = "the starting basal weights excite no cell. Start from larger ones"
-    return SimulationError(f"The pyramidal cells fell silent {when}. Likely cause: {cause}.")
+    return Runaway(f"The pyramidal cells fell silent {when}. Likely cause: {cause}.", "fell silent", done)
 
 
 def _sst_is_idle(setup: Setup) -> bool:
@@ -118,31 +124,30 @@ def check_firing(setup: Setup, before: State, after: State, start: int, stop: in
         if name == "sst" and _sst_is_idle(setup):
             continue
         if rates[name].max() * float(cell.refractory) > _SATURATED:
-            raise SimulationError(
-                f"The run diverged {when}: {name} cell {rates[name].argmax()} fired at "
-                f"{rates[name].max():.0f} Hz, near its limit. Likely cause: {_likely_cause(setup)}."
-            )
+            fastest = f"{name} cell {rates[name].argmax()} fired at {rates[name].max():.0f} Hz"
+            raise _diverged(setup, f"{when}: {fastest}, near its limit", stop)
     # With the rows in their given order, a long quiet stretch may just be the data.
     if not rates["pyramidal"].any() and stop - start >= min(len(setup.task.x), 500):
-        raise _silence(setup, when)
+        raise _silence(setup, when, stop)
 
 
 def check_responsive(setup: Setup, engine: Engine, state: State, done: int) -> None:
     """Raise if no sample excites any cell. In the ReLU form that shuts off basal learning for good."""
     rectified = setup.circuit.activation == "relu" and setup.options.level not in WITH_SPIKES
     if rectified and not _excites(setup, engine.weights(state).W1):
-        raise _silence(setup, f"by presentation {done}")
+        raise _silence(setup, f"by presentation {done}", done)
 
 
-def check_objective(setup: Setup, start: float, end: float) -> None:
+def check_objective(setup: Setup, start: float, end: float, done: int) -> None:
     if end > _FAR_WORSE * max(start, setup.data.target_power):
-        raise SimulationError(
-            f"The run diverged by presentation {setup.presentations}: its objective rose from {start:.3g} "
-            f"to {end:.3g}. Likely cause: {_likely_cause(setup)}."
+        raise _diverged(
+            setup, f"by presentation {done}: its objective rose from {start:.3g} to {end:.3g}", done
         )
 
 
 def doubts_after(setup: Setup, scores: dict[str, float], curve: list[dict[str, float]]) -> Iterator[str]:
+    if setup.schedule.timed:
+        return  # a manipulation is meant to disturb
     rule, baseline = setup.circuit.rule(), setup.circuit.sst_cell.baseline
     if "sst_hz" in scores and baseline and scores["sst_hz"] > 1.5 * float(baseline):
         yield (

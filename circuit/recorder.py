@@ -1,5 +1,6 @@
 """Gather recordings, chunk by chunk, into labelled data sets."""
 
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -7,29 +8,32 @@ import xarray as xr
 
 from ..models.blueprint import State
 from ..models.bmvr import Weights
-from ..models.errors import InputError
+from ..models.customising import definitions
+from ..models.errors import InputError, unknown
 from ..models.levels import WITH_SPIKES
-from ..models.spiking import PYRAMIDAL_TRACES, SST_TRACES
+from .engines.brian import blueprint_for
 from .recording import Recording
 from .result import WEIGHT_DIMS
 from .setup import Setup
 
 _LARGEST_GB = 4
-_TRACES = {"pyramidal": PYRAMIDAL_TRACES, "sst": SST_TRACES}
+_UNITS = {"volt": (1e3, "mV"), "amp": (1e12, "pA"), "siemens": (1e9, "nS"), "second": (1e3, "ms")}
 _ACTIVITY = {"pyramidal": ("z", "a", "plateau", "output"), "sst": ("n",)}
+
+
+def _unit(definition: str) -> str:
+    return re.sub(r"\s*(\([a-z, -]+\))?\s*(#.*)?$", "", definition.partition(":")[2]).strip()
 
 
 class Recorder:
     def __init__(self, request: Recording, setup: Setup) -> None:
-        circuit, task = setup.circuit, setup.task
+        circuit = setup.circuit
         self.request, self._setup = request, setup
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
-        self._sizes = dict(
-            inputs=task.inputs * circuit.input_fibres,
-            teacher=task.targets,
-            pyramidal=circuit.pyramidal,
-            sst=circuit.sst_count,
-        )
+        groups = blueprint_for(setup).populations if setup.options.level in WITH_SPIKES else ()
+        self._sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
+        self._sizes |= {group.name: group.size for group in groups if group.monitors}
+        self._spiking = [group.name for group in groups if group.threshold]
         self._cells = {name: request.cells(name, size) for name, size in self._sizes.items()}
         self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
         self._weights: list[Weights] = []
@@ -38,9 +42,22 @@ class Recorder:
             raise InputError(
                 f"Only levels with spikes have {timed[0]}. Run one of those, or record 'activity'."
             )
+        # For each population, its variables and their declared units.
+        offered = {
+            group.name: {name: _unit(definitions(group)[name]) for name in monitor.variables}
+            for group in groups
+            for monitor in group.monitors
+            if monitor.event.name == "traces"
+        }
+        known = ["activity", "spikes", *(name for names in offered.values() for name in names)]
+        for name in timed:
+            if name not in known:
+                raise InputError(unknown("variable to record", name, known))
+            if known.count(name) > 1:
+                raise InputError(f"Two populations have a variable {name}. To record it, rename one.")
         self._traces = {
-            population: [name for name in names if name in request.variables]
-            for population, names in _TRACES.items()
+            population: {name: unit for name, unit in units.items() if name in timed}
+            for population, units in offered.items()
         }
         if (gigabytes := self._expected_values() * 8e-9) > _LARGEST_GB:
             raise InputError(
@@ -54,6 +71,7 @@ class Recorder:
         values = len(self.snapshots) * sum(array.size for array in self._setup.weights)
         for name, traces in self._traces.items():
             values += len(traces) * len(self._cells[name]) * seconds / float(circuit.dt)
+        for name in _ACTIVITY:
             values += (
                 ("activity" in variables) * len(_ACTIVITY[name]) * len(self._cells[name]) * len(self.window)
             )
@@ -66,7 +84,7 @@ class Recorder:
     def add(self, recorded: State) -> None:
         """Keep what was asked for from one chunk in the window."""
         for population, cells in self._cells.items():
-            if "spikes" in self.request.variables:
+            if "spikes" in self.request.variables and population in self._spiking:
                 kept = np.isin(recorded[f"{population}_spikes.i"], cells)
                 for name in ("i", "t"):
                     self._parts[f"{population}.{name}"].append(recorded[f"{population}_spikes.{name}"][kept])
@@ -75,16 +93,16 @@ class Recorder:
                     values = recorded[f"{population}_activity.{name}"]
                     self._parts[name].append(values.reshape(-1, self._sizes[population])[:, cells])
             for name in self._traces.get(population, ()):
-                self._parts[name].append(recorded[f"{population}_traces.{name}"])
+                self._parts[f"{population}:{name}"].append(recorded[f"{population}_traces.{name}"])
 
     def snapshot(self, weights: Weights) -> None:
         self._weights.append(weights)
 
-    def groups(self) -> dict[str, xr.Dataset]:
-        """The recordings, by their group in the result."""
+    def groups(self, done: int) -> dict[str, xr.Dataset]:
+        """The recordings of the first `done` presentations, by their group in the result."""
         joined = {name: np.concatenate(parts) for name, parts in self._parts.items()}
-        window, groups = self.window, {}
-        if "activity" in self.request.variables:
+        window, groups = range(self.window.start, min(self.window.stop, done)), {}
+        if window and "activity" in self.request.variables:
             groups["activity"] = xr.Dataset(
                 {
                     name: (("presentation", p), joined[name])
@@ -97,10 +115,10 @@ class Recorder:
                     **{population: self._cells[population] for population in _ACTIVITY},
                 },
             )
-        if any(self._traces.values()):
-            groups["traces"] = self._trace_group(joined)
-        if "spikes" in self.request.variables:
-            for population in self._cells:
+        if window and any(self._traces.values()):
+            groups["traces"] = self._trace_group(joined, window)
+        if window and "spikes" in self.request.variables:
+            for population in self._spiking:
                 cell, time = joined[f"{population}.i"], joined[f"{population}.t"] * 1e3
                 groups[f"spikes_{population}"] = xr.Dataset(
                     {"cell": ("spike", cell), "time": ("spike", time.round(6), {"units": "ms"})},
@@ -110,27 +128,25 @@ class Recorder:
             stacks = zip(WEIGHT_DIMS.items(), zip(*self._weights, strict=True), strict=True)
             groups["snapshots"] = xr.Dataset(
                 {name: (("presentation", *dims), np.stack(arrays)) for (name, dims), arrays in stacks},
-                {"presentation": np.array(self.snapshots)},
+                {"presentation": np.array(self.snapshots[: len(self._weights)])},
             )
         # A subset of cells cannot share a dimension with the whole population in the root group.
         return {
             name: group
             if name == "snapshots"
-            else group.rename({p: f"{p}_cell" for p in _TRACES if p in group.dims})
+            else group.rename({p: f"{p}_cell" for p in self._sizes if p in group.dims})
             for name, group in groups.items()
         }
 
-    def _trace_group(self, joined: State) -> xr.Dataset:
+    def _trace_group(self, joined: State, window: range) -> xr.Dataset:
         circuit = self._setup.circuit
         steps = circuit.presentation_steps
-        time = (
-            np.arange(self.window.start * steps, self.window.stop * steps) * float(circuit.dt) * 1e3
-        ).round(6)
+        time = (np.arange(window.start * steps, window.stop * steps) * float(circuit.dt) * 1e3).round(6)
         traces = xr.Dataset(coords={"time": ("time", time, {"units": "ms"})})
         for population, names in self._traces.items():
-            for name in names:
+            for name, unit in names.items():
                 traces.coords[population] = self._cells[population]
-                values = joined[name].reshape(len(time), len(self._cells[population]))
-                factor, units = (1e3, "mV") if name.startswith("v_") else (1, "1")
+                values = joined[f"{population}:{name}"].reshape(len(time), len(self._cells[population]))
+                factor, units = _UNITS.get(unit, (1, unit))
                 traces[name] = (("time", population), values * factor, {"units": units})
         return traces

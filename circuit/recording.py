@@ -1,34 +1,22 @@
 """What to keep from a run, besides its weights and scores."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import WrapValidator, field_serializer
 
 from ..models.errors import InputError
 from ..models.levels import WITH_TIME
-from ..models.parameters import Count, In, Index, Listed, Parameters, Quantity, Whole
+from ..models.parameters import Cells, Count, Listed, Moment, Parameters, Quantity
 from .setup import Setup
-
-Variable = Literal["activity", "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst"]
-Cells = Annotated[tuple[Index, ...], Listed] | None
-_TIME = In("ms")
-
-
-def _time_or_count(value: Any, as_count: Any) -> Any:
-    is_time = isinstance(value, Quantity) or (isinstance(value, str) and value.strip()[-1:].isalpha())
-    return _TIME.read(value) if is_time else as_count(value)
-
-
-Moment = Annotated[Whole, WrapValidator(_time_or_count)]
 
 
 class Recording(Parameters):
     """A request for recordings. It never changes the run, and needs no new build."""
 
-    variables: Annotated[tuple[Variable, ...], Listed] = ()
-    """"activity" is z, a, n and the plateau, once a presentation. The others need a level with spikes."""
+    variables: Annotated[tuple[str, ...], Listed] = ()
+    """"activity" is z, a, n and the plateau, once a presentation. With spikes, there are also
+    "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst" and the variables of custom cells."""
     pyramidal: Cells = None
     """The pyramidal cells to record from. Left out, all."""
     sst: Cells = None
@@ -45,10 +33,6 @@ class Recording(Parameters):
     """The presentation at which those points begin."""
     curve_rows: Count | None = None
     """Rows scored at each point, of those learned from and of those held out. Left out, up to 400."""
-
-    @field_serializer("start", "stop")
-    def _write_moment(self, value: Any) -> int | str | None:
-        return _TIME.write(value) if isinstance(value, Quantity) else value
 
     def cells(self, population: str, size: int) -> np.ndarray:
         chosen = {"pyramidal": self.pyramidal, "sst": self.sst}.get(population)

@@ -123,6 +123,11 @@ class Result:
         return self._json("warnings")
 
     @property
+    def outcome(self) -> str | None:
+        """How a manipulated run diverged or fell silent, if it did."""
+        return self.tree.attrs.get("outcome")
+
+    @property
     def versions(self) -> dict[str, str]:
         """The versions of Python and of the libraries that made this result."""
         return self._json("versions")

@@ -18,6 +18,7 @@ def score(
     setup: Setup, engine: Engine, state: State, done: int, rows: int | None = None
 ) -> tuple[dict[str, float], np.ndarray | None]:
     """The scores that apply after `done` presentations, and the predictions for the held-out rows."""
+    setup = setup.after(done)
     task, scaling = setup.task, setup.scaling
     W2 = engine.weights(state).W2
 

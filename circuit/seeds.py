@@ -12,18 +12,21 @@ class Stream(IntEnum):
     LEARNING_NOISE = 3
     SCORING_NOISE = 4
     SCORING_ORDER = 5
+    SHUFFLED_TEACHER = 6
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
 
 
-def sample_rows(samples: int, start: int, stop: int, seed: int, shuffled: bool) -> np.ndarray:
+def sample_rows(
+    samples: int, start: int, stop: int, seed: int, shuffled: bool, stream: Stream = Stream.ORDER
+) -> np.ndarray:
     """The row shown at each presentation from start to stop. Every pass shows each row once."""
     if not shuffled:
         return np.arange(start, stop) % samples
     # Small tasks are shuffled many passes at a time, as making a generator is slow.
     passes = np.tile(np.arange(samples), (-(-4096 // samples), 1))
     first, last = start // passes.size, (stop - 1) // passes.size
-    blocks = [generator(seed, Stream.ORDER, b).permuted(passes, axis=1) for b in range(first, last + 1)]
+    blocks = [generator(seed, stream, b).permuted(passes, axis=1) for b in range(first, last + 1)]
     return np.concatenate(blocks).ravel()[start - first * passes.size : stop - first * passes.size]

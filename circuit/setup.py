@@ -1,7 +1,7 @@
 """Everything that is settled before a run starts, and the checks on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from ..models.bmvr import Weights
 from ..models.errors import InputError, unknown
-from ..models.levels import WITH_SPIKES, Level, at_level
+from ..models.levels import WITH_SPIKES, Level, at_level, filled
+from ..models.manipulations import Manipulation
 from ..models.microcircuit import Microcircuit
 from ..models.optimum import Moments
 from ..models.parameters import Count, Index, Parameters
 from . import choices
 from .scaling import Scaling
+from .schedule import Schedule, plan
 from .seeds import Stream, generator, sample_rows
 from .task import Task, real_matrix
 
@@ -27,9 +29,11 @@ class Options(Parameters):
     presentations: Count | None = None
     seed: Index = 0
     scaling: Literal["auto", "none"] = "auto"
-    order: Literal["shuffled", "given"] = "shuffled"
+    order: Literal["shuffled", "given"] | None = None
     backend: Literal["auto", "standalone", "numpy"] = "auto"
     precision: Literal["float64", "float32"] = "float64"
+    manipulations: tuple[Manipulation, ...] = ()
+    sham: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +45,55 @@ class Setup:
     scaling: Scaling
     data: Moments  # the rows to learn from, as the circuit sees them
     weights: Weights
+    schedule: Schedule = Schedule()  # noqa: RUF009
+    second: "Setup | None" = None  # the same, with the task that a manipulation switches to
+
+    def _own_rows(self, start: int, stop: int) -> np.ndarray:
+        return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order != "given")
+
+    def switched(self, start: int, stop: int) -> np.ndarray:
+        """Which of these presentations come from the second task."""
+        doses = [dose for _, dose in self.schedule.doses("switch_task", start, stop)]
+        return np.any([np.zeros(stop - start), *doses], axis=0)
+
+    def after(self, presentations: int) -> "Setup":
+        """The set-up with the task that the last of these presentations came from."""
+        is_second = self.second and self.switched(presentations - 1, presentations)[0]
+        return self.second if self.second and is_second else self
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order == "shuffled")
+        """The row shown at each presentation, of the task then in force."""
+        rows = self._own_rows(start, stop)
+        if self.second:
+            return np.where(self.switched(start, stop), self.second._own_rows(start, stop), rows)
+        return rows
+
+    def _take(self, name: str, rows: np.ndarray, switched: np.ndarray) -> np.ndarray:
+        values = getattr(self.data, name)[np.where(switched, 0, rows)]
+        if self.second:
+            values[switched] = getattr(self.second.data, name)[rows[switched]]
+        return values
+
+    def samples(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """x and y as the circuit gets them at these presentations."""
+        rows, switched = self.rows(start, stop), self.switched(start, stop)
+        x, y = self._take("x", rows, switched), self._take("y", rows, switched)
+        for timed, dose in self.schedule.doses("delay_teacher", start, stop):
+            first, last = max(start - timed.lag, 0), stop - timed.lag
+            late = np.zeros_like(y)
+            if last > first:
+                late[first - last :] = self._take("y", self.rows(first, last), self.switched(first, last))
+            y = np.where(dose[:, None] > 0, late, y)
+        for timed, dose in self.schedule.doses("shuffle_teacher", start, stop):
+            first, second = (
+                sample_rows(len(s.task.x), start, stop, self.options.seed, True, Stream.SHUFFLED_TEACHER)
+                for s in (self, self.second or self)
+            )
+            unrelated = self._take("y", np.where(switched, second, first), switched)
+            y = np.where(np.outer(dose, timed.sizes) > 0, unrelated, y)
+        for timed, dose in self.schedule.doses("remove_teacher", start, stop):
+            y = y * (1 - np.outer(dose, timed.sizes))
+        return x, y
 
 
 # Seeds and levels of one task share its moments, which take seconds for large images.
@@ -89,13 +139,48 @@ def _given_weights(init: Mapping[str, ArrayLike], default: Weights, tied: bool) 
     return Weights(**weights)
 
 
+def _with_second_task(setup: Setup, second: Task | None) -> Setup:
+    task, switches = setup.task, any(m.kind == "switch_task" for m in setup.options.manipulations)
+    if switches != (second is not None):
+        raise InputError("A switch_task manipulation and second_task go together. Give both or neither.")
+    if second is None:
+        return setup
+    if not isinstance(second, Task):
+        raise InputError(f"second_task must be a Task, but is a {type(second).__name__}.")
+    alike = (second.inputs, second.targets) == (task.inputs, task.targets)
+    if not (alike and np.array_equal(np.array(second.classes), np.array(task.classes))):
+        raise InputError(
+            f"second_task needs the first one's inputs and targets or classes: {second!r} is unlike {task!r}."
+        )
+    # The circuit cannot know that the task has changed, so the first one's scaling stays.
+    data = Moments(setup.scaling.inputs(second.x), setup.scaling.targets(second.y))
+    _check_data(setup.circuit, data)
+    return replace(setup, second=replace(setup, task=second, data=data))
+
+
 def prepare(
-    circuit: Microcircuit, task: Task, options: Options, init: Mapping[str, ArrayLike] | None
+    circuit: Microcircuit,
+    task: Task,
+    options: Options,
+    init: Mapping[str, ArrayLike] | None,
+    second_task: Task | None = None,
 ) -> Setup:
     for value, kind in ((circuit, Microcircuit), (task, Task)):
         if not isinstance(value, kind):
             raise InputError(f"Expected a Circuit and then a Task, but got a {type(value).__name__}.")
     circuit = at_level(circuit, options.level)
+    if task.step is not None:
+        circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
+    options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
+    if options.sham and not options.manipulations:
+        raise InputError(
+            "A sham needs the manipulations that it stands in for. Give them, or leave sham out."
+        )
+    if circuit.custom and options.level == "equations":
+        raise InputError(
+            "Custom equations are Brian2's, and the equations level has no Brian2. Run the "
+            "rate level, or use circuit.replace(custom={})."
+        )
     if options.precision != "float64" and options.level != "equations":
         raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
     with np.errstate(all="ignore"):  # overflow is reported next
@@ -114,4 +199,10 @@ def prepare(
         ):
             if used:
                 raise InputError(f"At this level the linear form subtracts no mean. Leave {name} out.")
-    return Setup(circuit, task, options, presentations, scaling, data, weights)
+    signal = choices.signal_variance(circuit, data)
+    schedule = plan(
+        options.manipulations, options.sham, circuit, options.level, presentations, task.targets, signal
+    )
+    return _with_second_task(
+        Setup(circuit, task, options, presentations, scaling, data, weights, schedule), second_task
+    )

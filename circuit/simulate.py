@@ -4,7 +4,8 @@ import json
 import platform
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Literal
 
@@ -13,8 +14,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..models.blueprint import State
-from ..models.errors import BMVRWarning
+from ..models.errors import BMVRWarning, Runaway
 from ..models.levels import Level
+from ..models.manipulations import Manipulation
 from . import health, scoring
 from .circuit import Circuit
 from .engines.base import Engine
@@ -39,8 +41,11 @@ def simulate(
     seed: int = 0,
     record: Recording | None = None,
     scaling: Literal["auto", "none"] = "auto",
-    order: Literal["shuffled", "given"] = "shuffled",
+    order: Literal["shuffled", "given"] | None = None,
     init: Mapping[str, ArrayLike] | None = None,
+    manipulations: Sequence[Manipulation] = (),
+    sham: bool = False,
+    second_task: Task | None = None,
     backend: Literal["auto", "standalone", "numpy"] = "auto",
     precision: Literal["float64", "float32"] = "float64",
     progress: bool | None = None,
@@ -53,8 +58,12 @@ def simulate(
         seed: gives every level the same starting weights and order of samples.
         record: what to keep besides weights, scores and the learning curve.
         scaling: "none" leaves x and y untouched.
-        order: "given" cycles through the rows in order.
+        order: "given" cycles through the rows in order. Left out, only a time series does.
         init: starting W1, W2, Q, R or zbar, by name; `result.weights` will do.
+        manipulations: timed interventions. If the circuit runs away after one, the result says so
+            in `outcome`, and holds the data up to there.
+        sham: run with the same noise, but leave the manipulations undone.
+        second_task: what a "switch_task" manipulation switches to.
         backend: "auto" runs compiled code if it can, "standalone" insists, "numpy" compiles nothing.
         precision: of the weights, at the equations level.
         progress: whether to show a progress bar. Left out, only in a terminal.
@@ -71,8 +80,10 @@ def simulate(
         order=order,
         backend=backend,
         precision=precision,
+        manipulations=manipulations,
+        sham=sham,
     )
-    setup = prepare(circuit, task, options, init)
+    setup = prepare(circuit, task, options, init, second_task)
     recorder = Recorder(record or Recording(), setup)
     doubts: list[str] = []
 
@@ -88,25 +99,27 @@ def simulate(
             engine: Engine = EquationsEngine(setup)
         else:
             engine = BrianEngine(setup, lambda: report("compiling", 0), warn)
-        state, curve, seconds = _learn(setup, engine, recorder, report)
-        report("scoring", setup.presentations)
-        scores, answers = scoring.score(setup, engine, state, setup.presentations)
-        report("", setup.presentations)
-    health.check_objective(setup, curve[0]["objective"], scores["objective"])
-    scores |= scoring.against_optimum(setup, scores["objective"])
-    for name, rates in health.firing_rates(setup, engine.start, state, setup.presentations).items():
+        outcomes: list[str] = []
+        state, done, curve, seconds = _learn(setup, engine, recorder, report, outcomes)
+        report("scoring", done)
+        scores, answers = scoring.score(setup, engine, state, done)
+        report("", done)
+    with _as_outcome(setup, outcomes):
+        health.check_objective(setup, curve[0]["objective"], scores["objective"], done)
+    scores |= scoring.against_optimum(setup.after(done), scores["objective"])
+    for name, rates in health.firing_rates(setup, engine.start, state, max(done, 1)).items():
         scores[f"{name}_hz"] = float(rates.mean())
     if (plateaus := state.get("pyramidal.plateau_count")) is not None:
-        scores["plateau_fraction"] = float(plateaus.mean()) / setup.presentations
-    for doubt in health.doubts_after(setup, scores, curve):
+        scores["plateau_fraction"] = float(plateaus.mean()) / max(done, 1)
+    for doubt in (*outcomes, *health.doubts_after(setup, scores, list(curve.values()))):
         warn(doubt)
 
     run = {"level": level, "presentations": setup.presentations}
     described = {
         "circuit": setup.circuit.model_dump(),
-        "options": options.model_dump() | run,
+        "options": setup.options.model_dump() | run,
         "recording": recorder.request.model_dump(),
-        "scores": dict.fromkeys(SCORES) | run | {"seconds": seconds} | scores,
+        "scores": dict.fromkeys(SCORES) | run | {"presentations": done, "seconds": seconds} | scores,
         "warnings": doubts,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
     }
@@ -114,24 +127,37 @@ def simulate(
     root.attrs = {"bmvr_format": FORMAT_VERSION, "backend": engine.backend}
     root.attrs |= {"task": task.name, "task_fingerprint": task.fingerprint}
     root.attrs |= {name: json.dumps(value, allow_nan=False) for name, value in described.items()}
+    root.attrs |= {"outcome": " ".join(outcomes)} if outcomes else {}
     groups = {
         "/": root,
         "start": weight_group(engine.weights(engine.start)),
         "scaling": scaling_group(setup.scaling),
         "curve": xr.Dataset(
-            {name: ("presentation", [point[name] for point in curve]) for name in curve[0]},
-            {"presentation": recorder.request.curve(setup)},
+            {name: ("presentation", [point[name] for point in curve.values()]) for name in curve[0]},
+            {"presentation": list(curve)},
         ),
     }
     if answers is not None:
         groups["held_out"] = xr.Dataset({"predicted": (("row", "target")[: answers.ndim], answers)})
-    return Result(xr.DataTree.from_dict(groups | recorder.groups()))
+    return Result(xr.DataTree.from_dict(groups | recorder.groups(done)))
+
+
+@contextmanager
+def _as_outcome(setup: Setup, outcomes: list[str]) -> Iterator[None]:
+    """After a manipulation a runaway is a finding, and the run goes on: the circuit may yet recover."""
+    try:
+        yield
+    except Runaway as error:
+        if not setup.schedule.begun(error.presentation):
+            raise
+        if not outcomes:
+            outcomes.append(str(error))
 
 
 def _learn(
-    setup: Setup, engine: Engine, recorder: Recorder, report: Callable[[str, int], None]
-) -> tuple[State, list[dict[str, float]], float]:
-    """Returns the final state, the learning curve and the seconds spent learning."""
+    setup: Setup, engine: Engine, recorder: Recorder, report: Callable[[str, int], None], outcomes: list[str]
+) -> tuple[State, int, dict[int, dict[str, float]], float]:
+    """Returns the final state, the presentations done, the learning curve and the seconds spent learning."""
     total, points = setup.presentations, recorder.request.curve(setup)
     curve_rows = recorder.request.curve_rows or int(np.clip(total // 20, 20, 400))
     # Checks come at fixed places, so that what is recorded cannot decide whether a run passes them.
@@ -139,24 +165,37 @@ def _learn(
     stops = sorted({*points, *checks, *recorder.snapshots, recorder.window.start, recorder.window.stop})
 
     state = checked_state = engine.start
-    curve, seconds, done, checked = [], 0.0, 0, 0
+    curve, seconds, done, checked, exploded = {}, 0.0, 0, 0, False
     for stop in stops:
         if stop > done:
             began = time.perf_counter()
-            rows, watch = setup.rows(done, stop), recorder.watching(done)
-            after, recorded = engine.learn(state, rows, done, watch)
-            health.check_bounded(setup, engine, state, after, rows, done)
+            watch = recorder.watching(done)
+            after, recorded = engine.learn(state, done, stop, watch)
+            try:
+                health.check_bounded(setup, engine, state, after, done, stop)
+            except Runaway as error:
+                if not setup.schedule.begun(error.presentation):
+                    raise
+                # The numbers are past saving, so the run ends with the last sound presentation.
+                outcomes.append(f"{error} The data end before it.")
+                stop, exploded = error.presentation - 1, True
+                if stop == done:
+                    break
+                after, recorded = engine.learn(state, done, stop, watch)
             if watch:
                 recorder.add(recorded)
             state, done = after, stop
             seconds += time.perf_counter() - began
         report("learning", done)
+        if exploded:
+            break
         if done in checks:
-            health.check_firing(setup, checked_state, state, checked, done)
-            health.check_responsive(setup, engine, state, done)
+            with _as_outcome(setup, outcomes):
+                health.check_firing(setup, checked_state, state, checked, done)
+                health.check_responsive(setup, engine, state, done)
             checked_state, checked = state, done
         if done in recorder.snapshots:
             recorder.snapshot(engine.weights(state))
         if done in points:
-            curve.append(scoring.score(setup, engine, state, done, curve_rows)[0])
-    return state, curve, seconds
+            curve[done] = scoring.score(setup, engine, state, done, curve_rows)[0]
+    return state, done, curve, seconds

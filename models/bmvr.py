@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,17 @@ class Activity(NamedTuple):
     a: np.ndarray  # tuft excitation
     n: np.ndarray  # SST output
     plateau: np.ndarray  # a - Qn
+
+
+class Intervention(NamedTuple):
+    """What is being done to each cell at this presentation."""
+
+    sst_left: Any = 1.0
+    sst_drive: Any = 0.0
+    evoked: Any = 0.0
+    basal_plastic: Any = 1.0
+    tuft_plastic: Any = 1.0
+    sst_plastic: Any = 1.0
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,25 @@ def step(w: Weights, x: np.ndarray, y: np.ndarray, t: int, rule: Rule) -> Activi
     if rule.relu:
         zbar += rule.mean_rate * z
     return activity
+
+
+def manipulated_step(
+    w: Weights, x: np.ndarray, y: np.ndarray, t: int, rule: Rule, to: Intervention
+) -> Activity:
+    """`step`, with the SST output, the plateau and each cell's rates in the experimenter's hands."""
+    u, z, a, n, _ = respond(w, x, y, rule)
+    n = to.sst_left * (n + to.sst_drive)
+    plateau = rule.plateau_gain * (a - w.Q @ n) + to.evoked
+    W1, W2, Q, R, zbar = w
+    decay = 1 / (1 + t / rule.t0)
+    gate = (u > 0) | (to.evoked > 0) if rule.relu else 1
+    W1 += np.outer(rule.eta_basal * decay * to.basal_plastic * gate * plateau, x)
+    W2 += rule.eta_tuft * decay * to.tuft_plastic * (np.outer(y, z) - W2)
+    Q += (rule.eta_sst * decay * to.sst_plastic * (np.outer(n, z) - Q.T)).T
+    R += rule.eta_sst * decay * to.sst_plastic * (np.outer(n, z) - R)
+    if rule.relu:
+        zbar += rule.mean_rate * z
+    return Activity(u, z, a, n, plateau)
 
 
 def _ridge_terms(w: Weights, rule: Rule) -> tuple[np.ndarray, np.ndarray]:

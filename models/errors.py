@@ -12,6 +12,15 @@ class SimulationError(RuntimeError):
     """A run diverged, fell silent or could not be carried out."""
 
 
+class Runaway(SimulationError):
+    """Activity left its working range, in either direction."""
+
+    def __init__(self, message: str, kind: str = "diverged", presentation: int = 0) -> None:
+        super().__init__(message)
+        self.kind = kind  # "diverged" or "fell silent"
+        self.presentation = presentation  # by which it had happened, counting from 1
+
+
 class BMVRWarning(UserWarning):
     """The run goes on, but its result may not be what was wanted."""
 

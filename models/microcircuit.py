@@ -1,7 +1,7 @@
 """All the parameters of one circuit, and the checks that span its parts."""
 
 import math
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,6 +9,7 @@ from pydantic import model_validator
 from .biology import Plateau, Synapses, Variability
 from .bmvr import Rule
 from .cells import Basal, Fibres, Soma, SSTCell, Tuft
+from .custom import Custom, Name
 from .errors import InputError
 from .parameters import Count, Duration, Interval, Parameters, Quantity
 from .plasticity import Plasticity
@@ -47,6 +48,12 @@ class Microcircuit(Parameters):
     plateau: Plateau = Plateau()
     synapses: Synapses = Synapses()
     variability: Variability = Variability()
+    custom: dict[Name, Custom] = {}  # noqa: RUF012
+    """The user's own equations, by the name of the group that they extend or make."""
+
+    def built_in(self) -> dict[str, Any]:
+        """`flat`, without the user's own names."""
+        return {name: value for name, value in self.flat().items() if not name.startswith("custom.")}
 
     @property
     def sst_count(self) -> int:
@@ -92,7 +99,9 @@ class Microcircuit(Parameters):
 
     def _time_constants(self) -> dict[str, float]:
         """Every time constant, in seconds, under the words that a message should use for it."""
-        found = {name: float(tau) for name, tau in self.flat().items() if ".tau_" in name and tau is not None}
+        found = {
+            name: float(tau) for name, tau in self.built_in().items() if ".tau_" in name and tau is not None
+        }
         decay = self.pyramidal_decay()
         fastest = ("soma", "basal", "tuft")[int(decay.diagonal().argmax())]
         found[f"{fastest}.capacitance over its leak and coupling"] = 1 / abs(np.linalg.eigvals(decay)).max()
@@ -101,7 +110,7 @@ class Microcircuit(Parameters):
 
     @model_validator(mode="after")
     def _fits_time_step(self) -> Self:
-        dt, values = float(self.dt), self.flat()
+        dt, values = float(self.dt), self.built_in()
         step = f"the time step, dt = {dt * 1e3:g} ms"
         for name, tau in self._time_constants().items():
             if tau < _STEPS_PER_TIME_CONSTANT * dt * (1 - 1e-9):

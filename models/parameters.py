@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 from pydantic_core import ErrorDetails, core_schema
 
 from .brian_import import brian2
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 else:
     Quantity = brian2.Quantity
 
-_UNITS: dict[str, Any] = {**brian2.core.namespace.DEFAULT_UNITS, "s": brian2.second, "V": brian2.volt}
+UNITS: dict[str, Any] = {**brian2.core.namespace.DEFAULT_UNITS, "s": brian2.second, "V": brian2.volt}
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*([^\W\d]+)\s*")
 
 
@@ -32,9 +32,9 @@ class In:
     at_least: float = -math.inf
 
     def read(self, value: Any) -> Quantity:
-        unit = _UNITS[self.unit]
+        unit = UNITS[self.unit]
         if isinstance(value, str) and (match := _NUMBER_AND_UNIT.fullmatch(value)):
-            value = float(match[1]) * _UNITS.get(match[2].replace("\u00b5", "u"), 1)
+            value = float(match[1]) * UNITS.get(match[2].replace("\u00b5", "u"), 1)
         if not (
             isinstance(value, np.ndarray) and value.size == 1 and brian2.have_same_dimensions(value, unit)
         ):
@@ -50,7 +50,7 @@ class In:
         return number * unit
 
     def write(self, value: Quantity) -> str:
-        return f"{float(value / _UNITS[self.unit]):.12g} {self.unit}"
+        return f"{float(value / UNITS[self.unit]):.12g} {self.unit}"
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         as_text = core_schema.plain_serializer_function_ser_schema(self.write)
@@ -87,6 +87,29 @@ Coupling = Annotated[Quantity, In("nS", at_least=0)]
 Current = Annotated[Quantity, In("pA", at_least=0)]
 Rate = Annotated[Quantity, In("Hz", at_least=0)]
 Gain = Annotated[Quantity, In("Hz", above=0)]
+Cells = Annotated[tuple[Index, ...], Listed] | None
+_TIME = In("ms")
+
+
+def _read_moment(value: Any, as_count: Any) -> Any:
+    is_time = isinstance(value, brian2.Quantity) or (isinstance(value, str) and value.strip()[-1:].isalpha())
+    return _TIME.read(value) if is_time else as_count(value)
+
+
+def _write_moment(value: Any) -> int | str:
+    return _TIME.write(value) if isinstance(value, brian2.Quantity) else value
+
+
+Moment = Annotated[Whole, WrapValidator(_read_moment), PlainSerializer(_write_moment)]
+"""A number of presentations, or a time."""
+
+
+def _leaves(branch: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in dict(branch).items():
+        if isinstance(value, Parameters | dict):
+            yield from _leaves(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 class Parameters(pydantic.BaseModel):
@@ -109,24 +132,23 @@ class Parameters(pydantic.BaseModel):
         name = str(error["loc"][0]) if error["loc"] else ""
         if error["type"] == "extra_forbidden":
             return unknown("parameter", name, cls.model_fields)
+        if error["type"] == "missing":
+            return f"{name} is missing. Give it."
+        if error["type"] == "literal_error" and isinstance(error["input"], str) and name == "kind":
+            return unknown(name, error["input"], re.findall(r"'(\w+)'", error["msg"]))
         cause = error.get("ctx", {}).get("error")
         if isinstance(cause, InputError):  # worded already, by a check or by a nested set
             text = str(cause)
-            return f"{name}: {text}" if name and text.startswith("Unknown") else f"{name}.{text}".lstrip(".")
+            name = ".".join(part for part in error["loc"] if isinstance(part, str))
+            is_sentence = name and text.startswith(("Unknown", " "))
+            return f"{name}: {text.lstrip()}" if is_sentence else f"{name}.{text}".lstrip(".")
         reason = str(cause) if cause else error["msg"].replace("Input should", "must")
         given = error["input"]
         return f"{name} {reason}, but is {repr(given) if isinstance(given, str) else given}."
 
-    def _leaves(self, prefix: str = "") -> Iterator[tuple[str, Any]]:
-        for name, value in self:
-            if isinstance(value, Parameters):
-                yield from value._leaves(f"{prefix}{name}.")
-            else:
-                yield prefix + name, value
-
     def flat(self) -> dict[str, Any]:
         """Every parameter, by its dotted name."""
-        return dict(self._leaves())
+        return dict(_leaves(self))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters changed: `circuit.replace({"soma.refractory": 3 * ms}, sst=8)`."""

@@ -5,7 +5,8 @@ from .blueprint import Blueprint, Operation, Population, Projection, Slot, const
 from .microcircuit import Microcircuit
 
 # Brian2 would update all summed variables first; each must instead follow what it sums.
-_LOOP = {name: Slot("groups", order) for order, name in enumerate(("u", "a", "z", "n", "Qn", "plateau"))}
+_LOOP = {name: Slot("groups", 2 * i) for i, name in enumerate(("u", "a", "z", "n", "Qn", "plateau"))}
+BEFORE_INHIBITION = Slot("groups", _LOOP["Qn"].order - 1)
 _WATCH = constants(boolean="watch_activity")
 
 

@@ -11,8 +11,6 @@ from . import cell_switches, synapse_switches, wiring
 from .blueprint import Blueprint, Event, Monitor, Operation, Population, Projection, Slot, constants, lines
 from .microcircuit import Microcircuit
 
-PYRAMIDAL_TRACES = ("v_basal", "v_soma", "v_tuft", "calcium")
-SST_TRACES = ("v_sst",)
 SWITCHES = (*cell_switches.SWITCHES, *synapse_switches.SWITCHES)
 
 _TRACE = lines(
@@ -23,7 +21,7 @@ _TRACE = lines(
 _ADD_TO_TRACE = "trace += per_spike / tau_trace"
 
 
-def _spike_monitor(condition: str) -> Monitor:
+def spike_monitor(condition: str) -> Monitor:
     return Monitor(Event("spikes", f"watch_spikes and ({condition})", Slot("before_thresholds", 0)))
 
 
@@ -66,7 +64,7 @@ def _fibres(name: str, size: int, signal: str) -> Population:
             Operation(lines(load, forget), wiring.LOAD, wiring.ONSET.name),
             Operation(f"{signal} = trace - offset", wiring.SAMPLE, cycle.name),
         ),
-        monitors=(_spike_monitor(threshold),),
+        monitors=(spike_monitor(threshold),),
         reads_stimulus=True,
     )
 
@@ -104,7 +102,7 @@ def _cells(
         operations=(Operation(sample, wiring.SAMPLE, wiring.CYCLE.name),),
         monitors=(
             wiring.activity_monitor(*activity),
-            _spike_monitor(f"not_refractory and {threshold}"),
+            spike_monitor(f"not_refractory and {threshold}"),
             Monitor(Event("traces", "watch_traces and probed", wiring.OBSERVE), traces),
         ),
     )
@@ -145,7 +143,7 @@ def _pyramidal(circuit: Microcircuit) -> Population:
         sample=sample,
         on_spike="readout_count += int(phase >= settle_steps)",
         activity=("z", "a", "plateau", "output"),
-        traces=PYRAMIDAL_TRACES,
+        traces=("v_basal", "v_soma", "v_tuft", "calcium"),
     )
     read = "output = readout_count * per_spike / ((steps - settle_steps) * dt) - offset\nreadout_count = 0"
     return replace(
@@ -170,7 +168,7 @@ def _sst(circuit: Microcircuit) -> Population:
         ports=("n",),
         sample=lines("n = trace - offset", "nbar += mean_rate * n"),
         activity=("n",),
-        traces=SST_TRACES,
+        traces=("v_sst",),
     )
 
 

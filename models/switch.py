@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .blueprint import Blueprint, Population, Projection, State, lines
+from .blueprint import Blueprint, Operation, Population, Projection, State, lines
 from .microcircuit import Microcircuit
 
 Group = TypeVar("Group", Population, Projection)
@@ -41,6 +41,19 @@ def including(blueprint: Blueprint, *groups: Population | Projection) -> Bluepri
 
 def declaring(group: Group, *equations: str) -> Group:
     return replace(group, equations=lines(group.equations, *equations))
+
+
+def operating(group: Group, *operations: Operation) -> Group:
+    return replace(group, operations=(*group.operations, *operations))
+
+
+def appending(group: Group, event: str, statements: str) -> Group:
+    """The group with statements added to those that already run on an event."""
+    operations = tuple(
+        replace(op, statements=lines(op.statements, statements)) if op.event == event else op
+        for op in group.operations
+    )
+    return replace(group, operations=operations)
 
 
 def rewriting(group: Group, old: str, new: str) -> Group:

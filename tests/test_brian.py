@@ -84,9 +84,7 @@ def test_every_constant_of_the_spiking_level_gets_a_value(engine):
 
 def test_the_cycle_keeps_time_beyond_two_billion_steps(engine):
     first = 50_000_000
-    _, recorded = engine.learn(
-        engine.start, np.arange(10), first, Recording(variables=["activity", "spikes"])
-    )
+    _, recorded = engine.learn(engine.start, first, first + 10, Recording(variables=["activity", "spikes"]))
     steps = np.round(recorded["sst_activity.t"][::16] * 1000).astype(np.int64)
     assert steps.tolist() == [100 * (first + n) + 99 for n in range(10)]
     assert set(recorded["teacher_spikes.i"]) == set(range(10))
@@ -119,7 +117,7 @@ def test_memory_does_not_grow_with_the_presentations(circuit, few_digits, record
 def test_an_array_of_the_wrong_length_is_noticed(engine, monkeypatch):
     monkeypatch.setattr(engine._program, "_rows", 5)
     with pytest.raises(SimulationError, match="does not match expected size"):
-        engine.learn(engine.start, np.arange(3), 0, None)
+        engine.learn(engine.start, 0, 3, None)
 
 
 @pytest.mark.parametrize("fault", ["stopped early", "truncated"])
@@ -135,13 +133,13 @@ def test_a_program_that_exits_quietly_with_half_a_result_is_noticed(engine, monk
 
     monkeypatch.setattr(StandaloneProgram, "_execute", faulty)
     with pytest.raises(SimulationError, match="stopped early or wrote incomplete"):
-        engine.learn(engine.start, np.arange(3), 0, None)
+        engine.learn(engine.start, 0, 3, None)
 
 
 def test_a_run_leaves_no_files_behind(engine, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     before = sorted(engine._program._folder.rglob("*"))
-    engine.learn(engine.start, np.arange(3), 0, None)
+    engine.learn(engine.start, 0, 3, None)
     assert sorted(engine._program._folder.rglob("*")) == before
     assert not list(tmp_path.iterdir())
 

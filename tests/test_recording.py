@@ -67,7 +67,7 @@ def test_recordings_agree_with_each_other(recorded):
     [
         ("rate", {"variables": ["spikes"]}, "Only levels with spikes have spikes"),
         ("rate", {"start": "1 s"}, "Give the recording window in presentations"),
-        ("spiking", {"variables": ["voltage"]}, "variables must be 'activity', 'spikes'"),
+        ("spiking", {"variables": ["voltage"]}, "Unknown variable to record 'voltage'"),
         ("spiking", {"pyramidal": [64]}, "numbered 0 to 63"),
         ("spiking", {"start": 50, "stop": 50}, "window holds none"),
         ("spiking", {"start": "3 mV"}, "start must be one value in ms"),

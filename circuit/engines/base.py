@@ -16,10 +16,8 @@ class Engine(Protocol):
     chunk: int  # the most presentations that one call may be given
     start: State
 
-    def learn(
-        self, state: State, rows: np.ndarray, first: int, watch: Recording | None
-    ) -> tuple[State, State]:
-        """Show the rows as presentations first, first + 1, ... Returns the new state and the recordings."""
+    def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
+        """Run the presentations from start to stop. Returns the new state and the recordings."""
         ...
 
     def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:

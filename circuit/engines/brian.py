@@ -9,12 +9,15 @@ import numpy as np
 from ...models import coding, dynamic, rate, spiking, wiring
 from ...models.blueprint import Blueprint, State, in_group
 from ...models.bmvr import Weights
+from ...models.customising import custom_values, with_custom
+from ...models.electrodes import electrode_values, with_electrodes
 from ...models.errors import InputError
 from ...models.levels import WITH_SPIKES, WITH_TIME
 from ...models.microcircuit import Microcircuit
 from ..recording import Recording
 from ..seeds import Stream, generator
 from ..setup import Setup
+from . import preflight
 from .builds import NoCompiler, build
 from .fibres import join_inputs, split_inputs
 from .network import build_network, set_state
@@ -32,7 +35,17 @@ _STIMULUS_VALUES = 2**20
 def blueprint_of(level: str, circuit: Microcircuit, inputs: int, targets: int) -> Blueprint:
     if level not in _BLUEPRINTS:
         raise InputError(f"The level {level!r} has no Brian2 network. Choose from: {', '.join(_BLUEPRINTS)}.")
-    return _BLUEPRINTS[level](circuit, inputs, targets)
+    return with_custom(_BLUEPRINTS[level](circuit, inputs, targets), circuit.custom)
+
+
+def blueprint_for(setup: Setup) -> Blueprint:
+    """The network of one run, with its electrodes."""
+    level, inputs = setup.options.level, setup.task.inputs * setup.circuit.input_fibres
+    built = blueprint_of(level, setup.circuit, inputs, setup.task.targets)
+    built = with_electrodes(built, level, setup.schedule.effects)
+    if setup.circuit.custom:
+        preflight.check(built)
+    return built
 
 
 def _steps(setup: Setup) -> tuple[int, int]:
@@ -41,39 +54,51 @@ def _steps(setup: Setup) -> tuple[int, int]:
     return (circuit.presentation_steps, circuit.cycle_steps) if setup.options.level in WITH_TIME else (1, 1)
 
 
+def _populations(setup: Setup) -> list[str]:
+    return _POPULATIONS + sorted(name for name, custom in setup.circuit.custom.items() if custom.size)
+
+
 def _mode(setup: Setup, learning: bool) -> State:
-    """The rates and the noise of learning, or of scoring."""
+    """The rates, manipulations and noise of learning, or of scoring."""
     rule, (steps, cycle) = setup.circuit.rule(), _steps(setup)
     share = learning * cycle / steps
-    values = wiring.rule_values(rule, share)
+    values = wiring.rule_values(rule, share) | electrode_values(setup.schedule.effects, on=learning)
     if setup.options.level in WITH_SPIKES:
         values |= in_group("sst", mean_rate=share * (setup.circuit.sst_cell.mean_rate or 0))
-        rng = generator(setup.options.seed, Stream.LEARNING_NOISE if learning else Stream.SCORING_NOISE)
-        for name in _POPULATIONS:
+    rng = generator(setup.options.seed, Stream.LEARNING_NOISE if learning else Stream.SCORING_NOISE)
+    for name in _populations(setup):
+        if setup.options.level in WITH_SPIKES or name not in _POPULATIONS:
             values |= in_group(name, noise_key=rng.integers(2**62))
+        if setup.circuit.custom:
+            values |= in_group(name, learning=float(learning))
     return values
 
 
 def _starting_state(setup: Setup, rows: int) -> State:
     circuit, level, (steps, cycle) = setup.circuit, setup.options.level, _steps(setup)
     state = _mode(setup, learning=True) | wiring.weight_values(setup.weights)
-    for name in _POPULATIONS:
+    for name in _populations(setup):
         state |= in_group(name, steps=steps, cycle_steps=cycle)
     for name in wiring.FIBRES:
         state |= in_group(name, rows=rows)
     if level in WITH_SPIKES:
         streams = partial(generator, setup.options.seed, Stream.RESTING_STATE)
-        return state | coding.spiking_values(circuit, setup.weights, setup.data.x, setup.data.y, streams)
-    return state | coding.dynamic_values(circuit) if level == "dynamic" else state
+        x, y = setup.data.x, setup.data.y
+        if setup.second:
+            # The fibres' rates must span both tasks.
+            x, y = np.vstack([x, setup.second.data.x]), np.vstack([y, setup.second.data.y])
+        state |= coding.spiking_values(circuit, setup.weights, x, y, streams)
+    elif level == "dynamic":
+        state |= coding.dynamic_values(circuit)
+    return custom_values(circuit.custom, state)
 
 
 def hand_over(setup: Setup) -> Any:
     """The run as a Brian2 Network on the user's own device, ready for its first step."""
     setup = split_inputs(setup)
-    blueprint = blueprint_of(setup.options.level, setup.circuit, setup.data.x.shape[1], setup.task.targets)
-    rows = setup.rows(0, setup.presentations)
-    network = build_network(blueprint, {"inputs": setup.data.x[rows], "teacher": setup.data.y[rows]})
-    set_state(network, _starting_state(setup, len(rows)))
+    x, y = setup.samples(0, setup.presentations)
+    network = build_network(blueprint_for(setup), {"inputs": x, "teacher": y})
+    set_state(network, _starting_state(setup, len(x)))
     return network
 
 
@@ -82,7 +107,7 @@ class BrianEngine:
         setup = split_inputs(setup)
         inputs, targets = setup.data.x.shape[1], setup.task.targets
         self._setup, self._steps = setup, _steps(setup)[0]
-        self._blueprint = blueprint_of(setup.options.level, setup.circuit, inputs, targets)
+        self._blueprint = blueprint_for(setup)
         widest = max(inputs + targets, setup.circuit.pyramidal)
         rows = int(np.clip(_STIMULUS_VALUES // widest, 16, 20_000 if self._steps == 1 else 2_000))
         self.start = _starting_state(setup, rows)
@@ -122,11 +147,9 @@ class BrianEngine:
         after, recorded = self._program.run(state | extra, stimuli, first * self._steps, len(x) * self._steps)
         return state | after, recorded
 
-    def learn(
-        self, state: State, rows: np.ndarray, first: int, watch: Recording | None
-    ) -> tuple[State, State]:
-        data = self._setup.data
-        return self._run(state, data.x[rows], data.y[rows], first, self._switches(watch) if watch else {})
+    def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
+        x, y = self._setup.samples(start, stop)
+        return self._run(state, x, y, start, self._switches(watch) if watch else {})
 
     def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
         setup = self._setup

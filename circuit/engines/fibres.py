@@ -22,6 +22,7 @@ def split_inputs(setup: Setup) -> Setup:
             {name: values[name] / count for name in _IN_UNITS_OF_W1 if values[name]}
         ),
         data=Moments(np.repeat(setup.data.x, count, axis=1), setup.data.y),
+        second=setup.second and split_inputs(setup.second),
         weights=setup.weights._replace(W1=np.repeat(setup.weights.W1, count, axis=1) / count),
     )
 

@@ -67,7 +67,8 @@ def _projection(projection: Projection, clock: Any, source: Any, target: Any) ->
         on_event=on_event,
         # A spike in a delay queue would be lost at the end of a chunk.
         delay=dict.fromkeys(operations, 0 * brian2.second),
-        namespace={},
+        namespace={"uniform": brian_uniform()},
+        method="euler",
         clock=clock,
         name=projection.name,
     )

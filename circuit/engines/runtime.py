@@ -22,7 +22,7 @@ _one_at_a_time = threading.RLock()
 
 
 @contextmanager
-def _own_session() -> Iterator[None]:
+def own_session() -> Iterator[None]:
     """Brian2's device and preferences are global: borrow them, and put the user's back."""
     devices = brian2.devices.device_module
     with _one_at_a_time:
@@ -44,7 +44,7 @@ class RuntimeProgram:
     def __init__(self, blueprint: Blueprint, rows: int) -> None:
         self._dt = blueprint.dt
         self._stimuli = {p.name: np.zeros((rows, p.size)) for p in blueprint.populations if p.reads_stimulus}
-        with _own_session():
+        with own_session():
             self._network = build_network(blueprint, self._stimuli)
             self._network.store()
         for group in self._network.objects:
@@ -57,7 +57,7 @@ class RuntimeProgram:
     ) -> tuple[State, State]:
         for name, rows in stimuli.items():
             self._stimuli[name][: len(rows)] = rows
-        with _own_session():
+        with own_session():
             self._network.restore()
             set_state(self._network, state)
             self._network.t_ = first * self._dt

@@ -1,0 +1,47 @@
+"""Find a mistake in users' equations before anything compiles."""
+
+import functools
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.blueprint import Blueprint
+from ...models.brian_import import brian2
+from ...models.customising import definitions
+from ...models.errors import InputError, unknown
+from .network import build_network
+from .runtime import own_session
+
+
+def _explain(error: BaseException, blueprint: Blueprint) -> str:
+    groups = {group.name: group for group in (*blueprint.populations, *blueprint.projections)}
+    culprit = getattr(error, "_brian_objname", "")
+    name = max((name for name in groups if culprit.startswith(name)), key=len, default=None)
+    while error.__cause__:
+        error = error.__cause__
+    said = " ".join(str(error.args[0] if error.args else error).split())
+    if missing := re.search(
+        r"identifier ['\"](\w+)['\"] could not be resolved|Unknown variable: (\w+)", said
+    ):
+        group, known = groups.get(name or ""), []
+        for end, suffix in (
+            (group, ""),
+            (groups.get(getattr(group, "source", "")), "_pre"),
+            (groups.get(getattr(group, "target", "")), "_post"),
+        ):
+            known += [variable + suffix for variable in definitions(end)] if end else []
+        said = f"{unknown('name', missing[1] or missing[2], known)} A new constant goes in values."
+    return f"custom{f'.{name}' if name else ''}: {said} circuit.equations() prints all the equations."
+
+
+@functools.lru_cache(maxsize=8)
+def check(blueprint: Blueprint) -> None:
+    """Brian2 checks names and units as it generates code, which for NumPy and two cells takes a moment."""
+    small = replace(blueprint, populations=tuple(replace(p, size=2) for p in blueprint.populations))
+    stimuli = {p.name: np.zeros((2, 2)) for p in small.populations if p.reads_stimulus}
+    with own_session():
+        try:
+            build_network(small, stimuli).run(0 * brian2.second, namespace={})
+        except Exception as error:  # Brian2 raises a dozen kinds
+            raise InputError(_explain(error, blueprint)) from None
