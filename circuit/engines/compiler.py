@@ -1,12 +1,11 @@
 """Compile a blueprint with Brian2's C++ standalone device.
 
-This runs as a program of its own, in the folder to build in, because Brian2 changes the working
-directory, the standard streams and its global device as it builds.
+The generated code is edited for speed in tuning.py. This runs as a program of its own, in the folder to
+build in, because Brian2 changes the working directory, the standard streams and its global device.
 """
 
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +15,7 @@ from pydantic import TypeAdapter
 from ...models.blueprint import Blueprint
 from ...models.brian_import import brian2
 from .network import build_network, monitor_variables, state_variables
-
-_HEADERS = """
-#include <algorithm>
-#include <chrono>
-#include <climits>
-#include <cmath>
-#include <ctime>
-#include <fstream>
-#include <iostream>
-#include <limits>
-#include <map>
-#include <set>
-#include <stdlib.h>
-#include "objects.h"
-#include "synapses_classes.h"
-#include "brianlib/common_math.h"
-#include "brianlib/stdint_compat.h"
-"""
+from .tuning import tune
 
 # Brian2 fixes a run's start and length in the code. This reads them at run time instead.
 _RUN = """
@@ -46,48 +28,9 @@ _RUN = """
 """
 
 
-def _edit(file: Path, old: str, new: str) -> None:
-    """These edits only buy speed, so nothing is lost if another Brian2 words its code differently."""
-    file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
-
-
-def _skip_idle_loop(file: Path) -> None:
-    """If an event's condition is `shared && (...)`, visit the cells only while the shared part holds."""
-    before, _, loop = file.read_text(encoding="utf-8").partition("for(size_t _idx=0; _idx<N;")
-    shared = re.search(r"if\(!(\w+)\)\s+_cond = false && ", loop) or re.search(r"_cond = (\w+) && ", loop)
-    if shared and f"const char {shared[1]} =" in before:
-        # Brian2 brackets every operand, so this && is the outermost operator.
-        _edit(file, "_idx=0; _idx<N;", f"_idx=0; {shared[1]} && _idx<N;")
-
-
 class _Device(brian2.devices.cpp_standalone.device.CPPStandaloneDevice):
     def generate_makefile(self, writer: Any, *args: Any, **kwargs: Any) -> None:
-        folder = Path(writer.project_dir)
-        # Brian2 2.9 asks the kernel for the CPU time at every step, which costs as much as the step.
-        _edit(folder / "network.cpp", "current = std::clock();", "current = start;")
-        # This file only sets up and stores arrays, and optimising it takes longer than all the rest.
-        _edit(
-            folder / "objects.cpp",
-            '#include "objects.h"',
-            '#pragma GCC optimize ("O0")\n#include "objects.h"',
-        )
-        # Cells update independently, as Brian2's own OpenMP mode assumes, so the loop can be vectorised.
-        for file in folder.glob("code_objects/*_stateupdater_codeobject.cpp"):
-            _edit(file, "for(int _idx=0;", "#pragma GCC ivdep\nfor(int _idx=0;")
-
-        for file in folder.glob("code_objects/*_thresholder_codeobject.cpp"):
-            _skip_idle_loop(file)
-
-        # Most of the time to compile some sixty small files goes into their headers, so join them.
-        parts = sorted(name for name in writer.source_files if name.startswith("code_objects/"))
-        source = _HEADERS
-        for part in parts:
-            stem = Path(part).stem
-            function = f"_{stem}" if stem.startswith(("before_run_", "after_run_")) else f"_run_{stem}"
-            source += f'namespace unit_{stem} {{\n#include "{part}"\n}}\n'
-            source += f"void {function}() {{ unit_{stem}::{function}(); }}\n"
-        writer.source_files.difference_update(parts)
-        writer.write("joined.cpp", source)
+        tune(writer)
         super().generate_makefile(writer, *args, **kwargs)
 
 
