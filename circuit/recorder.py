@@ -30,7 +30,7 @@ class Recorder:
         circuit = setup.circuit
         self.request, self._setup = request, setup
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
-        groups = blueprint_for(setup).populations if setup.options.level in WITH_SPIKES else ()
+        groups = blueprint_for(setup.design).populations if setup.options.level in WITH_SPIKES else ()
         self._sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
         self._sizes |= {group.name: group.size for group in groups if group.monitors}
         self._spiking = [group.name for group in groups if group.threshold]

@@ -2,16 +2,24 @@
 
 import json
 import os
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from ..models.bmvr import Weights
-from ..models.errors import InputError, SimulationError
+from ..models.bmvr import Weights, respond
+from ..models.errors import BMVRWarning, InputError, SimulationError
 from .circuit import Circuit
+from .engines.brian import BrianResponder
 from .files import check_writable, written_whole
 from .scaling import Scaling
+from .schedule import plan
+from .setup import Design, Options
+from .states import state_of
+from .task import Task
 
 FORMAT_VERSION = 1
 WEIGHT_DIMS = {
@@ -37,6 +45,8 @@ SCORES = (
     "explained",
     "train_accuracy",
     "test_accuracy",
+    "chance",
+    "balanced_accuracy",
     "test_r2",
     "pyramidal_hz",
     "sst_hz",
@@ -51,6 +61,11 @@ def weight_group(weights: Weights) -> xr.Dataset:
 
 def weights_of(group: xr.Dataset) -> Weights:
     return Weights(*(group[name].to_numpy() for name in Weights._fields))
+
+
+def task_facts(task: Task) -> dict[str, Any]:
+    names = ("name", "source", "fingerprint", "input_names", "target_names", "notes", "step")
+    return {name: getattr(task, name) for name in names}
 
 
 def scaling_group(scaling: Scaling) -> xr.Dataset:
@@ -68,8 +83,10 @@ class Result:
     `result["traces"]` is a group as an xarray Dataset, and `result.tree` is the whole DataTree.
     """
 
-    def __init__(self, tree: xr.DataTree) -> None:
+    def __init__(self, tree: xr.DataTree, path: Path | None = None) -> None:
         self.tree = tree
+        self.path = path
+        """The file that it was loaded from or last saved to, if any."""
 
     def _json(self, name: str) -> Any:
         return json.loads(self.tree.attrs[name])
@@ -132,6 +149,58 @@ class Result:
         """The versions of Python and of the libraries that made this result."""
         return self._json("versions")
 
+    @property
+    def finished(self) -> bool:
+        """False for a checkpoint, which has no final weights, recordings or predictions."""
+        return "checkpoint" not in self.tree.children
+
+    @property
+    def task(self) -> dict[str, Any]:
+        """The task's name, source, fingerprint, input_names, target_names, notes and step."""
+        return self._json("tasks")[0]
+
+    @property
+    def experiment(self) -> str:
+        """The experiment file that repeats the run, as TOML."""
+        return self.tree.attrs["experiment"]
+
+    def predict(self, x: Any) -> np.ndarray:
+        """Labels, or values as samples x targets in the user's units, with the teacher and plasticity off.
+
+        The circuit runs at its own level, from the state in which learning left it. With spikes, the
+        answer for a row carries noise, which is the same whenever the same rows are given.
+
+        Args:
+            x: samples x inputs, in the user's units. A data frame's columns are matched by name.
+        """
+        from .task import new_inputs
+
+        scaling, weights, circuit = scaling_of(self["scaling"]), weights_of(self.weights), self.circuit
+        seen = scaling.inputs(new_inputs(x, self.task["input_names"], len(scaling.x_offset)))
+        targets, options = len(weights.W2), Options(**self.options)
+        with np.errstate(all="ignore"):  # overflow is reported next
+            if options.level == "equations":
+                z = respond(weights, seen, np.zeros(targets), circuit.rule()).z
+            else:
+                # The electrodes are part of the network, though they are off and so their sizes are idle.
+                schedule = plan(
+                    options.manipulations,
+                    True,
+                    circuit,
+                    options.level,
+                    self.options["presentations"],
+                    targets,
+                    1,
+                )
+                options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
+                design = Design(circuit, options, seen.shape[1], targets, schedule)
+                network = BrianResponder(design, lambda: None, partial(warnings.warn, category=BMVRWarning))
+                z = network.respond(state_of(self["state"]), seen, self.scores["presentations"])
+            predicted = z @ weights.W2.T
+        if not (finite := np.isfinite(predicted).all(axis=1)).all():
+            raise InputError(f"x[{finite.argmin()}] is too large for the circuit. Check its units.")
+        return scaling.answers(predicted)
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF file, whole or not at all."""
         path = Path(path)
@@ -139,10 +208,11 @@ class Result:
         # HDF5 can crash the process on a full disk, so the file is made in memory.
         content = self.tree.to_netcdf(engine="h5netcdf")
         try:
-            with written_whole(path) as partial:
-                partial.write_bytes(content)
+            with written_whole(path) as scratch:
+                scratch.write_bytes(content)
         except OSError as error:
             raise SimulationError(f"Could not write {path}: {error.strerror}. Save it elsewhere.") from None
+        self.path = path.absolute()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -163,7 +233,7 @@ class Result:
             set(_JSON_ATTRIBUTES) <= set(tree.attrs) and set(WEIGHT_DIMS) <= set(tree)
         ):
             raise InputError(f"{path} is not a bmvr result. Give a file written by --out or Result.save.")
-        return cls(tree)
+        return cls(tree, Path(path).absolute())
 
     def __repr__(self) -> str:
         scores = self.scores

@@ -5,6 +5,10 @@ import numpy as np
 from ..models.blueprint import State
 from .engines.base import Engine
 from .setup import Setup
+from .task import Task
+
+# Classes are uneven if the largest is this many times the smallest.
+_UNEVEN = 1.25
 
 
 def _spread(total: int, wanted: int | None) -> slice | np.ndarray:
@@ -16,8 +20,8 @@ def _spread(total: int, wanted: int | None) -> slice | np.ndarray:
 
 def score(
     setup: Setup, engine: Engine, state: State, done: int, rows: int | None = None
-) -> tuple[dict[str, float], np.ndarray | None]:
-    """The scores that apply after `done` presentations, and the predictions for the held-out rows."""
+) -> tuple[dict[str, float], np.ndarray]:
+    """The scores after `done` presentations, and the answers for the held-out rows, or else the others."""
     setup = setup.after(done)
     task, scaling = setup.task, setup.scaling
     W2 = engine.weights(state).W2
@@ -28,9 +32,9 @@ def score(
     train = _spread(len(task.x), rows)
     predicted = predict(setup.data.x[train])
     scores = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}
+    answers = scaling.answers(predicted)
     if task.classes is not None:
-        scores["train_accuracy"] = (scaling.answers(predicted) == task.y[train]).mean()
-    answers = None
+        scores["train_accuracy"] = (answers == task.y[train]).mean()
     if task.x_test is not None and task.y_test is not None:
         test = _spread(len(task.x_test), rows)
         answers, truth = scaling.answers(predict(scaling.inputs(task.x_test[test]))), task.y_test[test]
@@ -39,6 +43,19 @@ def score(
         elif (variation := ((truth - task.y.mean(axis=0)) ** 2).sum()) > 0:
             scores["test_r2"] = 1 - ((truth - answers) ** 2).sum() / variation
     return {name: float(value) for name, value in scores.items()}, answers
+
+
+def against_chance(task: Task, answers: np.ndarray) -> dict[str, float]:
+    """What the accuracy is to be judged by: on the held-out rows, or else on those learned from."""
+    if task.classes is None:
+        return {}
+    truth = task.y if task.y_test is None else task.y_test
+    classes, counts = np.unique(truth, return_counts=True)
+    scores = {"chance": float(counts.max() / len(truth))}
+    learned = np.unique(task.y, return_counts=True)[1]
+    if any(sizes.max() >= _UNEVEN * sizes.min() for sizes in (counts, learned)):
+        scores["balanced_accuracy"] = float(np.mean([(answers[truth == c] == c).mean() for c in classes]))
+    return scores
 
 
 def against_optimum(setup: Setup, objective: float) -> dict[str, float]:

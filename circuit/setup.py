@@ -37,6 +37,17 @@ class Options(Parameters):
 
 
 @dataclass(frozen=True, eq=False)
+class Design:
+    """What fixes a network and its responses. It holds no data, so a result can give it again."""
+
+    circuit: Microcircuit
+    options: Options
+    inputs: int
+    targets: int
+    schedule: Schedule
+
+
+@dataclass(frozen=True, eq=False)
 class Setup:
     circuit: Microcircuit  # with nothing left to choose
     task: Task
@@ -47,6 +58,10 @@ class Setup:
     weights: Weights
     schedule: Schedule = Schedule()  # noqa: RUF009
     second: "Setup | None" = None  # the same, with the task that a manipulation switches to
+
+    @property
+    def design(self) -> Design:
+        return Design(self.circuit, self.options, self.task.inputs, self.task.targets, self.schedule)
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order != "given")

@@ -1,12 +1,14 @@
 """The one function that runs a circuit on a task, at any level."""
 
 import json
+import os
 import platform
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -22,11 +24,14 @@ from .circuit import Circuit
 from .engines.base import Engine
 from .engines.brian import BrianEngine
 from .engines.equations import EquationsEngine
+from .experiment import experiment_text
+from .files import check_writable
 from .progress import progress_bar
 from .recorder import Recorder
 from .recording import Recording
-from .result import FORMAT_VERSION, SCORES, Result, scaling_group, weight_group
+from .result import FORMAT_VERSION, SCORES, Result, scaling_group, task_facts, weight_group
 from .setup import Options, Setup, prepare
+from .states import state_group
 from .task import Task
 
 _LIBRARIES = ("bmvr", "brian2", "numba", "numpy", "scipy", "xarray")
@@ -42,12 +47,14 @@ def simulate(
     record: Recording | None = None,
     scaling: Literal["auto", "none"] = "auto",
     order: Literal["shuffled", "given"] | None = None,
-    init: Mapping[str, ArrayLike] | None = None,
+    init: Mapping[str, ArrayLike] | Result | None = None,
     manipulations: Sequence[Manipulation] = (),
     sham: bool = False,
     second_task: Task | None = None,
     backend: Literal["auto", "standalone", "numpy"] = "auto",
     precision: Literal["float64", "float32"] = "float64",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """Let a circuit learn a task, then score it with the teacher off and plasticity off.
@@ -83,15 +90,18 @@ def simulate(
         manipulations=manipulations,
         sham=sham,
     )
-    setup = prepare(circuit, task, options, init, second_task)
+    if out is not None:
+        check_writable(Path(out), overwrite)
+    setup = prepare(circuit, task, options, getattr(init, "weights", init), second_task)
     recorder = Recorder(record or Recording(), setup)
+    experiment = experiment_text(circuit, options, recorder.request, task, second_task, init)
     doubts: list[str] = []
 
     def warn(message: str) -> None:
         doubts.append(message)
         warnings.warn(message, BMVRWarning, stacklevel=3)
 
-    for doubt in health.doubts_before(setup):
+    for doubt in (*getattr(task, "doubts", ()), *health.doubts_before(setup)):
         warn(doubt)
     title = f"{level} (frozen)" if circuit.plasticity.freeze else level
     with progress_bar(title, setup.presentations, progress) as report:
@@ -107,6 +117,7 @@ def simulate(
     with _as_outcome(setup, outcomes):
         health.check_objective(setup, curve[0]["objective"], scores["objective"], done)
     scores |= scoring.against_optimum(setup.after(done), scores["objective"])
+    scores |= scoring.against_chance(setup.after(done).task, answers)
     for name, rates in health.firing_rates(setup, engine.start, state, max(done, 1)).items():
         scores[f"{name}_hz"] = float(rates.mean())
     if (plateaus := state.get("pyramidal.plateau_count")) is not None:
@@ -121,11 +132,12 @@ def simulate(
         "recording": recorder.request.model_dump(),
         "scores": dict.fromkeys(SCORES) | run | {"presentations": done, "seconds": seconds} | scores,
         "warnings": doubts,
+        "tasks": [task_facts(t) for t in (task, second_task) if t],
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
     }
     root = weight_group(engine.weights(state))
     root.attrs = {"bmvr_format": FORMAT_VERSION, "backend": engine.backend}
-    root.attrs |= {"task": task.name, "task_fingerprint": task.fingerprint}
+    root.attrs |= {"task": task.name, "task_fingerprint": task.fingerprint, "experiment": experiment}
     root.attrs |= {name: json.dumps(value, allow_nan=False) for name, value in described.items()}
     root.attrs |= {"outcome": " ".join(outcomes)} if outcomes else {}
     groups = {
@@ -137,9 +149,14 @@ def simulate(
             {"presentation": list(curve)},
         ),
     }
-    if answers is not None:
+    if level != "equations":
+        groups["state"] = state_group(state)
+    if setup.after(done).task.x_test is not None:
         groups["held_out"] = xr.Dataset({"predicted": (("row", "target")[: answers.ndim], answers)})
-    return Result(xr.DataTree.from_dict(groups | recorder.groups(done)))
+    result = Result(xr.DataTree.from_dict(groups | recorder.groups(done)))
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from ...models.levels import WITH_SPIKES, WITH_TIME
 from ...models.microcircuit import Microcircuit
 from ..recording import Recording
 from ..seeds import Stream, generator
-from ..setup import Setup
+from ..setup import Design, Setup
 from . import preflight
 from .builds import NoCompiler, build
 from .fibres import join_inputs, split_inputs
@@ -38,46 +38,46 @@ def blueprint_of(level: str, circuit: Microcircuit, inputs: int, targets: int) -
     return with_custom(_BLUEPRINTS[level](circuit, inputs, targets), circuit.custom)
 
 
-def blueprint_for(setup: Setup) -> Blueprint:
+def blueprint_for(design: Design) -> Blueprint:
     """The network of one run, with its electrodes."""
-    level, inputs = setup.options.level, setup.task.inputs * setup.circuit.input_fibres
-    built = blueprint_of(level, setup.circuit, inputs, setup.task.targets)
-    built = with_electrodes(built, level, setup.schedule.effects)
-    if setup.circuit.custom:
+    level, inputs = design.options.level, design.inputs * design.circuit.input_fibres
+    built = blueprint_of(level, design.circuit, inputs, design.targets)
+    built = with_electrodes(built, level, design.schedule.effects)
+    if design.circuit.custom:
         preflight.check(built)
     return built
 
 
-def _steps(setup: Setup) -> tuple[int, int]:
+def _steps(design: Design) -> tuple[int, int]:
     """Time steps in a presentation, and in a cycle of plasticity."""
-    circuit = setup.circuit
-    return (circuit.presentation_steps, circuit.cycle_steps) if setup.options.level in WITH_TIME else (1, 1)
+    circuit = design.circuit
+    return (circuit.presentation_steps, circuit.cycle_steps) if design.options.level in WITH_TIME else (1, 1)
 
 
-def _populations(setup: Setup) -> list[str]:
-    return _POPULATIONS + sorted(name for name, custom in setup.circuit.custom.items() if custom.size)
+def _populations(design: Design) -> list[str]:
+    return _POPULATIONS + sorted(name for name, custom in design.circuit.custom.items() if custom.size)
 
 
-def _mode(setup: Setup, learning: bool) -> State:
+def _mode(design: Design, learning: bool) -> State:
     """The rates, manipulations and noise of learning, or of scoring."""
-    rule, (steps, cycle) = setup.circuit.rule(), _steps(setup)
+    rule, (steps, cycle) = design.circuit.rule(), _steps(design)
     share = learning * cycle / steps
-    values = wiring.rule_values(rule, share) | electrode_values(setup.schedule.effects, on=learning)
-    if setup.options.level in WITH_SPIKES:
-        values |= in_group("sst", mean_rate=share * (setup.circuit.sst_cell.mean_rate or 0))
-    rng = generator(setup.options.seed, Stream.LEARNING_NOISE if learning else Stream.SCORING_NOISE)
-    for name in _populations(setup):
-        if setup.options.level in WITH_SPIKES or name not in _POPULATIONS:
+    values = wiring.rule_values(rule, share) | electrode_values(design.schedule.effects, on=learning)
+    if design.options.level in WITH_SPIKES:
+        values |= in_group("sst", mean_rate=share * (design.circuit.sst_cell.mean_rate or 0))
+    rng = generator(design.options.seed, Stream.LEARNING_NOISE if learning else Stream.SCORING_NOISE)
+    for name in _populations(design):
+        if design.options.level in WITH_SPIKES or name not in _POPULATIONS:
             values |= in_group(name, noise_key=rng.integers(2**62))
-        if setup.circuit.custom:
+        if design.circuit.custom:
             values |= in_group(name, learning=float(learning))
     return values
 
 
 def _starting_state(setup: Setup, rows: int) -> State:
-    circuit, level, (steps, cycle) = setup.circuit, setup.options.level, _steps(setup)
-    state = _mode(setup, learning=True) | wiring.weight_values(setup.weights)
-    for name in _populations(setup):
+    circuit, level, (steps, cycle) = setup.circuit, setup.options.level, _steps(setup.design)
+    state = _mode(setup.design, learning=True) | wiring.weight_values(setup.weights)
+    for name in _populations(setup.design):
         state |= in_group(name, steps=steps, cycle_steps=cycle)
     for name in wiring.FIBRES:
         state |= in_group(name, rows=rows)
@@ -97,32 +97,66 @@ def hand_over(setup: Setup) -> Any:
     """The run as a Brian2 Network on the user's own device, ready for its first step."""
     setup = split_inputs(setup)
     x, y = setup.samples(0, setup.presentations)
-    network = build_network(blueprint_for(setup), {"inputs": x, "teacher": y})
+    network = build_network(blueprint_for(setup.design), {"inputs": x, "teacher": y})
     set_state(network, _starting_state(setup, len(x)))
     return network
 
 
-class BrianEngine:
-    def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
-        setup = split_inputs(setup)
-        inputs, targets = setup.data.x.shape[1], setup.task.targets
-        self._setup, self._steps = setup, _steps(setup)[0]
-        self._blueprint = blueprint_for(setup)
-        widest = max(inputs + targets, setup.circuit.pyramidal)
-        rows = int(np.clip(_STIMULUS_VALUES // widest, 16, 20_000 if self._steps == 1 else 2_000))
-        self.start = _starting_state(setup, rows)
+class BrianResponder:
+    """A network that responds from any state that it is given. It needs no task."""
+
+    def __init__(self, design: Design, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
+        self._design, self._steps = design, _steps(design)[0]
+        self._blueprint = blueprint_for(design)
+        widest = max(design.inputs * design.circuit.input_fibres + design.targets, design.circuit.pyramidal)
+        self._rows = rows = int(
+            np.clip(_STIMULUS_VALUES // widest, 16, 20_000 if self._steps == 1 else 2_000)
+        )
         self._program: StandaloneProgram | RuntimeProgram
-        if setup.options.backend != "numpy":
+        if design.options.backend != "numpy":
             try:
                 self._program = StandaloneProgram(build(self._blueprint, rows, on_compile), rows)
                 self.backend, self.chunk = "standalone", rows
                 return
             except NoCompiler as error:
-                if setup.options.backend == "standalone":
+                if design.options.backend == "standalone":
                     raise
                 warn(f"{error} Running in Brian2's NumPy mode instead, which is about 100 times slower.")
         self._program = RuntimeProgram(self._blueprint, rows)
         self.backend, self.chunk = "numpy", min(rows, max(1, 10_000 // self._steps))
+
+    def _run(
+        self, state: State, x: np.ndarray, y: np.ndarray, first: int, extra: State
+    ) -> tuple[State, State]:
+        for name in wiring.FIBRES:
+            extra = extra | in_group(name, first=first)
+        stimuli = dict(zip(wiring.FIBRES, (x, y), strict=True))
+        after, recorded = self._program.run(state | extra, stimuli, first * self._steps, len(x) * self._steps)
+        return state | after, recorded
+
+    def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
+        design = self._design
+        settings = _mode(design, learning=False) | in_group("pyramidal", watch_activity=True)
+        # A response carries over into the next, which would flatter rows that are sorted by class.
+        order = generator(design.options.seed, Stream.SCORING_ORDER).permutation(len(x))
+        z = np.empty((len(x), design.circuit.pyramidal))
+        for start in range(0, len(x), self.chunk):
+            rows = order[start : start + self.chunk]
+            no_teacher = np.zeros((len(rows), design.targets))
+            shown = np.repeat(x[rows], design.circuit.input_fibres, axis=1)
+            state, recorded = self._run(state, shown, no_teacher, first + start, settings)
+            z[rows] = recorded["pyramidal_activity.output"].reshape(len(rows), -1)
+        return z
+
+    def weights(self, state: State) -> Weights:
+        return join_inputs(wiring.weights_in(state), self._design.circuit.input_fibres)
+
+
+class BrianEngine(BrianResponder):
+    def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
+        super().__init__(setup.design, on_compile, warn)
+        self._setup = split_inputs(setup)
+        self.start = _starting_state(self._setup, self._rows)
 
     def _switches(self, watch: Recording) -> State:
         """The settings that turn monitors on. They are state, so recording needs no rebuild."""
@@ -138,32 +172,6 @@ class BrianEngine:
                     settings |= in_group(name, probed=np.isin(cells, watch.cells(name, population.size)))
         return settings
 
-    def _run(
-        self, state: State, x: np.ndarray, y: np.ndarray, first: int, extra: State
-    ) -> tuple[State, State]:
-        for name in wiring.FIBRES:
-            extra = extra | in_group(name, first=first)
-        stimuli = dict(zip(wiring.FIBRES, (x, y), strict=True))
-        after, recorded = self._program.run(state | extra, stimuli, first * self._steps, len(x) * self._steps)
-        return state | after, recorded
-
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
         x, y = self._setup.samples(start, stop)
         return self._run(state, x, y, start, self._switches(watch) if watch else {})
-
-    def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
-        setup = self._setup
-        settings = _mode(setup, learning=False) | in_group("pyramidal", watch_activity=True)
-        # A response carries over into the next, which would flatter rows that are sorted by class.
-        order = generator(setup.options.seed, Stream.SCORING_ORDER).permutation(len(x))
-        z = np.empty((len(x), setup.circuit.pyramidal))
-        for start in range(0, len(x), self.chunk):
-            rows = order[start : start + self.chunk]
-            no_teacher = np.zeros((len(rows), setup.task.targets))
-            shown = np.repeat(x[rows], setup.circuit.input_fibres, axis=1)
-            state, recorded = self._run(state, shown, no_teacher, first + start, settings)
-            z[rows] = recorded["pyramidal_activity.output"].reshape(len(rows), -1)
-        return z
-
-    def weights(self, state: State) -> Weights:
-        return join_inputs(wiring.weights_in(state), self._setup.circuit.input_fibres)
