@@ -1,6 +1,7 @@
 """Write the experiment file that repeats a run. `simulations/experiment.py` reads it."""
 
 import hashlib
+import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from ..models.parameters import Parameters
+from .setup import Setup
 from .task import Task
 
 EXPERIMENT_FORMAT = 1
@@ -21,6 +23,11 @@ _SUPPLY = {
     "init": "The starting weights were made in memory. "
     "Supply them: run_experiment(..., init=...) or --init FILE.",
 }
+
+_CHOSEN = """
+# What bmvr chose for the parameters that were left open. These values hold while nothing above changes but
+# the seed and the recordings. Otherwise they are chosen afresh. To fix one, move it up.
+"""
 
 
 class WeightsFile(dict[str, np.ndarray]):
@@ -62,9 +69,9 @@ def as_toml(value: Any, model: Any = None) -> Any:
 
 
 def _task_table(task: Task) -> dict[str, Any]:
-    if (source := getattr(task, "source", None)) is None:
+    if task.source is None:
         return {"supplied": True, "name": task.name, "fingerprint": task.fingerprint}
-    given = {name: value for name, value in source.items() if value is not None and value not in ((), [])}
+    given = dict(task.source)
     # hold_out is always written, as what its absence means depends on `order`.
     return {"data": given.pop("source"), "hold_out": "auto"} | given | {"fingerprint": task.fingerprint}
 
@@ -75,6 +82,34 @@ def _init_table(init: Any) -> dict[str, Any]:
     return origin | {"fingerprint": weights_fingerprint(init)}
 
 
+def basis(document: Mapping[str, Any]) -> str:
+    """A hash of the parts of an experiment file on which the chosen values may depend."""
+    apart = ("format", "seed", "backend", "record", "chosen", "sweep")
+    kept = {name: value for name, value in document.items() if name not in apart}
+    for name in _SUPPLY:  # data are known by their fingerprint, wherever they are moved
+        if isinstance(kept.get(name), dict):
+            kept[name] = kept[name].get("fingerprint")
+    return hashlib.sha256(json.dumps(kept, sort_keys=True, default=str).encode()).hexdigest()[:12]
+
+
+def _chosen(circuit: Parameters, options: Parameters, setup: Setup) -> dict[str, Any]:
+    def differences(given: dict[str, Any], used: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: differences(given[name], value) if isinstance(given.get(name), dict) else value
+            for name, value in used.items()
+            if given.get(name) != value
+        }
+
+    length = differences(as_toml(options), {"presentations": setup.presentations})
+    return length | {"circuit": differences(as_toml(circuit), as_toml(setup.circuit))}
+
+
+def _text(document: dict[str, Any]) -> str:
+    text = tomli_w.dumps(document, multiline_strings=True)
+    # A multi-line string cannot hold a carriage return.
+    return text if tomllib.loads(text) == document else tomli_w.dumps(document)
+
+
 def experiment_text(
     circuit: Parameters,
     options: Parameters,
@@ -82,10 +117,14 @@ def experiment_text(
     task: Task,
     second_task: Task | None = None,
     init: Any = None,
+    *,
+    setup: Setup | None = None,
 ) -> str:
     """TOML that names every parameter, so that it does not depend on the defaults of one version.
 
-    `init` is as the user gave it: arrays by name, or a result. If it has a `path`, the text names that file.
+    The arguments are as the user gave them. `init` is arrays by name, or a result; if it has a `path`, the
+    text names that file. What `setup` filled in goes in a table of its own: among the given values it would
+    pin the switches, and a copy of the file with another level would run the old level under a new name.
     """
     document = {"format": EXPERIMENT_FORMAT, **as_toml(options), "task": as_toml(_task_table(task))}
     if second_task is not None:
@@ -93,9 +132,9 @@ def experiment_text(
     if init is not None:
         document["init"] = as_toml(_init_table(init))
     document |= {"record": as_toml(recording), "circuit": as_toml(circuit)}
-    text = tomli_w.dumps(document, multiline_strings=True)
-    if tomllib.loads(text) != document:  # a multi-line string cannot hold a carriage return
-        text = tomli_w.dumps(document)
     notes = ["A bmvr experiment. Repeat it with: bmvr run FILE.toml"]
     notes += [note for name, note in _SUPPLY.items() if "supplied" in document.get(name, {})]
-    return "".join(f"# {note}\n" for note in notes) + text
+    text = "".join(f"# {note}\n" for note in notes) + _text(document)
+    if setup is not None:
+        text += _CHOSEN + _text({"chosen": {"basis": basis(document)} | _chosen(circuit, options, setup)})
+    return text

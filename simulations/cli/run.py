@@ -1,11 +1,14 @@
 """`bmvr run`."""
 
 import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from ...models.errors import InputError
 
@@ -16,14 +19,57 @@ def listed_names(text: Text) -> list[str]:
     return [name.strip() for name in (text or "").split(",") if name.strip()]
 
 
-def _settings(assignments: list[str]) -> dict[str, Any]:
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any setting by its dotted name; record.KEY for recordings."),
+]
+Data = Annotated[
+    Text,
+    Option(
+        metavar="NAME|FILE",
+        help="digits, low-rank, mnist, fashion-mnist, cifar10, cifar100, or a .npz, .npy, .mat, .csv, .tsv, "
+        ".xlsx or .nwb file.  [default: digits]",
+    ),
+]
+Inputs = Annotated[Text, Option(metavar="NAMES", help="The file's input columns or variables.")]
+Target = Annotated[Text, Option(metavar="NAMES", help="The file's target columns or variables.")]
+TargetType = Annotated[Text, Option(metavar="auto|labels|values", help="What whole-number targets are.")]
+Split = Annotated[Text, Option(metavar="NAME", help="For image sets: standard, paper or test-only.")]
+HoldOut = Annotated[Text, Option(metavar="SHARE", help="Rows to hold out, if the file has no test set.")]
+HoldOutBy = Annotated[Text, Option(metavar="random|blocks", help="blocks holds out contiguous rows.")]
+HoldOutSeed = Annotated[Text, Option(metavar="N", help="Chooses those rows.  [default: 0]")]
+Sheet = Annotated[Text, Option(metavar="NAME", help="The sheet of an .xlsx file.")]
+Decimal = Annotated[Text, Option(metavar=".|,", help="A table's decimal mark, where it is ambiguous.")]
+Step = Annotated[Text, Option(metavar="TIME", help='How long a row of a time series lasts: "100 ms".')]
+
+
+def task_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that describe the task."""
+    from ..experiments.settings import Data
+
+    return {f"task.{name}": arguments[name] for name in Data.model_fields if arguments.get(name) is not None}
+
+
+def assigned(assignments: list[str] | None) -> dict[str, Any]:
+    """The settings of --set. A value in brackets or braces is a TOML list or table."""
     settings = {}
-    for assignment in assignments:
+    for assignment in assignments or []:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, such as soma.refractory=3ms, but got {assignment!r}.")
-        settings[name] = value
+        try:
+            settings[name] = tomllib.loads(f"v = {value}")["v"] if value.startswith(("[", "{")) else value
+        except tomllib.TOMLDecodeError:
+            raise InputError(
+                f'--set {name} is not a TOML list or table. Put its text in quotes: ["a", "b"].'
+            ) from None
     return settings
+
+
+def print_scores(scores: Mapping[str, Any]) -> None:
+    for name, value in scores.items():
+        if value is not None:
+            typer.echo(f"{name:<19}{value:.4g}" if isinstance(value, float) else f"{name:<19}{value}")
 
 
 def _rates(eta: Text) -> dict[str, str]:
@@ -38,36 +84,34 @@ def _rates(eta: Text) -> dict[str, str]:
     }
 
 
-def _section(settings: dict[str, Any], prefix: str) -> dict[str, Any]:
-    """Remove the settings that start with a prefix, and return them without it."""
-    return {
-        name.removeprefix(prefix): settings.pop(name) for name in list(settings) if name.startswith(prefix)
-    }
-
-
 def run(
+    experiment: Annotated[
+        Path | None,
+        Argument(metavar="[EXPERIMENT.toml]", help="An experiment file, or a result. Options override it."),
+    ] = None,
     level: Annotated[
-        str, Option(metavar="L", help="equations, rate, dynamic, spiking or cortical.")
-    ] = "spiking",
-    data: Annotated[
-        str,
-        Option(
-            metavar="NAME|FILE",
-            help="digits, low-rank, mnist, fashion-mnist, cifar10, cifar100 or an .npz file.",
-        ),
-    ] = "digits",
-    inputs: Annotated[Text, Option(metavar="NAMES", help="The file's input variables, if not x.")] = None,
-    target: Annotated[Text, Option(metavar="NAMES", help="The file's target variables, if not y.")] = None,
-    split: Annotated[
-        str, Option(metavar="NAME", help="For image sets: standard, paper or test-only.")
-    ] = "standard",
+        Text, Option(metavar="L", help="equations, rate, dynamic, spiking or cortical.  [default: spiking]")
+    ] = None,
+    data: Data = None,
+    inputs: Inputs = None,
+    target: Target = None,
+    target_type: TargetType = None,
+    split: Split = None,
+    hold_out: HoldOut = None,
+    hold_out_by: HoldOutBy = None,
+    hold_out_seed: HoldOutSeed = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    step: Step = None,
     pyramidal: Annotated[Text, Option(metavar="K", help="Pyramidal cells.  [default: 64]")] = None,
     sst: Annotated[Text, Option(metavar="S", help="SST cells.  [default: K; K / 4 at cortical]")] = None,
     activation: Annotated[Text, Option(metavar="linear|relu", help="[default: relu]")] = None,
     presentations: Annotated[
         Text, Option(metavar="N", help="Samples to show.  [default: enough to learn]")
     ] = None,
-    seed: Annotated[int, Option(metavar="S", help="Sets the weights, the order and the noise.")] = 0,
+    seed: Annotated[
+        Text, Option(metavar="S", help="Sets the weights, the order and the noise.  [default: 0]")
+    ] = None,
     freeze: Annotated[
         Text, Option(metavar="basal,tuft,sst", help="Synapses that keep their weights.")
     ] = None,
@@ -75,53 +119,52 @@ def run(
         Text, Option(metavar="BASAL,TUFT,SST", help="Rates.  [default: chosen for the data]")
     ] = None,
     t0: Annotated[Text, Option("--t0", metavar="T", help="Rates fall as 1 / (1 + t / T).")] = None,
-    scaling: Annotated[str, Option(metavar="auto|none", help="none leaves x and y untouched.")] = "auto",
+    scaling: Annotated[Text, Option(metavar="auto|none", help="none leaves x and y untouched.")] = None,
     order: Annotated[
-        str, Option(metavar="shuffled|given", help="given cycles through the rows.")
-    ] = "shuffled",
-    init: Annotated[Path | None, Option(metavar="FILE.npz", help="Starting W1, W2 and Q.")] = None,
-    assignments: Annotated[
-        list[str] | None,
-        Option(
-            "--set", metavar="KEY=VALUE", help="Any parameter by its dotted name; record.KEY for recordings."
-        ),
+        Text, Option(metavar="shuffled|given", help="given cycles through the rows, and holds none out.")
     ] = None,
-    backend: Annotated[str, Option(metavar="auto|standalone|numpy", help="numpy compiles nothing.")] = "auto",
-    precision: Annotated[str, Option(metavar="float64|float32", help="At the equations level.")] = "float64",
+    init: Annotated[
+        Path | None, Option(metavar="FILE.npz|FILE.nc", help="Starting W1, W2 and Q, or a result's final ones.")
+    ] = None,
+    assignments: Assignments = None,
+    backend: Annotated[Text, Option(metavar="auto|standalone|numpy", help="numpy compiles nothing.")] = None,
+    precision: Annotated[Text, Option(metavar="float64|float32", help="At the equations level.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.nc", help="Where to save the result.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the scores as one JSON object.")] = False,
 ) -> None:
     """Let a circuit learn a task, and score it with the teacher off."""
-    from ...circuit import Circuit, Recording, simulate
-    from ...circuit.files import check_writable
-    from ...circuit.setup import Options
-    from .. import datasets
-    from ..datasets.npz import read_arrays
+    flags = task_settings(locals())
 
-    flags = {"pyramidal": pyramidal, "sst": sst, "activation": activation}
-    flags |= {"plasticity.freeze": freeze, "plasticity.t0": t0} | _rates(eta)
+    from ...circuit.files import check_writable
+    from ..experiments.reading import Document, read
+    from ..experiments.running import Planner, single_run
+
+    flags |= dict(level=level, presentations=presentations, seed=seed, scaling=scaling, order=order)
+    flags |= dict(backend=backend, precision=precision, pyramidal=pyramidal, sst=sst, activation=activation)
+    flags |= {"plasticity.freeze": freeze, "plasticity.t0": t0, "init.file": init} | _rates(eta)
     flags = {name: value for name, value in flags.items() if value is not None}
-    settings = _settings(assignments or [])
+    settings = assigned(assignments)
     if twice := sorted(flags.keys() & settings.keys()):
         raise InputError(f"{twice[0]} is given both by its own option and by --set. Drop one.")
-    record = Recording().replace(_section(settings, "record."))
-    circuit = Circuit().replace(flags | settings)
-    given = dict(level=level, presentations=presentations, seed=seed, scaling=scaling, order=order)
-    options = Options().replace(given, backend=backend, precision=precision)
     if out:
         check_writable(out, overwrite)
-    elif record.variables or record.weights_every:
-        raise InputError("The recordings would be lost, as there is no --out. Add --out FILE.nc.")
-    weights = read_arrays(init) if init else None
-    task = datasets.load(data, split=split, inputs=listed_names(inputs), target=listed_names(target))
+    planner = Planner(read(experiment) if experiment else Document())
+    planned = single_run(planner, flags | settings)
+    notes = [*planned.task.notes, *(planned.second_task.notes if planned.second_task else ())]
+    if not out and (planned.record.variables or planned.record.weights_every):
+        if settings.keys() & {"record.variables", "record.weights_every"}:
+            raise InputError("The recordings would be lost, as there is no --out. Add --out FILE.nc.")
+        notes.append("The file's recordings are left out, as there is no --out to keep them in.")
+        planned = replace(planned, record=planned.record.replace(variables=(), weights_every=None))
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)
 
-    result = simulate(circuit, task, record=record, init=weights, progress=True, **options.model_dump())
+    with planner.naming_the_file(bool(flags or settings)):
+        result = planned.simulate(progress=True)
     if as_json:
-        typer.echo(json.dumps(result.scores | {"warnings": result.warnings}))
+        typer.echo(json.dumps(result.scores | {"warnings": planner.doubts + result.warnings, "notes": notes}))
     else:
-        for name, value in result.scores.items():
-            if value is not None:
-                typer.echo(f"{name:<16}{value:.4g}" if isinstance(value, float) else f"{name:<16}{value}")
+        print_scores(result.scores)
     if out:
         result.save(out, overwrite=overwrite)

@@ -1,0 +1,244 @@
+"""An experiment's settings by their dotted names, and the checked experiment that they add up to."""
+
+import copy
+import difflib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field
+
+from ...circuit import Circuit, Recording
+from ...circuit.experiment import NONE
+from ...circuit.setup import Options
+from ...models.errors import InputError, unknown
+from ...models.parameters import Index, Listed, Parameters, Share
+
+Settings = dict[str, Any]
+Names = Annotated[tuple[str, ...], Listed] | None
+Text = Annotated[str, Field(coerce_numbers_to_str=True)] | None
+
+
+class Origin(Parameters):
+    """What is known of data that the experiment needs."""
+
+    fingerprint: str | None = None
+    """The hash that they must have."""
+    supplied: bool = False
+    """Whether they were made in memory, so that the user must supply them."""
+
+
+class Data(Origin):
+    """A task. `data` and the fields after `name` are the arguments of `datasets.load`."""
+
+    data: str | None = None
+    name: str | None = None
+    split: str | None = None
+    inputs: Names = None
+    target: Names = None
+    target_type: Literal["auto", "labels", "values"] | None = None
+    hold_out: Annotated[Share | None, BeforeValidator(lambda share: None if share == "auto" else share)] = None
+    hold_out_by: Literal["random", "blocks"] | None = None
+    hold_out_seed: Index | None = None
+    sheet: Text = None
+    decimal: Literal[".", ","] | None = None
+    step: str | None = None
+
+
+class Start(Origin):
+    """Starting weights."""
+
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Checked settings. The data that they name have not been opened."""
+
+    circuit: Circuit
+    options: Options
+    record: Recording
+    task: Data
+    second_task: Data
+    init: Start
+
+
+_PARTS: dict[str, type[Parameters]] = {
+    "circuit": Circuit,
+    "options": Options,
+    "record": Recording,
+    "task": Data,
+    "second_task": Data,
+    "init": Start,
+}
+_BARE = ("circuit", "options")  # whose names need no prefix
+# The setting that says where each kind of data is.
+PLACES = {"task": "task.data", "second_task": "second_task.data", "init": "init.file"}
+
+
+@cache
+def _owners() -> dict[str, str]:
+    """The part that each setting belongs to."""
+    return {
+        name if part in _BARE else f"{part}.{name}": part
+        for part, kind in _PARTS.items()
+        for name in kind().flat()
+    }
+
+
+def _leaf(name: str) -> str | None:
+    """The setting of this name, or the list or table in which the name points to an entry."""
+    return next((known for known in _owners() if f"{name}.".startswith(f"{known}.")), None)
+
+
+def _in_file(name: str) -> str:
+    return f"circuit.{name}" if _owners()[name] == "circuit" else name
+
+
+def _unknown(name: str, in_file: bool) -> InputError:
+    known = [_in_file(each) if in_file else each for each in _owners()]
+    if any(each.startswith(f"{name}.") for each in known):
+        example = next(each for each in known if each.startswith(f"{name}."))
+        return InputError(f"{name} is a table of settings, not a value. Set one of them, such as {example}.")
+    last = name.rpartition(".")[2]
+    if in_file and "." in name and (last == "format" or last in known):
+        table = name.rpartition(".")[0]
+        return InputError(f"{last} does not belong under [{table}]. Move it to the top, above every table.")
+    bare = name.removeprefix("circuit.")
+    endings = (
+        [each for each in known if f".{each}".endswith(f".{bare}")]
+        or difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        or [each for each in known if f".{each}".endswith(f".{last}")]
+    )
+    if not endings and in_file and "." not in name:
+        known += [*(part for part in _PARTS if part != "options"), "format", "sweep"]
+    # With no cut-off there is always a nearest name, and that says more than a list of a hundred.
+    nearest = difflib.get_close_matches(name, endings or known, n=1, cutoff=0)[0]
+    return InputError(f"Unknown {'key' if in_file else 'parameter'} {name!r}. Did you mean {nearest!r}?")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Parameters):
+        return value.model_dump()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _flattened(name: str, value: Any, in_file: bool) -> Iterator[tuple[str, Any]]:
+    value, bare = _plain(value), name.removeprefix("circuit.")
+    if name in PLACES and isinstance(value, str):  # task = "digits"
+        yield PLACES[name], value
+    elif leaf := _leaf(bare):
+        if name != bare if _owners()[leaf] != "circuit" else in_file and name == bare:
+            raise _unknown(name, in_file)
+        yield bare, value
+    elif isinstance(value, Mapping) and value:
+        for key, item in value.items():
+            yield from _flattened(f"{name}.{key}", item, in_file)
+    elif value != {} or not (name == "circuit" or any(each.startswith(f"{bare}.") for each in _owners())):
+        raise _unknown(name, in_file)
+
+
+def dotted(tables: Mapping[str, Any], *, in_file: bool = False) -> Settings:
+    """Settings by the names that --set takes. In a file's own tables, the circuit's are under [circuit]."""
+    settings: Settings = {}
+    for table, values in tables.items():
+        for name, value in _flattened(str(table), values, in_file):
+            if name in settings:
+                raise InputError(f"{name} is given twice. Drop one.")
+            settings[name] = value
+    return settings
+
+
+def _path(name: str, text: str, folder: Path) -> str:
+    if not text.isprintable() and any(character < " " for character in text):
+        raise InputError(
+            f"{name} is {text!r}: in double quotes a backslash starts an escape. Write the path with /."
+        )
+    path = folder / Path(text).expanduser()
+    if not path.exists() and (written_on_windows := folder / text.replace("\\", "/")).exists():
+        path = written_on_windows
+    return str(path)
+
+
+def located(settings: Settings, folder: Path) -> Settings:
+    """The settings with their paths taken from a folder. A name without a suffix is a built-in task's."""
+    found = dict(settings)
+    for name, value in settings.items():
+        if name in PLACES.values() and isinstance(value, str) and Path(value).suffix:
+            found[name] = _path(name, value, folder)
+        elif name in ("task.target", "second_task.target"):
+            (only,) = value if isinstance(value, list) and len(value) == 1 else [value]
+            if isinstance(only, str) and only.lower().endswith(".npy"):
+                found[name] = [_path(name, only, folder)]
+    return found
+
+
+def overridden(settings: Settings, changes: Settings) -> Settings:
+    """The settings with the changes, which come last."""
+    dropped = set(changes)
+    for part in ("task", "second_task"):
+        old, new = (Path(str(each.get(PLACES[part], ""))).suffix for each in (settings, changes))
+        if PLACES[part] in settings.keys() & changes.keys() and bool(old) != bool(new):
+            # How to read a file says nothing of a built-in task, nor the other way round.
+            dropped |= {f"{part}.{name}" for name in Data.model_fields.keys() - Origin.model_fields.keys()}
+    return {name: value for name, value in settings.items() if name not in dropped} | changes
+
+
+def _assign(tree: dict[str, Any], name: str, path: list[str], value: Any) -> None:
+    node: Any = tree
+    for depth, step in enumerate(path, 1):
+        key: Any = step
+        if isinstance(node, list):
+            if not step.isdecimal() or int(step) >= len(node):
+                raise InputError(f"{name} needs an entry {step} in a list of {len(node)}. They count from 0.")
+            key = int(step)
+        elif not isinstance(node, dict):
+            raise InputError(unknown("parameter", name, [_leaf(name) or name]))
+        if depth == len(path):
+            node[key] = copy.deepcopy(value)
+        else:
+            inner = node[key] if isinstance(node, list) else node.get(key)
+            node[key] = node = {} if inner is None else list(inner) if isinstance(inner, tuple) else inner
+
+
+def _types(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _types(argument)
+
+
+def _with_nones(value: Any, annotation: Any) -> Any:
+    """The value with "none" read as None, wherever a field allows None and has no such choice of its own."""
+    types = list(_types(annotation))
+    if isinstance(value, str):
+        return None if value == NONE and NoneType in types and NONE not in types else value
+    if isinstance(value, list):
+        return [item if isinstance(item, str) else _with_nones(item, annotation) for item in value]
+    kinds = [kind for kind in types if hasattr(kind, "model_fields")]
+    if isinstance(value, dict) and kinds:
+        fields = {name: field.annotation for kind in kinds for name, field in kind.model_fields.items()}
+        return {name: _with_nones(item, fields.get(name)) for name, item in value.items()}
+    return value
+
+
+def checked(settings: Settings) -> Experiment:
+    trees = {part: kind().model_dump() for part, kind in _PARTS.items()}
+    for name, value in settings.items():
+        part = _owners()[_leaf(name) or name]
+        _assign(trees[part], name, name.split(".")[part not in _BARE :], value)
+    for part in ("task", "second_task"):
+        if trees["options"]["order"] == "given" and f"{part}.hold_out" not in settings:
+            trees[part]["hold_out"] = 0  # so that the rows shown are the file's own, in its order
+    parts: dict[str, Any] = {}
+    for part, kind in _PARTS.items():
+        try:
+            parts[part] = kind(**_with_nones(trees[part], kind))
+        except InputError as error:
+            raise InputError(f"{'' if part in _BARE else f'{part}.'}{error}") from None
+    return Experiment(**parts)
