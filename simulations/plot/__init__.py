@@ -4,6 +4,7 @@ from .activity import cell_rates, firing_rates, output_covariance
 from .costs import ladder
 from .diagrams import microcircuit, network
 from .learning import comparison, plateau, weight_changes
+from .overview import overview
 from .traces import traces
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
@@ -16,6 +17,7 @@ __all__ = [
     "microcircuit",
     "network",
     "output_covariance",
+    "overview",
     "plateau",
     "principal_angles",
     "q_against_r",

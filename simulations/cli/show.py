@@ -1,0 +1,58 @@
+"""`bmvr show`."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from .run import print_scores
+
+if TYPE_CHECKING:
+    from ...circuit import Result
+
+
+def _listed(values: Mapping[Any, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None)
+
+
+def _summary(result: "Result") -> list[tuple[str, str]]:
+    circuit, options, plasticity = result.circuit, result.options, result.circuit.plasticity
+    cells = f"{circuit.pyramidal} pyramidal ({circuit.activation}) and {circuit.sst_count} SST cells"
+    sizes = result.weights.sizes
+    rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
+    lines = [
+        ("task", f"{result.tree.attrs['task']}: {sizes['input']} inputs, {sizes['target']} targets"),
+        ("circuit", cells + f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)),
+        ("rule", f"{plasticity.rule}: {_listed(rates)}"),
+        ("seed", str(result.seed)),
+    ]
+    lines += [("sham" if options["sham"] else "manipulation", _listed(m)) for m in options["manipulations"]]
+    for name in result.tree.children:
+        if name not in ("start", "scaling"):
+            lines.append((name, f"{', '.join(map(str, result[name]))} ({_listed(result[name].sizes)})"))
+    lines += [("warning", warning) for warning in result.warnings]
+    return [*lines, ("versions", _listed(result.versions))]
+
+
+def show(
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result or a checkpoint.")],
+    experiment: Annotated[
+        bool, Option("--experiment", help="Print only the experiment file that repeats it.")
+    ] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the scores as one JSON object.")] = False,
+) -> None:
+    """Summarise a result."""
+    from ...circuit import Result
+
+    result = Result.load(file)
+    if experiment:
+        typer.echo(result.experiment.encode(), nl=False)  # TOML is UTF-8, whatever the terminal's encoding
+    elif as_json:
+        typer.echo(json.dumps(result.scores | {"warnings": result.warnings}))
+    else:
+        print_scores(result.scores)
+        for name, text in _summary(result):
+            typer.echo(f"{name:<18} {text}")

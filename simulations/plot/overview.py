@@ -1,0 +1,156 @@
+"""One page with whatever a result holds. It needs neither the data nor any particular recording."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...circuit import Result
+from ...circuit.setup import Options
+from ...models.parameters import Quantity
+from . import style
+from .traces import _RASTERS, _TRACES
+
+_Panel = Callable[[Axes], None]
+_COLUMNS = 3
+_LAST_TIMED, _LAST_ACTIVE = 6, 200  # presentations shown of the spikes and traces, and of the activity
+_WEIGHTS = {
+    "W1": ("Basal synapses, $W_1$", style.BASAL),
+    "W2": ("Tuft synapses, $W_2$", style.TUFT),
+    "Q": ("SST to tuft, $Q$", style.SST),
+    "R": ("Pyramidal to SST, $R$", style.CONTROL),
+}
+_ACTIVITY = {"z": "Pyramidal output, $z$", "n": "SST output, $n$", "plateau": "Plateau, $a - Qn$"}
+_AXES = {"pyramidal": "Pyramidal cell", "sst": "SST cell"}
+
+
+def _mark_manipulations(result: Result, ax: Axes) -> None:
+    """A line where each one first begins."""
+    options, seconds = Options(**result.options), result.circuit.presentation_seconds
+    for number, manipulation in enumerate(options.manipulations):
+        start = manipulation.start
+        place = float(start) / seconds if isinstance(start, Quantity) else start
+        label = f"{manipulation.kind.replace('_', ' ')} begins{' (sham)' * options.sham}"
+        dashes = (0, (2 + 2 * number, 2))
+        ax.axvline(max(place, ax.get_xlim()[0]), color=style.PLATEAU, ls=dashes, lw=1, label=label)
+
+
+def _curve(result: Result, names: list[str], ax: Axes) -> None:
+    curve = result.curve
+    curve = curve.isel(presentation=curve["presentation"] > 0) if curve.sizes["presentation"] > 1 else curve
+    for name, line in zip(names, ("o-", "o--"), strict=False):
+        label, factor = style.SCORES[name]
+        named = {"test_accuracy": "held out", "train_accuracy": "rows learned from"}.get(name)
+        colour = style.LEVELS[result.level] if line == "o-" else style.CONTROL
+        ax.plot(curve["presentation"], factor * curve[name], line, color=colour, markersize=3, label=named)
+        ax.set_ylabel("Accuracy (%)" if named else label)
+    ax.set(xscale="log" if curve["presentation"].min() > 0 else "linear", xlabel="Presentations")
+    ax.set_title("Learning, scored with the teacher off", fontsize="medium", loc="left")
+    _mark_manipulations(result, ax)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def _matrix(values: xr.DataArray, title: str, ax: Axes) -> None:
+    reach = float(abs(values).max()) or 1
+    image = ax.imshow(values, aspect="auto", cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax)
+    for dim, axis in zip(map(str, values.dims), (ax.yaxis, ax.xaxis), strict=True):
+        labels = values[dim].to_numpy()  # the recorded cells need not be consecutive
+        places = np.unique(np.linspace(0, len(labels) - 1, 4).round().astype(int))
+        axis.set_ticks(places, [str(label) for label in labels[places]])
+        axis.set_label_text(_AXES.get(dim.removesuffix("_cell"), dim.capitalize()))
+    ax.set_title(title, fontsize="medium", loc="left")
+
+
+def _snapshots(result: Result, ax: Axes) -> None:
+    snapshots = result["snapshots"]
+    snapshots = snapshots.isel(presentation=slice(None, None, -(-snapshots.sizes["presentation"] // 200)))
+    for name, (_, colour) in _WEIGHTS.items():
+        moved = snapshots[name].to_numpy() - snapshots[name][0].to_numpy()
+        ax.plot(snapshots["presentation"], np.linalg.norm(moved, axis=(1, 2)), ".-", color=colour, label=name)
+    ax.set(xlabel="Presentations", ylabel="Distance (Frobenius norm)")
+    ax.set_title("Weights since the first snapshot", fontsize="medium", loc="left")
+    ax.locator_params(axis="x", nbins=4, integer=True)
+    ax.legend(frameon=False, fontsize="small")
+
+
+def _panels(result: Result) -> list[_Panel]:
+    scored = [name for name in style.SCORES if "curve" in result and name in result.curve]
+    accuracies = [name for name in ("test_accuracy", "train_accuracy") if name in scored]
+    curves = [accuracies, *([name] for name in scored if name not in accuracies)]
+    panels: list[_Panel] = [partial(_curve, result, names) for names in curves if names]
+    weights = result.weights
+    mirrored = np.array_equal(weights["R"], weights["Q"].T)
+    for name, (title, _) in _WEIGHTS.items():
+        if not (name == "R" and mirrored):
+            panels.append(partial(_matrix, weights[name], title))
+    if "snapshots" in result:
+        panels.append(partial(_snapshots, result))
+    if "activity" in result:
+        last = result["activity"].isel(presentation=slice(-_LAST_ACTIVE, None))
+        panels += [partial(_matrix, last[name].T, title) for name, title in _ACTIVITY.items() if last[name].size]
+    return panels
+
+
+def _raster(spikes: xr.Dataset, label: str, colour: str, start: float, ax: Axes) -> None:
+    shown = spikes.isel(spike=spikes["time"].to_numpy() >= start)
+    ax.plot((shown["time"] - start), shown["cell"], "|", color=colour, markersize=2, mew=0.7)
+    ax.locator_params(axis="y", integer=True, nbins=3)
+    ax.set_ylabel(label)
+
+
+def _trace(values: xr.DataArray, label: str, colour: str, start: float, ax: Axes) -> None:
+    cells = str(values.dims[1])
+    shown = values.isel({cells: 0}).sel(time=slice(start, None))
+    ax.plot(shown["time"] - start, shown, color=colour, linewidth=0.9)
+    ax.set_ylabel(label)
+    ax.set_title(f"{_AXES[cells.removesuffix('_cell')]} {int(shown[cells])}", size="small", loc="right", pad=1)
+
+
+def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:
+    """The rasters and traces, and the times in ms between which they are shown."""
+    traces = result["traces"] if "traces" in result else xr.Dataset()
+    spikes = {name: result[f"spikes_{name}"] for name in _RASTERS if f"spikes_{name}" in result}
+    times = [group["time"] for group in (traces, *spikes.values()) if "time" in group and group["time"].size]
+    if not times:
+        return [], 0, 0
+    duration = result.circuit.presentation_seconds * 1e3
+    first = math.floor(min(float(time[0]) for time in times) / duration + 1e-9)
+    last = math.floor(max(float(time[-1]) for time in times) / duration + 1e-9) + 1
+    start = max(first, last - _LAST_TIMED) * duration
+    panels: list[_Panel] = [partial(_raster, group, *_RASTERS[name], start) for name, group in spikes.items()]
+    for name, look in (_TRACES | {"v_sst": ("SST\n(mV)", style.SST)}).items():
+        if name in traces and traces[name].size:
+            panels.append(partial(_trace, traces[name], *look, start))
+    return panels, start, last * duration
+
+
+def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
+    """Learning curves, final weights and the end of any recordings, on a figure that is resized to fit."""
+    if figure is None:
+        from matplotlib import pyplot  # only here, as importing it picks a GUI
+
+        figure = pyplot.figure(layout="constrained")
+    panels, (timed, start, end) = _panels(result), _timed_panels(result)
+    rows = math.ceil(len(panels) / _COLUMNS)
+    heights = [2.9 * rows, 0.6 + 0.85 * len(timed)][: 1 + bool(timed)]
+    figure.set_size_inches(4 * _COLUMNS, sum(heights) + 0.3)
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    upper = figure.add_subfigure(grid[0])
+    axes = [upper.add_subplot(rows, _COLUMNS, place + 1) for place in range(len(panels))]
+    if timed:
+        lower = figure.add_subfigure(grid[1])
+        stack = list(lower.subplots(len(timed), sharex=True, squeeze=False).ravel())
+        stack[-1].set(xlim=(0, end - start), xlabel=f"Time (ms) from {start / 1e3:.10g} s into the run")
+        lower.align_ylabels(stack)
+        axes += stack
+    for draw, ax in zip([*panels, *timed], axes, strict=True):
+        draw(style.axes(ax))
+    title = f"{result.tree.attrs['task']}: {result.level} level, seed {result.seed}"
+    figure.suptitle(title + " (ran away)" * bool(result.outcome), parse_math=False)
+    return axes
