@@ -68,18 +68,17 @@ def as_toml(value: Any, model: Any = None) -> Any:
     return NONE if value is None else value.item() if isinstance(value, np.generic) else value
 
 
-def _task_table(task: Task) -> dict[str, Any]:
-    if task.source is None:
-        return {"supplied": True, "name": task.name, "fingerprint": task.fingerprint}
-    given = dict(task.source)
+def origin_table(data: Any) -> dict[str, Any]:
+    """Where a task or starting weights come from, or that they must be supplied; and their fingerprint."""
+    if not isinstance(data, Task):
+        path = getattr(data, "path", None)
+        origin = {"file": str(Path(path).absolute())} if isinstance(path, str | Path) else {"supplied": True}
+        return origin | {"fingerprint": weights_fingerprint(data)}
+    if data.source is None:
+        return {"supplied": True, "name": str(data.name), "fingerprint": data.fingerprint}
+    given = as_toml(data.source)
     # hold_out is always written, as what its absence means depends on `order`.
-    return {"data": given.pop("source"), "hold_out": "auto"} | given | {"fingerprint": task.fingerprint}
-
-
-def _init_table(init: Any) -> dict[str, Any]:
-    path = getattr(init, "path", None)
-    origin = {"file": Path(path).absolute()} if isinstance(path, str | os.PathLike) else {"supplied": True}
-    return origin | {"fingerprint": weights_fingerprint(init)}
+    return {"data": given.pop("source"), "hold_out": "auto"} | given | {"fingerprint": data.fingerprint}
 
 
 def basis(document: Mapping[str, Any]) -> str:
@@ -104,7 +103,7 @@ def _chosen(circuit: Parameters, options: Parameters, setup: Setup) -> dict[str,
     return length | {"circuit": differences(as_toml(circuit), as_toml(setup.circuit))}
 
 
-def _text(document: dict[str, Any]) -> str:
+def toml_text(document: dict[str, Any]) -> str:
     text = tomli_w.dumps(document, multiline_strings=True)
     # A multi-line string cannot hold a carriage return.
     return text if tomllib.loads(text) == document else tomli_w.dumps(document)
@@ -126,15 +125,14 @@ def experiment_text(
     text names that file. What `setup` filled in goes in a table of its own: among the given values it would
     pin the switches, and a copy of the file with another level would run the old level under a new name.
     """
-    document = {"format": EXPERIMENT_FORMAT, **as_toml(options), "task": as_toml(_task_table(task))}
-    if second_task is not None:
-        document["second_task"] = as_toml(_task_table(second_task))
-    if init is not None:
-        document["init"] = as_toml(_init_table(init))
+    document = {"format": EXPERIMENT_FORMAT, **as_toml(options)}
+    for name, data in zip(_SUPPLY, (task, second_task, init), strict=True):
+        if data is not None:
+            document[name] = origin_table(data)
     document |= {"record": as_toml(recording), "circuit": as_toml(circuit)}
     notes = ["A bmvr experiment. Repeat it with: bmvr run FILE.toml"]
     notes += [note for name, note in _SUPPLY.items() if "supplied" in document.get(name, {})]
-    text = "".join(f"# {note}\n" for note in notes) + _text(document)
+    text = "".join(f"# {note}\n" for note in notes) + toml_text(document)
     if setup is not None:
-        text += _CHOSEN + _text({"chosen": {"basis": basis(document)} | _chosen(circuit, options, setup)})
+        text += _CHOSEN + toml_text({"chosen": {"basis": basis(document)} | _chosen(circuit, options, setup)})
     return text

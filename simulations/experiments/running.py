@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ...circuit import Circuit, Recording, Result, Task, simulate
-from ...circuit.experiment import WeightsFile, basis, weights_fingerprint
+from ...circuit.experiment import EXPERIMENT_FORMAT, WeightsFile, as_toml, basis, origin_table, toml_text, weights_fingerprint
 from ...circuit.files import check_writable
 from ...circuit.setup import Options, Setup, prepare
 from ...models.errors import BMVRWarning, InputError
 from .. import datasets
 from ..datasets.npz import read_arrays
 from .reading import Document, Source, read
-from .settings import PLACES, Data, Experiment, Origin, Settings, Start, checked, dotted, located, overridden
+from .settings import PLACES, Data, Experiment, Origin, Settings, Start, as_tables, checked, dotted, located, overridden
 
 _SUPPLIED = {
     "task": ("task", "task=... in Python, or --data FILE"),
@@ -38,13 +38,11 @@ class Run:
 
     def setup(self) -> Setup:
         """What would be chosen for the run. It raises if the run makes no sense."""
-        return prepare(self.circuit, self.task, self.options, getattr(self.init, "weights", self.init))
+        return prepare(self.circuit, self.task, self.options, getattr(self.init, "weights", self.init), self.second_task)
 
     def simulate(self, **more: Any) -> Result:
-        if self.second_task is not None:
-            more["second_task"] = self.second_task
-        given = {"record": self.record, "init": self.init, **dict(self.options), **more}
-        return simulate(self.circuit, self.task, **given)
+        given = {"record": self.record, "second_task": self.second_task, "init": self.init}
+        return simulate(self.circuit, self.task, **given, **dict(self.options), **more)
 
 
 def _open_task(data: Data) -> Task:
@@ -90,10 +88,25 @@ class Planner:
         run = Run(experiment.circuit, options=experiment.options, record=experiment.record, **found)
         return self._as_chosen(run, changes)
 
+    def text(self, changes: Settings, run: Run, sweep: dict[str, Any], varied: list[str]) -> str:
+        """The file with these changes and this [sweep] table. `run` is one of its runs."""
+        settings = located(overridden(self._settings, changes), Path.cwd())
+        for part in PLACES:
+            data = self._supplied.get(part, getattr(run, part))
+            if part in self._supplied:
+                settings = {name: v for name, v in settings.items() if not name.startswith(f"{part}.")}
+                settings |= dotted({part: origin_table(data)})
+            elif data is not None and not any(name.startswith(f"{part}.") for name in varied):
+                settings[f"{part}.fingerprint"] = fingerprint(data)
+        return toml_text(as_toml({"format": EXPERIMENT_FORMAT, **as_tables(settings), "sweep": sweep}))
+
     def _data(self, part: str, origin: Data | Start, changes: Settings) -> Any:
         noun, how = _SUPPLIED[part]
         place = origin.data if isinstance(origin, Data) else origin.file
+        changed = [name for name in changes if name.startswith(f"{part}.") and name != f"{part}.fingerprint"]
         if part in self._supplied:
+            if changed:
+                raise InputError(f"{changed[0]} can have no effect, as {part}=... is given too. Drop one.")
             data, place = self._supplied[part], f"The {noun} supplied"
             if part != "init" and not isinstance(data, Task):
                 raise InputError(f"{part} must be a Task, but is a {type(data).__name__}.")
@@ -108,20 +121,19 @@ class Planner:
             if origin not in self._opened:
                 self._opened[origin] = _open_task(origin) if isinstance(origin, Data) else _open_weights(origin)
             data, place = self._opened[origin], place or "digits"
-        if origin.fingerprint is None or origin.fingerprint == _fingerprint(data):
+        if origin.fingerprint is None or origin.fingerprint == fingerprint(data):
             return data
         differs = f"{place} does not match {part}.fingerprint, so the data are not those of the recorded run."
-        changed = any(name.startswith(f"{part}.") for name in changes) and part not in self._supplied
         # The last bits of the synthetic task depend on the machine's linear algebra.
         if (changed and not origin.supplied) or place == "low-rank":
-            self._doubt(differs)
+            self.doubt(differs)
             return data
         raise InputError(
             f"{differs} Use the same data, with the same rows held out, or remove that key to run on these."
         )
 
-    def _doubt(self, message: str) -> None:
-        if (message := f"{self.document.name}: {message}") not in self.doubts:
+    def doubt(self, message: str) -> None:
+        if (message := f"{self.document.name}: {message}".removeprefix(": ")) not in self.doubts:
             self.doubts.append(message)
 
     def _as_chosen(self, run: Run, changes: Settings) -> Run:
@@ -132,7 +144,7 @@ class Planner:
         if not chosen or not all(name.split(".")[0] in ("seed", "backend", "record") for name in changes):
             return run
         if chosen.get("basis") != basis(tables):
-            self._doubt("It has been edited, so the values under [chosen] are ignored and chosen afresh.")
+            self.doubt("It has been edited, so the values under [chosen] are ignored and chosen afresh.")
             return run
         values = dotted({name: value for name, value in chosen.items() if name != "basis"}, in_file=True)
         experiment = self.experiment(values | changes)
@@ -142,7 +154,7 @@ class Planner:
         return run if (then.circuit, then.presentations) == (now.circuit, now.presentations) else pinned
 
 
-def _fingerprint(data: Any) -> str | None:
+def fingerprint(data: Any) -> str | None:
     if isinstance(data, Task):
         return data.fingerprint
     try:

@@ -10,13 +10,14 @@ from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ...circuit import Circuit, Recording
 from ...circuit.experiment import NONE
 from ...circuit.setup import Options
 from ...models.errors import InputError, unknown
-from ...models.parameters import Index, Listed, Parameters, Share
+from ...models.parameters import Index, Listed, Parameters, Quantity, Share
 
 Settings = dict[str, Any]
 Names = Annotated[tuple[str, ...], Listed] | None
@@ -121,16 +122,24 @@ def _unknown(name: str, in_file: bool) -> InputError:
     return InputError(f"Unknown {'key' if in_file else 'parameter'} {name!r}. Did you mean {nearest!r}?")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A value as a file would hold it."""
     if isinstance(value, Parameters):
-        return value.model_dump()
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return plain(value.model_dump())
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, Quantity) and value.size == 1 and not value.is_dimensionless:
+        unit = value.get_best_unit()
+        return f"{(value / unit).item():.15g} {unit}"
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        return value.item()
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _flattened(name: str, value: Any, in_file: bool) -> Iterator[tuple[str, Any]]:
-    value, bare = _plain(value), name.removeprefix("circuit.")
+    value, bare = plain(value), name.removeprefix("circuit.")
     if name in PLACES and isinstance(value, str):  # task = "digits"
         yield PLACES[name], value
     elif leaf := _leaf(bare):
@@ -181,13 +190,37 @@ def located(settings: Settings, folder: Path) -> Settings:
 
 def overridden(settings: Settings, changes: Settings) -> Settings:
     """The settings with the changes, which come last."""
-    dropped = set(changes)
+    dropped = {name for name in settings if any(f"{name}.".startswith(f"{new}.") for new in changes)}
     for part in ("task", "second_task"):
         old, new = (Path(str(each.get(PLACES[part], ""))).suffix for each in (settings, changes))
         if PLACES[part] in settings.keys() & changes.keys() and bool(old) != bool(new):
             # How to read a file says nothing of a built-in task, nor the other way round.
             dropped |= {f"{part}.{name}" for name in Data.model_fields.keys() - Origin.model_fields.keys()}
     return {name: value for name, value in settings.items() if name not in dropped} | changes
+
+
+def _address(name: str) -> tuple[str, list[str]]:
+    part = _owners()[_leaf(name) or name]
+    return part, name.split(".")[part not in _BARE :]
+
+
+def value_of(experiment: Experiment, name: str) -> Any:
+    """A setting as it was understood, or None if the experiment has no such entry."""
+    part, path = _address(name)
+    value = getattr(experiment, part).model_dump()
+    for step in path:
+        entries = dict(enumerate(value)) if isinstance(value, list | tuple) else value or {}
+        value = entries.get(int(step) if step.isdecimal() else step)
+    return value
+
+
+def as_tables(settings: Settings) -> dict[str, Any]:
+    """The inverse of `dotted`, for a file."""
+    tables: dict[str, Any] = {}
+    for name, value in settings.items():
+        part, path = _address(name)
+        (tables if part == "options" else tables.setdefault(part, {}))[".".join(path)] = value
+    return tables
 
 
 def _assign(tree: dict[str, Any], name: str, path: list[str], value: Any) -> None:
@@ -229,9 +262,9 @@ def _with_nones(value: Any, annotation: Any) -> Any:
 
 def checked(settings: Settings) -> Experiment:
     trees = {part: kind().model_dump() for part, kind in _PARTS.items()}
-    for name, value in settings.items():
-        part = _owners()[_leaf(name) or name]
-        _assign(trees[part], name, name.split(".")[part not in _BARE :], value)
+    for name in sorted(settings, key=lambda name: name.count(".")):  # a list before its entries
+        part, path = _address(name)
+        _assign(trees[part], name, path, settings[name])
     for part in ("task", "second_task"):
         if trees["options"]["order"] == "given" and f"{part}.hold_out" not in settings:
             trees[part]["hold_out"] = 0  # so that the rows shown are the file's own, in its order

@@ -1,0 +1,188 @@
+"""Dask clusters, and the pool that runs jobs on one. Nothing else imports Dask."""
+
+import logging
+import pickle
+import shutil
+import sys
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from importlib.machinery import ModuleSpec
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+from distributed import Client, KilledWorker, LocalCluster
+from threadpoolctl import threadpool_limits
+
+from ..models.errors import BMVRWarning, InputError, SimulationError
+from .parallel import Ended, Pool, WorkerLost
+from .slurm import STATUS_PAGES, Slurm
+
+_CONNECT_SECONDS = 10
+_LOOK_SECONDS = 5  # between looks at the number of workers
+_RESTART_SECONDS = 30  # by which a killed worker would have been restarted
+_GONE = "The connection to the Dask scheduler was lost. Start it again, and run this again."
+
+# On a worker: the function of the latest jobs. Its data, and their moments, then serve every job.
+_unpacked: dict[str, Callable[[Any], Any]] = {}
+_unpacking = threading.Lock()
+
+
+def _work(token: str, release: str, packed: bytes, job: bytes) -> bytes:
+    """One job, on a worker. Dask sees only bytes, as it would look inside lists and tuples for tasks."""
+    if version("bmvr") != release:
+        raise SimulationError(f"A worker has bmvr {version('bmvr')}, not {release}. Install the same on all.")
+    with _unpacking:
+        if token not in _unpacked:
+            _unpacked.clear()
+            _unpacked[token] = pickle.loads(packed)
+        function = _unpacked[token]
+        threadpool_limits(1)  # the last bits of a product depend on the number of threads
+        warnings.simplefilter("ignore", BMVRWarning)  # the results hold them
+    try:
+        return cloudpickle.dumps(function(pickle.loads(job)))
+    except SimulationError as error:  # a subclass's own arguments need not survive the trip
+        raise SimulationError(str(error)) from None
+
+
+def _outcome(future: Any) -> Any:
+    try:
+        return pickle.loads(future.result())
+    except KilledWorker:
+        raise WorkerLost("Every worker that tried it died. They may have run out of memory.") from None
+    except CancelledError:
+        raise SimulationError(_GONE) from None
+    except ImportError as error:
+        raise SimulationError(f"A worker lacks a package ({error}). Install bmvr on every worker.") from None
+
+
+class DaskPool(Pool):
+    """Dask places the jobs, and runs a dead worker's again. `supply` is how many workers can ever come."""
+
+    def __init__(self, client: Any, supply: int | None = None) -> None:
+        self._client, self._supply = client, supply
+        self._seen: set[str] = set()
+        self._looked = self._last_worker = time.monotonic()
+        self._told = False
+
+    @contextmanager
+    def _started(self, function: Callable[[Any], Any], jobs: Sequence[Any], ended: Ended) -> Iterator[None]:
+        token, client = uuid.uuid4().hex, self._client
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task, unlike scattered data, outlives the workers that hold it and waits for those to come.
+            packed = client.submit(bytes, cloudpickle.dumps(function, protocol=4), key=f"bmvr-data-{token}")
+        work, futures = partial(_work, token, version("bmvr")), []
+        try:
+            for index, job in enumerate(jobs):
+                key = f"bmvr-job-{token}{index:08x}"
+                futures.append(client.submit(work, packed, cloudpickle.dumps(job), key=key, priority=-index))
+                futures[-1].add_done_callback(lambda done, i=index: ended.put((i, partial(_outcome, done))))
+            yield
+        finally:
+            for future in (*futures, packed):
+                future.release()
+
+    def _while_waiting(self) -> None:
+        if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
+            return
+        self._looked = now
+        if self._client.status != "running":
+            raise SimulationError(_GONE)
+        try:
+            present = self._client.nthreads()
+        except OSError:
+            raise SimulationError(_GONE) from None
+        self._seen |= set(present)
+        if present:
+            self._last_worker, self._told = now, False
+        elif len(self._seen) >= (self._supply or float("inf")) and now - self._last_worker > _RESTART_SECONDS:
+            raise SimulationError("Every SLURM job has ended, at its walltime perhaps. Run this again to go on.")
+        elif not self._told:
+            self._told = True
+            print(f"Waiting for workers to join {self._client.scheduler.address}", file=sys.stderr)
+
+
+@contextmanager
+def joined(scheduler: Any) -> Iterator[Pool]:
+    if isinstance(scheduler, Client):
+        yield DaskPool(scheduler)
+        return
+    if not hasattr(scheduler, "scheduler_address") and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler must be an address, tcp://HOST:PORT, or a Client, but is {scheduler!r}.")
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that `dask scheduler` "
+            "printed: tcp://HOST:PORT."
+        ) from None
+    with client:
+        yield DaskPool(client)
+
+
+@contextmanager
+def _without_the_users_script() -> Iterator[None]:
+    """A new process runs the main script again, sweep and all, unless its module is named __main__."""
+    main = sys.modules["__main__"]
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
+
+
+@contextmanager
+def local(workers: int) -> Iterator[Pool]:
+    with ExitStack() as stack:
+        stack.enter_context(_without_the_users_script())
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=STATUS_PAGES,
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # at its limit a worker would pause for ever, as it has nothing to spill
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        yield DaskPool(stack.enter_context(Client(cluster, set_as_default=False)))
+
+
+@contextmanager
+def on_slurm(slurm: Slurm) -> Iterator[Pool]:
+    if shutil.which("sbatch") is None:
+        raise InputError(
+            "[sweep.slurm] needs sbatch, which is not on the PATH. Run this on the cluster's login node, or "
+            "here with --workers N."
+        )
+    from dask_jobqueue import SLURMCluster
+
+    listening = {"dashboard": False, "dashboard_address": STATUS_PAGES}
+    listening |= {"host": slurm.host} if slurm.host else {}
+    try:
+        cluster: Any = SLURMCluster(
+            scheduler_options=listening, silence_logs=logging.CRITICAL, **slurm.job_arguments()
+        )
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"[sweep.slurm] cannot start its scheduler: {error}. Check interface and host.") from None
+
+    async def submit() -> None:
+        cluster.scale(jobs=slurm.jobs)
+        await cluster  # scale alone would only log a refusal
+
+    with cluster:
+        try:
+            cluster.sync(submit)
+        except (RuntimeError, ValueError) as error:
+            cluster.scale(0)
+            answer = str(error).rpartition("stderr:")[2].strip()
+            raise InputError(f"sbatch refused the job: {answer} Check [sweep.slurm].") from None
+        with Client(cluster, set_as_default=False) as client:
+            yield DaskPool(client, supply=slurm.jobs * slurm.cores)

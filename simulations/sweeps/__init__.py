@@ -1,0 +1,5 @@
+"""Many runs of one experiment, over a grid or a list of settings and over seeds."""
+
+from .running import sweep
+
+__all__ = ["sweep"]

@@ -1,0 +1,115 @@
+"""Every run of a sweep, checked before any of them starts."""
+
+import copy
+import hashlib
+import itertools
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ...circuit import Task
+from ...circuit.experiment import as_toml
+from ...models.errors import InputError
+from ..experiments.running import Planner, Run, fingerprint
+from ..experiments.settings import Experiment, Settings, located
+from .design import Design
+from .labels import coordinates, words
+
+
+@dataclass(frozen=True)
+class Plan:
+    shape: dict[str, int]  # the dimensions, with seed last
+    coordinates: dict[str, xr.Variable]
+    keys: list[str]  # of the run at each place, in C order
+    runs: dict[str, Run]  # by key, in the order in which to start them
+    refused: dict[str, str]  # by key, why a combination of settings makes no sense
+    text: str  # the experiment file that repeats the sweep
+
+
+def _hash(described: Any) -> str:
+    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _identity(run: Run) -> str:
+    """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
+    settings = [as_toml(part) for part in (run.circuit, run.options.replace(seed=0), run.record)]
+    data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
+    return _hash([settings, data])
+
+
+def _ready(run: Run, planner: Planner, tasks: dict[Task, Task], has_controls: bool) -> Run:
+    if run.record.variables or run.record.weights_every:
+        planner.doubt("A sweep keeps scores and learning curves only, so its recordings are left out.")
+    # A copy has no cached moments, whose last bits could differ from those that a worker computes.
+    task = tasks.setdefault(run.task, copy.copy(run.task))
+    run = replace(run, task=task, record=run.record.replace(variables=(), weights_every=None))
+    if has_controls:  # in which there may be nothing to sham, or to switch to
+        kinds = {manipulation.kind for manipulation in run.options.manipulations}
+        options = run.options.replace(sham=run.options.sham and bool(kinds))
+        run = replace(run, options=options, second_task=run.second_task if "switch_task" in kinds else None)
+    run.setup()
+    return run
+
+
+def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
+    dimensions, folder = design.dimensions, planner.document.folder
+    varied = [name for dimension in dimensions for name in dimension.names] + ["seed"] * bool(design.seeds)
+    if twice := sorted(changes.keys() & varied):
+        raise InputError(f"{twice[0]} is both set and swept. Drop one.")
+    places = list(itertools.product(*(range(len(dimension.steps)) for dimension in dimensions)))
+    cells: dict[tuple[int, ...], Run | InputError] = {}
+    experiments: list[dict[int, Experiment]] = [{} for _ in dimensions]
+    tasks: dict[Task, Task] = {}
+    with threadpool_limits(1):
+        for place in places:
+            steps = [dimension.steps[index] for dimension, index in zip(dimensions, place, strict=True)]
+            settings = changes | located({name: v for step in steps for name, v in step.items()}, folder)
+            try:
+                cells[place] = _ready(planner.run(settings), planner, tasks, "manipulations" in varied)
+            except InputError as error:
+                cells[place] = error
+                continue
+            for known, index in zip(experiments, place, strict=True):
+                if index not in known:
+                    known[index] = planner.experiment(settings)
+    _refuse_what_never_runs(design, cells, experiments)
+
+    first = next(cell for cell in cells.values() if isinstance(cell, Run))
+    seeds = design.seeds or [first.options.seed]
+    labels = {"seed": xr.Variable("seed", seeds)}
+    for dimension, known in zip(dimensions, experiments, strict=True):
+        labels |= coordinates(dimension, [known[index] for index in sorted(known)])
+    names = {p: _identity(cell) if isinstance(cell, Run) else _hash(str(cell)) for p, cell in cells.items()}
+    runs, refused = {}, {}
+    # Seed by seed, so that workers compile different structures rather than wait for the same one.
+    for seed, (place, cell) in itertools.product(seeds, cells.items()):
+        if isinstance(cell, Run):
+            runs[f"{names[place]}-{seed}"] = replace(cell, options=cell.options.replace(seed=seed))
+        else:
+            refused[f"{names[place]}-{seed}"] = str(cell)
+    return Plan(
+        {dimension.name: len(dimension.steps) for dimension in dimensions} | {"seed": len(seeds)},
+        labels,
+        [f"{names[place]}-{seed}" for place in places for seed in seeds],
+        runs,
+        refused,
+        planner.text(changes, first, design.table(folder), varied),
+    )
+
+
+def _refuse_what_never_runs(
+    design: Design, cells: dict[tuple[int, ...], Run | InputError], experiments: list[dict[int, Experiment]]
+) -> None:
+    """Some combinations may make no sense. A value that makes none in any of them is a slip."""
+    reasons = {str(cell) if isinstance(cell, InputError) else None for cell in cells.values()}
+    if len(reasons) == 1 and None not in reasons:
+        raise InputError(reasons.pop())
+    for axis, (dimension, known) in enumerate(zip(design.dimensions, experiments, strict=True)):
+        for index, step in enumerate(dimension.steps):
+            if index not in known:
+                error = next(cell for place, cell in cells.items() if place[axis] == index)
+                setting = ", ".join(f"{name} = {words(value)}" for name, value in step.items())
+                raise InputError(f"No point can run with {setting or 'the unchanged settings'}: {error}")
