@@ -1,10 +1,10 @@
-"""Dask clusters, and the pool that runs jobs on one. Nothing else imports Dask."""
+"""Dask clusters, and the pool that runs jobs on one. Only `open_pool` imports this, when it needs to."""
 
+import importlib
 import logging
 import pickle
 import shutil
 import sys
-import threading
 import time
 import uuid
 import warnings
@@ -18,9 +18,8 @@ from typing import Any
 
 import cloudpickle
 from distributed import Client, KilledWorker, LocalCluster
-from threadpoolctl import threadpool_limits
 
-from ..models.errors import BMVRWarning, InputError, SimulationError
+from ..models.errors import InputError, SimulationError
 from .parallel import Ended, Pool, WorkerLost
 from .slurm import STATUS_PAGES, Slurm
 
@@ -28,27 +27,6 @@ _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 5  # between looks at the number of workers
 _RESTART_SECONDS = 30  # by which a killed worker would have been restarted
 _GONE = "The connection to the Dask scheduler was lost. Start it again, and run this again."
-
-# On a worker: the function of the latest jobs. Its data, and their moments, then serve every job.
-_unpacked: dict[str, Callable[[Any], Any]] = {}
-_unpacking = threading.Lock()
-
-
-def _work(token: str, release: str, packed: bytes, job: bytes) -> bytes:
-    """One job, on a worker. Dask sees only bytes, as it would look inside lists and tuples for tasks."""
-    if version("bmvr") != release:
-        raise SimulationError(f"A worker has bmvr {version('bmvr')}, not {release}. Install the same on all.")
-    with _unpacking:
-        if token not in _unpacked:
-            _unpacked.clear()
-            _unpacked[token] = pickle.loads(packed)
-        function = _unpacked[token]
-        threadpool_limits(1)  # the last bits of a product depend on the number of threads
-        warnings.simplefilter("ignore", BMVRWarning)  # the results hold them
-    try:
-        return cloudpickle.dumps(function(pickle.loads(job)))
-    except SimulationError as error:  # a subclass's own arguments need not survive the trip
-        raise SimulationError(str(error)) from None
 
 
 def _outcome(future: Any) -> Any:
@@ -78,7 +56,12 @@ class DaskPool(Pool):
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, outlives the workers that hold it and waits for those to come.
             packed = client.submit(bytes, cloudpickle.dumps(function, protocol=4), key=f"bmvr-data-{token}")
-        work, futures = partial(_work, token, version("bmvr")), []
+        module, release, futures = f"{__package__}.worker", version("bmvr"), []
+
+        def work(packed: bytes, job: bytes) -> bytes:
+            # This travels by value, so the scheduler needs no bmvr, and a worker without it says so.
+            return importlib.import_module(module).work(token, release, packed, job)
+
         try:
             for index, job in enumerate(jobs):
                 key = f"bmvr-job-{token}{index:08x}"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..circuit import BMVRWarning, Circuit, InputError, Recording, Result, SimulationError, Task, simulate
 from ..circuit.progress import progress_bar
-from .parallel import run_all
+from .parallel import open_pool
 
 RATES = tuple(float(f"{rate:.2g}") for rate in np.geomspace(1e-4, 1, 12))
 DECAY_TIMES = (1e2, 1e3, 1e4, 1e5, None)
@@ -49,6 +49,8 @@ def search_rates(
     reach: int | None = None,
     score: Callable[[Result], float] = validation_score,
     init: Callable[[int], Mapping[str, ArrayLike]] | None = None,
+    workers: int | None = 0,
+    scheduler: Any = None,
     progress: bool | None = None,
     **options: Any,
 ) -> RateSearch:
@@ -67,6 +69,7 @@ def search_rates(
         reach: look only this many grid steps away at a time, for runs that are slow.
         score: what to maximise. The result's held-out rows are the validation rows.
         init: gives a seed's starting weights.
+        workers, scheduler: as for `sweep`. Left out, the runs share this process.
         options: `simulate`'s scaling, order, backend and precision.
 
     Raises:
@@ -105,8 +108,8 @@ def search_rates(
 
     def best_of(points: list[_Point]) -> _Point:
         new = [point for point in dict.fromkeys(points) if point not in means]
-        jobs, done = list(itertools.product(new, seeds)), itertools.count(len(trials) + 1)
-        rows = run_all(trial, jobs, lambda: report("grid covered", next(done)))
+        jobs = list(itertools.product(new, seeds))
+        rows = pool.run_all(trial, jobs, lambda rows: report("grid covered", len(trials) + len(rows)))
         trials.extend(rows)
         scores = np.reshape([row["score"] for row in rows], (len(new), len(seeds))).mean(axis=1)
         means.update(zip(new, np.where(np.isnan(scores), -math.inf, scores).tolist(), strict=True))
@@ -115,6 +118,7 @@ def search_rates(
     everything = list(itertools.product(*(range(len(values)) for values in grid.values())))
     # Most points are expected to stall, and their scores say so.
     with (
+        open_pool(workers, scheduler) as pool,
         warnings.catch_warnings(action="ignore", category=BMVRWarning),
         progress_bar("rate search", len(everything) * len(seeds), progress) as report,
     ):

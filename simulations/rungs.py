@@ -9,14 +9,16 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from ..circuit import Circuit, Recording, Task, simulate
+from ..circuit import Circuit, Recording, Task
 from ..circuit.engines.builds import NoCompiler
 from ..circuit.health import doubts_before
 from ..circuit.progress import progress_bar
 from ..circuit.setup import Options, prepare
 from ..models.errors import BMVRWarning, InputError, SimulationError, unknown
 from ..models.levels import Level, at_level
-from .parallel import run_all
+from .experiments.attempt import beside_others, unfinished
+from .experiments.running import Run
+from .parallel import open_pool
 
 _BASELINE = "spiking"
 _KEPT = ("pyramidal_hz", "sst_hz", "plateau_fraction", "seconds")
@@ -74,12 +76,6 @@ def _measure(circuit: Circuit, task: Task) -> str:
     raise InputError("A ReLU circuit's regression is scored on held-out rows. Add x_test and y_test.")
 
 
-def _unfinished(error: InputError | SimulationError) -> dict[str, str]:
-    named = (words for words in ("diverged", "fell silent") if words in str(error))
-    outcome = "refused" if isinstance(error, InputError) else next(named, "failed")
-    return {"outcome": outcome, "reason": str(error)}
-
-
 def ladder(
     circuit: Circuit,
     task: Task,
@@ -87,6 +83,8 @@ def ladder(
     presentations: int = 20_000,
     seeds: Sequence[int] = (0, 1, 2),
     only: Sequence[str] | str = (),
+    workers: int | None = 0,
+    scheduler: Any = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Run a task at the five levels, with each switch alone on top of `spiking`, and with W1 frozen.
@@ -98,6 +96,7 @@ def ladder(
     Args:
         only: the names of the rungs to run, besides `spiking`. Left out, all of them; a rung that makes
             no sense for this circuit is then listed as refused.
+        workers, scheduler: as for `sweep`. Left out, the runs share this process.
 
     Raises:
         InputError: before any long work, if something asked for makes no sense.
@@ -121,7 +120,7 @@ def ladder(
         except InputError as error:
             if only:
                 raise InputError(f"The rung {name!r} cannot run. {error}") from None
-            planned[name] = _unfinished(error)
+            planned[name] = unfinished(error)
         else:
             planned[name] = {
                 "sst": setup.circuit.sst_count,
@@ -142,33 +141,26 @@ def ladder(
         row |= {"outcome": "done", "reason": "", "warnings": ""} | planned[name]
         if row["reason"]:
             return row
+        # With no compiler, the NumPy mode would take days.
+        chosen = Options(level=rung.level, presentations=presentations, seed=seed, backend="standalone")
         try:
-            result = simulate(
-                circuit.replace(rung.changes),
-                task,
-                level=rung.level,
-                presentations=presentations,
-                seed=seed,
-                record=Recording(curve_points=1),
-                # A compiled circuit is a process of its own, whereas Brian2's NumPy mode is not thread-safe.
-                backend="standalone",
-                progress=False,
-            )
+            result = beside_others(Run(circuit.replace(rung.changes), task, chosen, Recording(curve_points=1)))
         except NoCompiler:
             raise
         except SimulationError as error:
-            return row | _unfinished(error)
+            return row | unfinished(error)
         scores = result.scores
         row |= {kept: scores[kept] for kept in _KEPT if scores[kept] is not None}
         return row | {"score": scores[measure], "warnings": " | ".join(result.warnings)}
 
     # Seed by seed, so that the cores compile different rungs rather than wait for the same one.
-    jobs, done = list(itertools.product(seeds, rungs)), itertools.count(1)
+    jobs = list(itertools.product(seeds, rungs))
     with (
+        open_pool(workers, scheduler) as pool,
         warnings.catch_warnings(action="ignore", category=BMVRWarning),
         progress_bar("ladder", len(jobs), progress) as report,
     ):
-        rows = run_all(run, jobs, lambda: report("runs", next(done)))
+        rows = pool.run_all(run, jobs, lambda rows: report("runs", len(rows)))
     baseline = {row["seed"]: row["score"] for row in rows if row["rung"] == _BASELINE}
     rows.sort(key=lambda row: list(rungs).index(row["rung"]))
     table = pd.DataFrame([row | {"change": row["score"] - baseline[row["seed"]]} for row in rows])

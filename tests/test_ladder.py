@@ -5,8 +5,10 @@ from matplotlib.image import imread
 
 from bmvr.circuit import InputError, Recording, SimulationError, Task, simulate
 from bmvr.circuit.engines.builds import NoCompiler
-from bmvr.simulations import analysis, ladder, rungs
+from bmvr.models.errors import Runaway
+from bmvr.simulations import analysis, ladder
 from bmvr.simulations.cli import main
+from bmvr.simulations.experiments import running
 
 
 @pytest.fixture
@@ -16,9 +18,9 @@ def asked(monkeypatch):
 
     def fail(circuit, task, *, level, **options):
         calls.append((circuit, level))
-        raise SimulationError("The pyramidal cells fell silent.")
+        raise Runaway("The pyramidal cells fell silent.", "fell silent")
 
-    monkeypatch.setattr(rungs, "simulate", fail)
+    monkeypatch.setattr(running, "simulate", fail)
     return calls
 
 
@@ -68,7 +70,7 @@ def test_a_missing_compiler_is_not_blamed_on_the_rungs(circuit, few_digits, monk
     def fail(*arguments, **options):
         raise NoCompiler("make is not on the PATH")
 
-    monkeypatch.setattr(rungs, "simulate", fail)
+    monkeypatch.setattr(running, "simulate", fail)
     with pytest.raises(SimulationError, match="compiler"):
         ladder(circuit, few_digits, only="spiking")
 

@@ -135,15 +135,15 @@ def test_jobs_run_side_by_side_and_come_back_in_order(monkeypatch):
         assert number or one_ended.wait(30)
         return 10 * number
 
-    assert parallel.run_all(job, [0, 1, 2], one_ended.set) == [0, 10, 20]
+    assert parallel.THREADS.run_all(job, [0, 1, 2], lambda done: one_ended.set()) == [0, 10, 20]
 
 
 def test_ctrl_c_waits_for_no_job():
     script = (
         "import signal, threading\n"
-        "from bmvr.simulations.parallel import run_all\n"
+        "from bmvr.simulations.parallel import THREADS\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "run_all(lambda job: (print(flush=True), threading.Event().wait()), range(100))"
+        "THREADS.run_all(lambda job: (print(flush=True), threading.Event().wait()), range(100))"
     )
     process = subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     try:

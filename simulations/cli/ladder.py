@@ -7,7 +7,8 @@ import typer
 from typer import Option
 
 from ...models.errors import SimulationError
-from .run import Text, listed_names
+from .run import Data, Decimal, HoldOut, HoldOutBy, HoldOutSeed, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names, task_settings
+from .sweep import Scheduler, WorkersOnRequest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,10 +39,17 @@ def _print(table: "pd.DataFrame") -> None:
 
 
 def ladder(
-    data: Annotated[str, Option(metavar="NAME|FILE", help="A data set or a file, as for run.")] = "digits",
-    inputs: Annotated[Text, Option(metavar="NAMES", help="As for run.")] = None,
-    target: Annotated[Text, Option(metavar="NAMES", help="As for run.")] = None,
-    split: Annotated[str, Option(metavar="NAME", help="As for run.")] = "standard",
+    data: Data = None,
+    inputs: Inputs = None,
+    target: Target = None,
+    target_type: TargetType = None,
+    split: Split = None,
+    hold_out: HoldOut = None,
+    hold_out_by: HoldOutBy = None,
+    hold_out_seed: HoldOutSeed = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    step: Step = None,
     pyramidal: Annotated[int, Option(metavar="K", help="Pyramidal cells.")] = 64,
     sst: Annotated[int | None, Option(metavar="S", help="SST cells.  [default: 16, or K if fewer]")] = None,
     activation: Annotated[str, Option(metavar="linear|relu")] = "relu",
@@ -52,13 +60,19 @@ def ladder(
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("bmvr-ladder"),
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files of an earlier run.")] = False,
+    workers: WorkersOnRequest = 0,
+    scheduler: Scheduler = None,
 ) -> None:
     """Measure what each level and each biological assumption costs."""
+    described = task_settings(locals())
+
     from matplotlib.figure import Figure
 
     from ...circuit import Circuit
     from ...circuit.files import check_writable, written_whole
-    from .. import datasets, plot, rungs
+    from .. import plot, rungs
+    from ..experiments.reading import Document
+    from ..experiments.running import Planner
     from ..plot import style
     from ..plot.costs import ladder_size
 
@@ -67,10 +81,12 @@ def ladder(
     numbers, *pictures = files = [out / f"ladder.{kind}" for kind in ("csv", "png", "pdf")]
     for path in files:
         check_writable(path, overwrite)
-    task = datasets.load(data, split=split, inputs=listed_names(inputs), target=listed_names(target))
+    task = Planner(Document()).run(described).task
+    for note in task.notes:
+        typer.echo(f"Note: {note}", err=True)
 
     table = rungs.ladder(
-        circuit, task, presentations=presentations, seeds=range(seeds), only=listed_names(only), progress=True
+        circuit, task, presentations=presentations, seeds=range(seeds), only=listed_names(only), workers=workers, scheduler=scheduler, progress=True
     )
     _print(table)
     with written_whole(numbers) as partial:

@@ -10,25 +10,34 @@ from ...models.errors import InputError
 
 
 def plot(
-    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result or a checkpoint.")],
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result, a checkpoint or a sweep.")],
     out: Annotated[
         Path | None, Option(metavar="FILE.png|pdf|svg", help="The figure.  [default: FILE.png]")
     ] = None,
+    score: Annotated[
+        str | None, Option(metavar="NAME", help="For a sweep, the score to draw.  [default: a held-out one]")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing figure.")] = False,
 ) -> None:
-    """Draw whatever a result holds."""
+    """Draw whatever a result or a sweep holds."""
     from matplotlib.figure import Figure
 
     from ...circuit import Result
     from ...circuit.files import check_writable
-    from ..plot import overview, style
+    from ..plot import overview, style, sweep
+    from ..sweeps import store
 
-    result = Result.load(file)
+    held = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
+    if score and isinstance(held, Result):
+        raise InputError(f"--score is for sweeps, and {file} is one run, whose scores are all drawn. Drop it.")
     out = out or file.with_suffix(".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot draw to {out}. End its name in .png, .pdf or .svg.")
     check_writable(out, overwrite)
     figure = Figure(layout="constrained")
-    overview(result, figure)
+    if isinstance(held, Result):
+        overview(held, figure)
+    else:
+        sweep(held, figure, score=score)
     style.save(figure, out)
     typer.echo(f"The figure is {out}.", err=True)

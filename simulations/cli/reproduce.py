@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from .sweep import Scheduler, WorkersOnRequest
+
 
 def reproduce(
     name: Annotated[
@@ -16,12 +18,14 @@ def reproduce(
     ] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("bmvr-paper"),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of an earlier run.")] = False,
+    workers: WorkersOnRequest = 0,
+    scheduler: Scheduler = None,
 ) -> None:
     """Reproduce the paper's figures and table, and print its values beside ours."""
     from ..paper import reproduction  # slow to import
 
     table = reproduction.reproduce(
-        name, out, quick=quick, overwrite=overwrite, announce=lambda stage: typer.echo(stage, err=True)
+        name, out, quick=quick, overwrite=overwrite, workers=workers, scheduler=scheduler, announce=lambda stage: typer.echo(stage, err=True)
     )
     typer.echo(table, nl=False)
     typer.echo(f"The files are in {out}.", err=True)

@@ -103,6 +103,7 @@ def run(
     sheet: Sheet = None,
     decimal: Decimal = None,
     step: Step = None,
+    preset: Annotated[Text, Option(metavar="NAME", help="A kind of pyramidal cell: layer5 or ca1.")] = None,
     pyramidal: Annotated[Text, Option(metavar="K", help="Pyramidal cells.  [default: 64]")] = None,
     sst: Annotated[Text, Option(metavar="S", help="SST cells.  [default: K; K / 4 at cortical]")] = None,
     activation: Annotated[Text, Option(metavar="linear|relu", help="[default: relu]")] = None,
@@ -126,6 +127,9 @@ def run(
     init: Annotated[
         Path | None, Option(metavar="FILE.npz|FILE.nc", help="Starting W1, W2 and Q, or a result's final ones.")
     ] = None,
+    sham: Annotated[
+        bool | None, Option("--sham/--no-sham", help="The same noise, with the manipulations left undone.")
+    ] = None,
     assignments: Assignments = None,
     backend: Annotated[Text, Option(metavar="auto|standalone|numpy", help="numpy compiles nothing.")] = None,
     precision: Annotated[Text, Option(metavar="float64|float32", help="At the equations level.")] = None,
@@ -142,6 +146,7 @@ def run(
 
     flags |= dict(level=level, presentations=presentations, seed=seed, scaling=scaling, order=order)
     flags |= dict(backend=backend, precision=precision, pyramidal=pyramidal, sst=sst, activation=activation)
+    flags |= dict(preset=preset, sham=sham)
     flags |= {"plasticity.freeze": freeze, "plasticity.t0": t0, "init.file": init} | _rates(eta)
     flags = {name: value for name, value in flags.items() if value is not None}
     settings = assigned(assignments)

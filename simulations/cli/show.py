@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from .run import print_scores
+from .sweep import print_sweep
 
 if TYPE_CHECKING:
     from ...circuit import Result
@@ -38,18 +39,22 @@ def _summary(result: "Result") -> list[tuple[str, str]]:
 
 
 def show(
-    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result or a checkpoint.")],
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result, a checkpoint or a sweep.")],
     experiment: Annotated[
         bool, Option("--experiment", help="Print only the experiment file that repeats it.")
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print the scores as one JSON object.")] = False,
 ) -> None:
-    """Summarise a result."""
+    """Summarise a result or a sweep."""
     from ...circuit import Result
+    from ..sweeps import store
 
-    result = Result.load(file)
+    result = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
     if experiment:
-        typer.echo(result.experiment.encode(), nl=False)  # TOML is UTF-8, whatever the terminal's encoding
+        text = result.experiment if isinstance(result, Result) else result.attrs["experiment"]
+        typer.echo(text.encode(), nl=False)  # TOML is UTF-8, whatever the terminal's encoding
+    elif not isinstance(result, Result):
+        print_sweep(result, as_json)
     elif as_json:
         typer.echo(json.dumps(result.scores | {"warnings": result.warnings}))
     else:

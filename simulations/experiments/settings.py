@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from types import NoneType
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -18,6 +19,7 @@ from ...circuit.experiment import NONE
 from ...circuit.setup import Options
 from ...models.errors import InputError, unknown
 from ...models.parameters import Index, Listed, Parameters, Quantity, Share
+from ...models.presets import PRESETS, preset
 
 Settings = dict[str, Any]
 Names = Annotated[tuple[str, ...], Listed] | None
@@ -81,19 +83,23 @@ _BARE = ("circuit", "options")  # whose names need no prefix
 PLACES = {"task": "task.data", "second_task": "second_task.data", "init": "init.file"}
 
 
+def _names(parameters: Parameters, prefix: str = "") -> Iterator[str]:
+    """Unlike `flat`, this lists an empty table too."""
+    for name, value in parameters:
+        yield from _names(value, f"{prefix}{name}.") if isinstance(value, Parameters) else [prefix + name]
+
+
 @cache
 def _owners() -> dict[str, str]:
     """The part that each setting belongs to."""
-    return {
-        name if part in _BARE else f"{part}.{name}": part
-        for part, kind in _PARTS.items()
-        for name in kind().flat()
+    return {"preset": "circuit"} | {
+        name: part for part, kind in _PARTS.items() for name in _names(kind(), f"{part}." * (part not in _BARE))
     }
 
 
 def _leaf(name: str) -> str | None:
     """The setting of this name, or the list or table in which the name points to an entry."""
-    return next((known for known in _owners() if f"{name}.".startswith(f"{known}.")), None)
+    return next((start for start in accumulate(name.split("."), "{}.{}".format) if start in _owners()), None)
 
 
 def _in_file(name: str) -> str:
@@ -191,6 +197,9 @@ def located(settings: Settings, folder: Path) -> Settings:
 def overridden(settings: Settings, changes: Settings) -> Settings:
     """The settings with the changes, which come last."""
     dropped = {name for name in settings if any(f"{name}.".startswith(f"{new}.") for new in changes)}
+    if "preset" in changes and "preset" not in settings:
+        # A stored file names every parameter, and would leave the preset nothing to set.
+        dropped |= {name for values in PRESETS.values() for name in values}
     for part in ("task", "second_task"):
         old, new = (Path(str(each.get(PLACES[part], ""))).suffix for each in (settings, changes))
         if PLACES[part] in settings.keys() & changes.keys() and bool(old) != bool(new):
@@ -253,6 +262,8 @@ def _with_nones(value: Any, annotation: Any) -> Any:
         return None if value == NONE and NoneType in types and NONE not in types else value
     if isinstance(value, list):
         return [item if isinstance(item, str) else _with_nones(item, annotation) for item in value]
+    if isinstance(value, dict) and get_origin(annotation) is dict:
+        return {name: _with_nones(item, get_args(annotation)[1]) for name, item in value.items()}
     kinds = [kind for kind in types if hasattr(kind, "model_fields")]
     if isinstance(value, dict) and kinds:
         fields = {name: field.annotation for kind in kinds for name, field in kind.model_fields.items()}
@@ -261,6 +272,8 @@ def _with_nones(value: Any, annotation: Any) -> Any:
 
 
 def checked(settings: Settings) -> Experiment:
+    settings = dict(settings)
+    settings = preset(settings.pop("preset", "default")) | settings
     trees = {part: kind().model_dump() for part, kind in _PARTS.items()}
     for name in sorted(settings, key=lambda name: name.count(".")):  # a list before its entries
         part, path = _address(name)

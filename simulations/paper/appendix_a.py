@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models.bmvr import Weights
 from ...models.optimum import Moments
+from ..parallel import Pool
 from ..plot import style
 from .convergence import trajectory
 from .outcome import Comparison, Outcome
@@ -60,6 +61,6 @@ def draw(spectra: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(task: Task, quick: bool) -> Outcome:
-    spectra = measure(task, trajectory(task))
+def run(task: Task, quick: bool, pool: Pool) -> Outcome:
+    spectra = measure(task, trajectory(task, pool=pool))
     return Outcome(draw(spectra), spectra, compare(spectra))

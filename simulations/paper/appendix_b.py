@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models import bmvr
 from ...models.bmvr import Weights
+from ..parallel import Pool
 from ..plot import style
 from . import convergence, protocol
 from .outcome import Comparison, Outcome
@@ -58,6 +59,6 @@ def draw(signals: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(task: Task, quick: bool) -> Outcome:
-    signals = measure(task, convergence.trajectory(task))
+def run(task: Task, quick: bool, pool: Pool) -> Outcome:
+    signals = measure(task, convergence.trajectory(task, pool=pool))
     return Outcome(draw(signals), signals, compare(signals))

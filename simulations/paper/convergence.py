@@ -8,7 +8,7 @@ from ...circuit import BMVRWarning, Task
 from ...circuit.result import weights_of
 from ...models.bmvr import Weights
 from .. import datasets
-from ..parallel import run_all
+from ..parallel import THREADS, Pool
 from . import protocol
 from .protocol import Rates
 
@@ -22,11 +22,11 @@ def load() -> Task:
     return datasets.low_rank(inputs=20, targets=10, rank=4)
 
 
-def trajectory(task: Task, seed: int = 0) -> dict[int, Weights]:
+def trajectory(task: Task, seed: int = 0, pool: Pool = THREADS) -> dict[int, Weights]:
     """The weights after presentations that are evenly spaced in log time."""
     circuit = protocol.circuit(PYRAMIDAL, "linear", RATES)
     stops = sorted({round(stop) for stop in np.geomspace(1, PRESENTATIONS, 40).tolist()})
     # A shorter run of one seed is the beginning of a longer one, so it is no stall if it ends early.
     with warnings.catch_warnings(action="ignore", category=BMVRWarning):
-        results = run_all(lambda stop: protocol.learn(circuit, task, stop, seed), stops)
+        results = pool.run_all(lambda stop: protocol.learn(circuit, task, stop, seed), stops)
     return {stop: weights_of(result.weights) for stop, result in zip(stops, results, strict=True)}

@@ -14,7 +14,7 @@ from ...circuit import BMVRWarning, Recording, Task
 from ...circuit.progress import progress_bar
 from ...models.optimum import Moments
 from .. import datasets
-from ..parallel import run_all
+from ..parallel import Pool
 from ..plot import style
 from . import protocol
 from .outcome import COLOURS, METHODS, Comparison, Outcome
@@ -80,7 +80,7 @@ def load() -> dict[str, Task]:
     return {name: scaled(datasets.load(name, split="test-only")) for name in PANELS}
 
 
-def measure(name: str, task: Task, quick: bool) -> pd.DataFrame:
+def measure(name: str, task: Task, quick: bool, pool: Pool) -> pd.DataFrame:
     """The objective on all rows, without the ridge's penalty, by method, seed and presentation."""
     panel = PANELS[name]
     presentations = min(panel.presentations, QUICK_PRESENTATIONS) if quick else panel.presentations
@@ -105,14 +105,14 @@ def measure(name: str, task: Task, quick: bool) -> pd.DataFrame:
             run | {key: result.curve[key].to_numpy() for key in ("presentation", "objective")}
         )
 
-    jobs, done = list(itertools.product(METHODS, range(QUICK_SEEDS if quick else SEEDS))), itertools.count(1)
+    jobs = list(itertools.product(METHODS, range(QUICK_SEEDS if quick else SEEDS)))
     # The ridge holds a run above the unpenalised optimum, which `simulate` would report as a stall.
     with (
         warnings.catch_warnings(action="ignore", category=BMVRWarning),
         progress_bar(panel.title, len(jobs), None) as report,
     ):
-        optimum, ridge_optimum = run_all(least_objective, [0.0, RIDGE])
-        curves = run_all(curve, jobs, lambda: report("runs", next(done)))
+        optimum, ridge_optimum = pool.run_all(least_objective, [0.0, RIDGE])
+        curves = pool.run_all(curve, jobs, lambda curves: report("runs", len(curves)))
     return pd.concat(curves, ignore_index=True).assign(optimum=optimum, ridge_optimum=ridge_optimum)
 
 
@@ -173,8 +173,8 @@ def draw(curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(tasks: Mapping[str, Task], quick: bool) -> Outcome:
-    panels = {name: measure(name, task, quick) for name, task in tasks.items()}
+def run(tasks: Mapping[str, Task], quick: bool, pool: Pool) -> Outcome:
+    panels = {name: measure(name, task, quick, pool) for name, task in tasks.items()}
     curves = pd.concat(panels.values(), ignore_index=True)
     return Outcome(
         draw(curves), curves, [row for name in panels for row in compare(PANELS[name], panels[name])]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...circuit.files import check_writable, written_whole
 from ...models.errors import InputError, SimulationError, unknown
+from ..parallel import Pool, open_pool
 from ..plot import style
 from . import appendix_a, appendix_b, appendix_d, convergence, figure3, report, schematics, table1
 from .outcome import Comparison, Outcome
@@ -19,13 +20,13 @@ from .outcome import Comparison, Outcome
 @dataclass(frozen=True)
 class Part:
     load: Callable[[], Any]
-    run: Callable[[Any, bool], Outcome]  # of what was loaded, and of whether the run is quick
+    run: Callable[[Any, bool, Pool], Outcome]  # of what was loaded, whether the run is quick, and where it runs
     numbers: bool = True
     shrinks: bool = False  # whether a quick run is smaller
 
 
 def _drawing(draw: Callable[[], Outcome]) -> Part:
-    return Part(lambda: None, lambda data, quick: draw(), numbers=False)
+    return Part(lambda: None, lambda data, quick, pool: draw(), numbers=False)
 
 
 # The slow ones come last, so that an interrupted run leaves the most behind.
@@ -34,7 +35,7 @@ PARTS = {
     "figure2": _drawing(schematics.figure2),
     "appendix-a": Part(convergence.load, appendix_a.run),
     "appendix-b": Part(convergence.load, appendix_b.run),
-    "appendix-d": Part(convergence.load, appendix_d.run),
+    "appendix-d": Part(convergence.load, lambda task, quick, pool: appendix_d.run(task, quick)),
     "table1": Part(table1.load, table1.run, shrinks=True),
     "figure3": Part(figure3.load, figure3.run, shrinks=True),
 }
@@ -46,12 +47,15 @@ def reproduce(
     *,
     quick: bool = False,
     overwrite: bool = False,
+    workers: int | None = 0,
+    scheduler: Any = None,
     announce: Callable[[str], None] = lambda message: None,
 ) -> str:
     """Reproduce one of `PARTS`, or all, into a folder. Returns the comparison with the paper, as Markdown.
 
     Args:
         quick: fewer seeds and presentations. The files' names then start with "quick-".
+        workers, scheduler: as for `sweep`. Left out, the runs share this process.
         announce: is told of each stage as it begins.
     """
     if name != "all" and name not in PARTS:
@@ -71,18 +75,19 @@ def reproduce(
     data = {key: part.load() for key, part in parts.items()}
 
     comparisons: dict[str, list[Comparison]] = {}
-    for count, (key, part) in enumerate(parts.items(), 1):
-        announce(f"{key} ({count} of {len(parts)})")
-        outcome = part.run(data.pop(key), quick)
-        if quick and part.shrinks:
-            outcome.figure.suptitle(report.QUICK, fontweight="bold", fontsize=10)
-        comparisons[key] = outcome.comparisons
-        for path in files[key]:
-            with _writing(path):
-                if path.suffix == ".csv" and outcome.numbers is not None:
-                    _write_csv(outcome.numbers, path, quick)
-                else:
-                    style.save(outcome.figure, path)
+    with open_pool(workers, scheduler) as pool:
+        for count, (key, part) in enumerate(parts.items(), 1):
+            announce(f"{key} ({count} of {len(parts)})")
+            outcome = part.run(data.pop(key), quick, pool)
+            if quick and part.shrinks:
+                outcome.figure.suptitle(report.QUICK, fontweight="bold", fontsize=10)
+            comparisons[key] = outcome.comparisons
+            for path in files[key]:
+                with _writing(path):
+                    if path.suffix == ".csv" and outcome.numbers is not None:
+                        _write_csv(outcome.numbers, path, quick)
+                    else:
+                        style.save(outcome.figure, path)
     if not tables:
         return ""
     markdown = report.as_markdown(comparisons, quick)

@@ -12,7 +12,7 @@ from ...circuit.progress import progress_bar
 from ...circuit.result import weights_of
 from ...models import bmvr
 from .. import datasets
-from ..parallel import run_all
+from ..parallel import Pool
 from ..plot import style
 from ..rate_search import RateSearch, search_rates
 from . import protocol
@@ -79,7 +79,7 @@ def tune(pyramidal: int, rule: str) -> RateSearch:
     )
 
 
-def measure(images: Task, quick: bool) -> pd.DataFrame:
+def measure(images: Task, quick: bool, pool: Pool) -> pd.DataFrame:
     """A row for each run, with its accuracies in percent."""
     assert images.x_test is not None and images.y_test is not None
     task, mean = _centred(images)
@@ -93,9 +93,9 @@ def measure(images: Task, quick: bool) -> pd.DataFrame:
         run = {"k": k, "method": rule, "seed": seed, "presentations": presentations, **rates._asdict()}
         return run | {f"{name}_percent": _accuracy(result, mean, *rows) for name, rows in splits.items()}
 
-    jobs, done = list(itertools.product(RATES, range(QUICK_SEEDS if quick else SEEDS))), itertools.count(1)
+    jobs = list(itertools.product(RATES, range(QUICK_SEEDS if quick else SEEDS)))
     with progress_bar("MNIST", len(jobs), None) as report:
-        return pd.DataFrame(run_all(row, jobs, lambda: report("runs", next(done))))
+        return pd.DataFrame(pool.run_all(row, jobs, lambda rows: report("runs", len(rows))))
 
 
 def _entry(runs: pd.DataFrame, k: int, rule: str, split: str) -> tuple[pd.Series, float | None]:
@@ -137,6 +137,6 @@ def draw(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(images: Task, quick: bool) -> Outcome:
-    runs = measure(images, quick)
+def run(images: Task, quick: bool, pool: Pool) -> Outcome:
+    runs = measure(images, quick, pool)
     return Outcome(draw(runs), runs, compare(runs))

@@ -5,6 +5,7 @@ from .costs import ladder
 from .diagrams import microcircuit, network
 from .learning import comparison, plateau, weight_changes
 from .overview import overview
+from .sweeps import sweep, sweep_lines, sweep_map
 from .traces import traces
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
@@ -21,6 +22,9 @@ __all__ = [
     "plateau",
     "principal_angles",
     "q_against_r",
+    "sweep",
+    "sweep_lines",
+    "sweep_map",
     "traces",
     "weight_changes",
 ]
