@@ -86,7 +86,9 @@ class DaskPool(Pool):
         if present:
             self._last_worker, self._told = now, False
         elif len(self._seen) >= (self._supply or float("inf")) and now - self._last_worker > _RESTART_SECONDS:
-            raise SimulationError("Every SLURM job has ended, at its walltime perhaps. Run this again to go on.")
+            raise SimulationError(
+                "Every SLURM job has ended, at its walltime perhaps. Run this again to go on."
+            )
         elif not self._told:
             self._told = True
             print(f"Waiting for workers to join {self._client.scheduler.address}", file=sys.stderr)
@@ -145,16 +147,18 @@ def on_slurm(slurm: Slurm) -> Iterator[Pool]:
             "[sweep.slurm] needs sbatch, which is not on the PATH. Run this on the cluster's login node, or "
             "here with --workers N."
         )
-    from dask_jobqueue import SLURMCluster
+    from dask_jobqueue.slurm import SLURMCluster
 
     listening = {"dashboard": False, "dashboard_address": STATUS_PAGES}
     listening |= {"host": slurm.host} if slurm.host else {}
     try:
         cluster: Any = SLURMCluster(
-            scheduler_options=listening, silence_logs=logging.CRITICAL, **slurm.job_arguments()
+            scheduler_options=listening, silence_logs="critical", **slurm.job_arguments()
         )
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"[sweep.slurm] cannot start its scheduler: {error}. Check interface and host.") from None
+        raise InputError(
+            f"[sweep.slurm] cannot start its scheduler: {error}. Check interface and host."
+        ) from None
 
     async def submit() -> None:
         cluster.scale(jobs=slurm.jobs)

@@ -32,7 +32,7 @@ def _cores() -> int:
 
 
 class Pool:
-    """Threads of this process. The kernel releases the GIL, and a compiled circuit is a process of its own."""
+    """Threads of this process: the kernel releases the GIL, and a compiled circuit is its own process."""
 
     def __init__(self, threads: int | None = None) -> None:
         self._threads = threads

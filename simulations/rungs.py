@@ -144,7 +144,9 @@ def ladder(
         # With no compiler, the NumPy mode would take days.
         chosen = Options(level=rung.level, presentations=presentations, seed=seed, backend="standalone")
         try:
-            result = beside_others(Run(circuit.replace(rung.changes), task, chosen, Recording(curve_points=1)))
+            result = beside_others(
+                Run(circuit.replace(rung.changes), task, chosen, Recording(curve_points=1))
+            )
         except NoCompiler:
             raise
         except SimulationError as error:

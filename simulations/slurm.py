@@ -25,7 +25,9 @@ def _like(pattern: str, words: str) -> AfterValidator:
 
 Word = Annotated[str, _like(r"[\w.,:@+/-]+", "one word, without spaces or quotes")]
 Line = Annotated[str, _like(r"[^\r\n]+", "one line")]
-Lines = Annotated[tuple[Line, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Lines = Annotated[
+    tuple[Line, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
 
 
 class Slurm(Parameters):

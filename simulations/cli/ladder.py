@@ -7,7 +7,22 @@ import typer
 from typer import Option
 
 from ...models.errors import SimulationError
-from .run import Data, Decimal, HoldOut, HoldOutBy, HoldOutSeed, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names, task_settings
+from .run import (
+    Data,
+    Decimal,
+    HoldOut,
+    HoldOutBy,
+    HoldOutSeed,
+    Inputs,
+    Sheet,
+    Split,
+    Step,
+    Target,
+    TargetType,
+    Text,
+    listed_names,
+    task_settings,
+)
 from .sweep import Scheduler, WorkersOnRequest
 
 if TYPE_CHECKING:
@@ -86,7 +101,14 @@ def ladder(
         typer.echo(f"Note: {note}", err=True)
 
     table = rungs.ladder(
-        circuit, task, presentations=presentations, seeds=range(seeds), only=listed_names(only), workers=workers, scheduler=scheduler, progress=True
+        circuit,
+        task,
+        presentations=presentations,
+        seeds=range(seeds),
+        only=listed_names(only),
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
     )
     _print(table)
     with written_whole(numbers) as partial:

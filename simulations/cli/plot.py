@@ -29,7 +29,9 @@ def plot(
 
     held = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
     if score and isinstance(held, Result):
-        raise InputError(f"--score is for sweeps, and {file} is one run, whose scores are all drawn. Drop it.")
+        raise InputError(
+            f"--score is for sweeps, and {file} is one run, whose scores are all drawn. Drop it."
+        )
     out = out or file.with_suffix(".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot draw to {out}. End its name in .png, .pdf or .svg.")

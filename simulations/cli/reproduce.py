@@ -25,7 +25,13 @@ def reproduce(
     from ..paper import reproduction  # slow to import
 
     table = reproduction.reproduce(
-        name, out, quick=quick, overwrite=overwrite, workers=workers, scheduler=scheduler, announce=lambda stage: typer.echo(stage, err=True)
+        name,
+        out,
+        quick=quick,
+        overwrite=overwrite,
+        workers=workers,
+        scheduler=scheduler,
+        announce=lambda stage: typer.echo(stage, err=True),
     )
     typer.echo(table, nl=False)
     typer.echo(f"The files are in {out}.", err=True)

@@ -125,7 +125,8 @@ def run(
         Text, Option(metavar="shuffled|given", help="given cycles through the rows, and holds none out.")
     ] = None,
     init: Annotated[
-        Path | None, Option(metavar="FILE.npz|FILE.nc", help="Starting W1, W2 and Q, or a result's final ones.")
+        Path | None,
+        Option(metavar="FILE.npz|FILE.nc", help="Starting W1, W2 and Q, or a result's final ones."),
     ] = None,
     sham: Annotated[
         bool | None, Option("--sham/--no-sham", help="The same noise, with the manipulations left undone.")

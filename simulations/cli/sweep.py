@@ -51,7 +51,10 @@ def print_sweep(data: "xr.Dataset", as_json: bool) -> None:
         for row in _rows(data):
             mean, low, high = (row[f"{scores[0]}_{part}"] for part in ("mean", "ci_low", "ci_high"))
             table.add_row(
-                *(f"{row[dim]:.6g}" if isinstance(row[dim], float) else str(row[dim]) for dim in map(str, dims)),
+                *(
+                    f"{row[dim]:.6g}" if isinstance(row[dim], float) else str(row[dim])
+                    for dim in map(str, dims)
+                ),
                 "" if mean is None else f"{factor * mean:.4g}",
                 "" if low is None else f"{factor * low:.4g} to {factor * high:.4g}",
                 f"{row['seeds_scored']} of {data.sizes['seed']}",
@@ -71,16 +74,22 @@ def print_sweep(data: "xr.Dataset", as_json: bool) -> None:
 
 
 def sweep(
-    experiment: Annotated[Path, Argument(metavar="FILE.toml", help="An experiment file with a [sweep] table.")],
+    experiment: Annotated[
+        Path, Argument(metavar="FILE.toml", help="An experiment file with a [sweep] table.")
+    ],
     out: Annotated[
         Path | None,
-        Option(metavar="FILE.nc", help="The data set. Runs that it holds are not repeated.  [default: FILE.nc]"),
+        Option(
+            metavar="FILE.nc", help="The data set. Runs that it holds are not repeated.  [default: FILE.nc]"
+        ),
     ] = None,
     assignments: Assignments = None,
     seeds: Annotated[int | None, Option(metavar="N", help="How many seeds, counting from 0.")] = None,
     workers: Annotated[
         int | None,
-        Option(min=0, metavar="N", help="Local workers. 0 runs threads in this process.  [default: the cores]"),
+        Option(
+            min=0, metavar="N", help="Local workers. 0 runs threads in this process.  [default: the cores]"
+        ),
     ] = None,
     scheduler: Scheduler = None,
     job_script: Annotated[

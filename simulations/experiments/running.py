@@ -9,14 +9,34 @@ from pathlib import Path
 from typing import Any
 
 from ...circuit import Circuit, Recording, Result, Task, simulate
-from ...circuit.experiment import EXPERIMENT_FORMAT, WeightsFile, as_toml, basis, origin_table, toml_text, weights_fingerprint
+from ...circuit.experiment import (
+    EXPERIMENT_FORMAT,
+    WeightsFile,
+    as_toml,
+    basis,
+    origin_table,
+    toml_text,
+    weights_fingerprint,
+)
 from ...circuit.files import check_writable
 from ...circuit.setup import Options, Setup, prepare
 from ...models.errors import BMVRWarning, InputError
 from .. import datasets
 from ..datasets.npz import read_arrays
 from .reading import Document, Source, read
-from .settings import PLACES, Data, Experiment, Origin, Settings, Start, as_tables, checked, dotted, located, overridden
+from .settings import (
+    PLACES,
+    Data,
+    Experiment,
+    Origin,
+    Settings,
+    Start,
+    as_tables,
+    checked,
+    dotted,
+    located,
+    overridden,
+)
 
 _SUPPLIED = {
     "task": ("task", "task=... in Python, or --data FILE"),
@@ -38,7 +58,9 @@ class Run:
 
     def setup(self) -> Setup:
         """What would be chosen for the run. It raises if the run makes no sense."""
-        return prepare(self.circuit, self.task, self.options, getattr(self.init, "weights", self.init), self.second_task)
+        return prepare(
+            self.circuit, self.task, self.options, getattr(self.init, "weights", self.init), self.second_task
+        )
 
     def simulate(self, **more: Any) -> Result:
         given = {"record": self.record, "second_task": self.second_task, "init": self.init}
@@ -119,7 +141,9 @@ class Planner:
             return None
         else:
             if origin not in self._opened:
-                self._opened[origin] = _open_task(origin) if isinstance(origin, Data) else _open_weights(origin)
+                self._opened[origin] = (
+                    _open_task(origin) if isinstance(origin, Data) else _open_weights(origin)
+                )
             data, place = self._opened[origin], place or "digits"
         if origin.fingerprint is None or origin.fingerprint == fingerprint(data):
             return data

@@ -44,7 +44,9 @@ class Data(Origin):
     inputs: Names = None
     target: Names = None
     target_type: Literal["auto", "labels", "values"] | None = None
-    hold_out: Annotated[Share | None, BeforeValidator(lambda share: None if share == "auto" else share)] = None
+    hold_out: Annotated[Share | None, BeforeValidator(lambda share: None if share == "auto" else share)] = (
+        None
+    )
     hold_out_by: Literal["random", "blocks"] | None = None
     hold_out_seed: Index | None = None
     sheet: Text = None
@@ -93,7 +95,9 @@ def _names(parameters: Parameters, prefix: str = "") -> Iterator[str]:
 def _owners() -> dict[str, str]:
     """The part that each setting belongs to."""
     return {"preset": "circuit"} | {
-        name: part for part, kind in _PARTS.items() for name in _names(kind(), f"{part}." * (part not in _BARE))
+        name: part
+        for part, kind in _PARTS.items()
+        for name in _names(kind(), f"{part}." * (part not in _BARE))
     }
 
 
@@ -218,7 +222,7 @@ def value_of(experiment: Experiment, name: str) -> Any:
     part, path = _address(name)
     value = getattr(experiment, part).model_dump()
     for step in path:
-        entries = dict(enumerate(value)) if isinstance(value, list | tuple) else value or {}
+        entries: Any = dict(enumerate(value)) if isinstance(value, list | tuple) else value or {}
         value = entries.get(int(step) if step.isdecimal() else step)
     return value
 

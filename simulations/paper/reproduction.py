@@ -20,7 +20,9 @@ from .outcome import Comparison, Outcome
 @dataclass(frozen=True)
 class Part:
     load: Callable[[], Any]
-    run: Callable[[Any, bool, Pool], Outcome]  # of what was loaded, whether the run is quick, and where it runs
+    run: Callable[
+        [Any, bool, Pool], Outcome
+    ]  # of what was loaded, whether the run is quick, and where it runs
     numbers: bool = True
     shrinks: bool = False  # whether a quick run is smaller
 

@@ -93,7 +93,9 @@ def _panels(result: Result) -> list[_Panel]:
         panels.append(partial(_snapshots, result))
     if "activity" in result:
         last = result["activity"].isel(presentation=slice(-_LAST_ACTIVE, None))
-        panels += [partial(_matrix, last[name].T, title) for name, title in _ACTIVITY.items() if last[name].size]
+        panels += [
+            partial(_matrix, last[name].T, title) for name, title in _ACTIVITY.items() if last[name].size
+        ]
     return panels
 
 
@@ -109,7 +111,9 @@ def _trace(values: xr.DataArray, label: str, colour: str, start: float, ax: Axes
     shown = values.isel({cells: 0}).sel(time=slice(start, None))
     ax.plot(shown["time"] - start, shown, color=colour, linewidth=0.9)
     ax.set_ylabel(label)
-    ax.set_title(f"{_AXES[cells.removesuffix('_cell')]} {int(shown[cells])}", size="small", loc="right", pad=1)
+    ax.set_title(
+        f"{_AXES[cells.removesuffix('_cell')]} {int(shown[cells])}", size="small", loc="right", pad=1
+    )
 
 
 def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:

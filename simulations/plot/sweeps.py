@@ -63,7 +63,9 @@ def _on_two_axes(data: xr.Dataset, first: str | None, second: str | None) -> tup
     free = iter(dim for dim in _dimensions(data) if dim not in named)
     dims = list(dict.fromkeys(dim for given in (first, second) if (dim := given or next(free, None))))
     if extra := list(free):
-        raise InputError(f"This figure has no place for {extra[0]}. Choose one: data.isel({{{extra[0]!r}: 0}}).")
+        raise InputError(
+            f"This figure has no place for {extra[0]}. Choose one: data.isel({{{extra[0]!r}: 0}})."
+        )
     data = data.isel({dim: 0 for dim in known if dim not in dims})
     return data.sortby([dim for dim in dims if _is_numeric(data[dim])]), dims
 
@@ -83,7 +85,12 @@ def _ticks(ax: Axes, values: xr.DataArray, places: np.ndarray) -> None:
 
 
 def sweep_lines(
-    data: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, hue: str | None = None, score: str | None = None
+    data: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    hue: str | None = None,
+    score: str | None = None,
 ) -> Axes:
     """A score against one dimension, with a line for each value of another. Small dots are the seeds."""
     score, label, factor = _score(data, score)
@@ -103,7 +110,9 @@ def sweep_lines(
         mean, high = (factor * line[f"{score}_{part}"].to_numpy() for part in ("mean", "ci_high"))
         name = _text(line[dims[1]].item()) if dims[1:] else None
         ax.plot(at, factor * line[score].transpose(dims[0], "seed"), ".", color=colour, alpha=0.35, ms=3)
-        ax.errorbar(at, mean, high - mean, linestyle="-" if numeric else "none", capsize=2, label=name, **look)
+        ax.errorbar(
+            at, mean, high - mean, linestyle="-" if numeric else "none", capsize=2, label=name, **look
+        )
         short = (line["seeds_scored"] < data.sizes["seed"]).to_numpy()
         ax.plot(at[short], mean[short], linestyle="none", markerfacecolor="white", zorder=3, **look)
         if (none := np.isnan(mean)).any():
@@ -129,7 +138,13 @@ def sweep_lines(
 
 
 def sweep_map(
-    data: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, y: str | None = None, score: str | None = None, limits: tuple[float, float] | None = None
+    data: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    score: str | None = None,
+    limits: tuple[float, float] | None = None,
 ) -> Axes:
     """A score's mean over two dimensions. A grey cell has no score; a star marks one that lacks some seeds.
 
@@ -152,7 +167,7 @@ def sweep_map(
             outcomes = set(data["outcome"].to_numpy()[row, column].tolist())
             text, dark = outcomes.pop() if len(outcomes) == 1 else "no score", False
         else:
-            text, dark = f"{value:.3g}", image.norm(value) < 0.6
+            text, dark = f"{value:.3g}", value < np.interp(0.6, (0, 1), image.get_clim())
         text = text * (mean.size <= _MOST_NUMBERS) + "*" * bool(short[row, column])
         ax.text(column, row, text, ha="center", va="center", fontsize=7, color="white" if dark else "black")
     _ticks(ax, data[dims[0]], np.arange(mean.shape[1]))
@@ -180,7 +195,9 @@ def sweep(data: xr.Dataset, figure: Figure | None = None, *, score: str | None =
     figure.set_size_inches(5.8 * len(kinds), 3.9 * len(shown))
     for place, row in zip(shown, figure.subfigures(len(shown), squeeze=False).ravel(), strict=True):
         part = data.isel(dict(zip(dims[2:], place, strict=True)))
-        axes += [draw(part, row.add_subplot(1, len(kinds), n), score=score) for n, draw in enumerate(kinds, 1)]
+        axes += [
+            draw(part, row.add_subplot(1, len(kinds), n), score=score) for n, draw in enumerate(kinds, 1)
+        ]
         if place:
             title = ", ".join(f"{axis_label(data[dim])} = {_text(part[dim].item())}" for dim in dims[2:])
             row.suptitle(title.replace("\n", " "), fontsize="medium", fontweight="bold")

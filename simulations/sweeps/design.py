@@ -50,7 +50,9 @@ class Design:
 def _values(name: str, values: Any, example: str) -> list[Any]:
     listed = isinstance(values, Sequence) or (hasattr(values, "__array__") and np.ndim(values) == 1)
     if not listed or isinstance(values, str) or not len(values):
-        raise InputError(f"{name} must be a list of one or more values, such as {example}, but is {values!r}.")
+        raise InputError(
+            f"{name} must be a list of one or more values, such as {example}, but is {values!r}."
+        )
     return [plain(value) for value in values]
 
 

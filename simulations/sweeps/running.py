@@ -86,13 +86,15 @@ def sweep(
         points: a list of settings that go together, each with an optional "label". It crosses the grid.
         seeds: a list, or how many from 0.
         changes: settings for every run, by those names. `options` are too: level="rate", presentations=500.
-        out: the file that keeps each run as it ends. With the same file again, only the missing runs are done.
+        out: the file that keeps each run as it ends. Given again, only the missing runs are done.
         overwrite: start that file afresh.
         workers: the size of the local Dask cluster; left out, the cores. 0 runs threads in this process.
         scheduler: the address of a Dask scheduler to join instead, or a Dask client or cluster.
         announce: is told of the tasks' notes, and of how many runs there are to do.
     """
-    document = Document({"circuit": as_toml(experiment)}) if isinstance(experiment, Circuit) else read(experiment)
+    document = (
+        Document({"circuit": as_toml(experiment)}) if isinstance(experiment, Circuit) else read(experiment)
+    )
     planner = Planner(document, {"task": task, "second_task": second_task, "init": init})
     settings = dotted({**(changes or {}), **options})
     path = None if out is None else Path(out)
@@ -109,7 +111,9 @@ def sweep(
             warnings.warn(doubt, BMVRWarning, stacklevel=2)
         for note in dict.fromkeys(note for run in planned.runs.values() for note in run.task.notes):
             announce(f"Note: {note}")
-        missing = {k: run for k, run in planned.runs.items() if records.get(k, {}).get("outcome") not in FINAL}
+        missing = {
+            k: run for k, run in planned.runs.items() if records.get(k, {}).get("outcome") not in FINAL
+        }
         keys, kept = list(missing), len(planned.runs) - len(missing)
         announce(f"Runs to do: {len(keys)}" + f", besides {kept} that {path} holds" * bool(kept))
 
