@@ -13,6 +13,7 @@ from ..models.brian_import import brian2
 from ..models.levels import WITH_SPIKES, WITH_TIME, AnyCircuit, filled
 from ..models.microcircuit import Microcircuit
 from ..models.optimum import Moments
+from ..models.rule_switches import chosen_for_rule
 
 _MS = brian2.ms
 
@@ -183,7 +184,7 @@ def complete(
     numbers["plasticity.mean_rate"] = 1e-4 if circuit.activation == "relu" else 0.0
     chosen = _timing(circuit) if level in WITH_TIME else {}
     if level in WITH_SPIKES:
-        numbers |= _biology(circuit, data, labelled)
+        numbers |= _biology(circuit, data, labelled) | chosen_for_rule(circuit, data.input_power)
         chosen |= _spike_code(circuit, data)
     # Three digits, so that the values can be quoted, and do not depend on the linear algebra library.
     return filled(

@@ -22,7 +22,7 @@ _SHORT_OF_OPTIMUM = 0.9
 
 
 def _sst_needed(setup: Setup) -> int:
-    return min(setup.circuit.pyramidal, setup.data.rank) if setup.circuit.plasticity.rule == "bmvr" else 0
+    return min(setup.circuit.pyramidal, setup.data.rank) if setup.circuit.plasticity.rule != "backprop" else 0
 
 
 def doubts_before(setup: Setup) -> Iterator[str]:
@@ -45,12 +45,12 @@ def _likely_cause(setup: Setup, done: int) -> str:
         return "eta_tuft or eta_sst is above 1, so each update overshoots. Lower them, or leave the rates out"
     if circuit.sst_count < _sst_needed(setup):
         return f"too few SST cells. Use {_sst_needed(setup)}, or a lower basal rate"
-    if rule.eta_basal * rule.plateau_gain == 0 and circuit.plasticity.rule == "bmvr":
+    if rule.eta_basal * rule.plateau_gain == 0 and circuit.plasticity.rule != "backprop":
         return (
             "with the basal synapses held still, nothing restrains Q once the variance of z passes 1. "
             "Freeze the SST synapses too, or start from smaller basal weights"
         )
-    if rule.eta_sst == 0 and circuit.plasticity.rule == "bmvr":
+    if rule.eta_sst == 0 and circuit.plasticity.rule != "backprop":
         return "the SST synapses are frozen, so inhibition cannot follow the activity. Unfreeze them"
     scaling = ", or use scaling 'auto'" if setup.options.scaling == "none" else ""
     return f"the rates are too high for these data (eta_basal is {rule.eta_basal:.3g}). Lower them{scaling}"

@@ -141,13 +141,14 @@ def _synapses(blueprint: Blueprint, synapses: Projection, custom: Custom, seeded
 
 
 def _with_rule(blueprint: Blueprint, synapses: Projection, rule: str) -> Blueprint:
-    if _BASAL.rule not in "".join(op.statements for op in synapses.operations):
+    statements = "\n".join(op.statements for op in synapses.operations)
+    if not (usual := re.search(r"^w \+= eta \* gate_post \* \w+ \* \w+$", statements, re.MULTILINE)):
         raise InputError("rule replaces BMVR's basal rule, but plasticity.rule has chosen another. Drop one.")
     # BMVR's rule passes over silent fibres, where it would add zero. Another rule may not.
     inputs = population(blueprint, "inputs")
     events = tuple(wiring.CYCLE if event.name == wiring.CYCLE.name else event for event in inputs.events)
     return including(
-        blueprint, replace(inputs, events=events), rewriting(synapses, _BASAL.rule, f"w += eta * ({rule})")
+        blueprint, replace(inputs, events=events), rewriting(synapses, usual[0], f"w += eta * ({rule})")
     )
 
 

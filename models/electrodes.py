@@ -53,7 +53,7 @@ def _sst(cells: Population, level: str, used: set[str]) -> Population:
 
 def _evoking(cells: Population, level: str) -> Population:
     """An evoked plateau also opens the gate, as its burst would."""
-    opens = "gate += {0} * (1 - gate)"
+    opens = "gate = int(gate + {0} > 0)"
     if level == "rate":
         statements = lines("plateau += evoked", opens.format("int(evoked > 0)"))
         return operating(cells, Operation(statements, wiring.SAMPLE))
