@@ -15,6 +15,12 @@ _WIDEST_RANGE = 8.0
 _WEAKEST, _LARGEST_BOOST, _MOST_INPUTS = 1 / 3, 1000, 1000
 
 
+def varying(x: np.ndarray) -> np.ndarray:
+    """Which columns differ between rows by more than rounding error."""
+    low, high = x.min(axis=0), x.max(axis=0)
+    return high - low > 4 * np.spacing(np.maximum(-low, high))
+
+
 def _decorrelation(x: np.ndarray) -> np.ndarray | None:
     """A matrix that strengthens weak directions, as each is learned at a speed set by its variance."""
     variances, axes = np.linalg.eigh(x.T @ x / len(x))
@@ -44,13 +50,15 @@ class Scaling:
         x = task.x
         low = x.min(axis=0)
         span = x.max(axis=0) - low
-        varies = span > 0
+        varies = varying(x)
         sparse = not varies.any() or (x == low)[:, varies].mean() >= _SPARSE
         if relu and sparse:
             # Sparse inputs, such as ink on a page, learn best if silence stays at zero.
             offset, scale = low, span
         else:
-            offset, scale = x.mean(axis=0), np.maximum(x.std(axis=0), span / _WIDEST_RANGE)
+            # Dividing by a power of two is exact, and keeps the squares in range whatever the units.
+            unit = np.ldexp(1.0, np.frexp(span)[1])
+            offset, scale = x.mean(axis=0), np.maximum((x / unit).std(axis=0) * unit, span / _WIDEST_RANGE)
         # A column that never varied while learning has no known unit, so it is ignored.
         scale = np.where(varies, scale, np.inf)
         mixing = None

@@ -42,12 +42,12 @@ def test_npz_variables_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"X": X, "y": Y}, "Unknown variable 'x'"),
+        ({"a": X, "y": Y}, "Unknown variable 'x'"),
         ({"x": X, "y": Y[:2]}, "x has 4 rows but y has 2"),
         ({"x": X.T, "y": Y}, "x looks transposed"),
         ({"x": X, "y": X[:, :2].T}, "y looks transposed"),
-        ({"x": np.where(X == 5, np.nan, X), "y": Y}, r"x\[1, 2\] is nan"),
-        ({"x": X, "y": [0, 1, np.inf, 1]}, r"y\[2, 0\] is inf"),
+        ({"x": np.where(X == 5, np.nan, X), "y": Y}, r"x\[1, 2\] is nan \(row 2, column 3"),
+        ({"x": X, "y": [0, 1, np.inf, 1]}, r"y\[2, 0\] is inf \(row 3,"),
         ({"x": X, "y": [1, 1, 1, 1]}, "single class"),
         ({"x": X[:0], "y": Y[:0]}, "at least one row"),
         ({"x": X.reshape(4, 3, 1), "y": Y}, "Reshape it"),
@@ -70,7 +70,7 @@ def test_damaged_and_missing_files(tmp_path):
     content = (tmp_path / "good.npz").read_bytes()
     (tmp_path / "cut.npz").write_bytes(content[:-30])
     (tmp_path / "flipped.npz").write_bytes(content[:200] + b"\xff" + content[201:])
-    for name, message in {"cut.npz": "damaged", "flipped.npz": "Cannot read", "no.npz": "no file"}.items():
+    for name, message in {"cut.npz": "damaged", "flipped.npz": "damaged", "no.npz": "no file"}.items():
         with pytest.raises(InputError, match=message):
             datasets.load(tmp_path / name)
     with pytest.raises(InputError, match="Did you mean 'digits'"):

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...circuit import Task
 from ...models.errors import InputError
+from .holding_out import at_random
 
 
 def digits() -> Task:
@@ -11,15 +12,8 @@ def digits() -> Task:
     from sklearn.datasets import load_digits  # slow to import
 
     x, y = map(np.asarray, load_digits(return_X_y=True))
-    # Rows are ranked by their place within their class, after a shuffle that NumPy promises never to change.
-    shuffled = np.random.RandomState(0).permutation(len(y))
-    place = np.empty(len(y))
-    for label in np.unique(y):
-        members = shuffled[y[shuffled] == label]
-        place[members] = (np.arange(len(members)) + 0.5) / len(members)
-    held_out = np.zeros(len(y), dtype=bool)
-    held_out[np.argsort(place, kind="stable")[:397]] = True
-    return Task(x[~held_out], y[~held_out], x[held_out], y[held_out], name="digits")
+    held_out = at_random(len(y), 397, seed=0, labels=y)
+    return Task(x[~held_out], y[~held_out], x[held_out], y[held_out], name="digits", target_type="labels")
 
 
 def low_rank(

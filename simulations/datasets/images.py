@@ -48,7 +48,7 @@ def load(name: str, split: str = "standard") -> Task:
         (pixels, labels), test = parts
         parts = [test, (pixels[:_PAPER_HELD_OUT], labels[:_PAPER_HELD_OUT])]
     arrays = [array for pixels, labels in parts for array in (pixels / 255, labels.astype(np.int64))]
-    return Task(*arrays, name=name)
+    return Task(*arrays, name=name, target_type="labels")
 
 
 @dataclass(frozen=True)

@@ -1,61 +1,61 @@
-"""Read NumPy .npz archives: tasks and starting weights."""
+"""Read NumPy's .npy and .npz files, without pickle."""
 
-import zipfile
-import zlib
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
+from numpy.lib import format as npy
 
-from ...circuit import Task
-from ...models.errors import InputError, unknown
+from ...models.errors import InputError
+from .guards import Budget, open_zip, parsing, reading
+from .variables import Variables
+
+_parsing_npz = partial(parsing, "an .npz archive", "Save it again with numpy.savez.")
+
+
+def _array(stream: IO[bytes], name: str, budget: Budget) -> np.ndarray:
+    if npy.read_magic(stream) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(stream)
+    else:
+        if int.from_bytes(stream.read(4), "little") > 1 << 20:
+            raise ValueError("its header is too long")
+        stream.seek(npy.MAGIC_LEN)
+        shape, _, dtype = npy.read_array_header_2_0(stream)
+    if dtype.hasobject:
+        raise InputError(
+            f"{name} holds Python objects, and reading those could run code. Save plain arrays: "
+            "numbers with .astype(float), and words with .astype(str)."
+        )
+    budget.spend_array(shape, name, dtype.itemsize)
+    stream.seek(0)
+    array = npy.read_array(stream, allow_pickle=False)
+    if stream.read(1):  # this also makes a zip member check its checksum
+        raise ValueError(f"{name} is followed by more data")
+    return array
+
+
+def read_npy(path: Path) -> np.ndarray:
+    with parsing("an .npy file", "Save it again with numpy.save."), path.open("rb") as stream:
+        return _array(stream, "the array", Budget())
+
+
+def variables(path: Path) -> Variables:
+    budget = Budget()
+
+    def read(name: str) -> np.ndarray:
+        with _parsing_npz(), open_zip(path) as archive:
+            member = archive.getinfo(f"{name}.npy")
+            Budget().spend(member.file_size, name)
+            with archive.open(member) as stream:
+                return _array(stream, name, budget)
+
+    with _parsing_npz(), open_zip(path) as archive:
+        return Variables([name[:-4] for name in archive.namelist() if name.endswith(".npy")], read)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check the name.")
-    try:
-        if not zipfile.is_zipfile(path):
-            raise InputError(f"{path} is damaged, or is not an .npz archive. Save it with numpy.savez.")
-        with np.load(path, allow_pickle=False) as archive:
-            return {name: np.asarray(archive[name]) for name in archive.files}
-    except InputError:
-        raise
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        if "allow_pickle" in str(error):
-            raise InputError(
-                f"{path} holds Python objects, and reading those could run code. Save plain arrays."
-            ) from None
-        raise InputError(f"Cannot read {path}: {error}. Save it again with numpy.savez.") from None
-
-
-def _side_by_side(arrays: dict[str, np.ndarray], names: Sequence[str]) -> np.ndarray:
-    for name in names:
-        if name not in arrays:
-            raise InputError(
-                unknown("variable", name, arrays) + " Name the variables with --inputs and --target."
-            )
-    columns = [arrays[name] for name in names]
-    if len(columns) == 1:
-        return columns[0]
-    if any(column.ndim not in (1, 2) or len(column) != len(columns[0]) for column in columns):
-        shapes = ", ".join(f"{name} {arrays[name].shape}" for name in names)
-        raise InputError(
-            f"These variables do not fit side by side: {shapes}. Give each one row for each sample."
-        )
-    return np.column_stack(columns)
-
-
-def read_task(path: Path, inputs: Sequence[str], target: Sequence[str]) -> Task:
-    """Held-out rows are the variables of the same names with `_test` added."""
-    arrays = read_arrays(path)
-    sides = [list(inputs or ["x"]), list(target or ["y"])]
-    held_out = [[f"{name}_test" for name in names] for names in sides]
-    if any(name in arrays for names in held_out for name in names):
-        sides += held_out
-    try:
-        parts = [_side_by_side(arrays, names) for names in sides]
-        parts[::2] = [x[:, None] if x.ndim == 1 else x for x in parts[::2]]
-        return Task(*parts, name=path.stem)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    """Every array of an .npz file, such as one of starting weights."""
+    with reading(path):
+        found = variables(path)
+        return {name: found.read(name) for name in found.names}

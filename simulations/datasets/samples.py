@@ -1,0 +1,84 @@
+"""What every reader finds, and how that becomes a task."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...circuit import Task
+from ...circuit.scaling import varying
+from ...circuit.task import TargetType, is_whole
+from ...models.errors import InputError
+from . import holding_out
+
+FEW_CLASSES = 20
+_ROWS_A_CLASS = 5
+
+
+@dataclass
+class Samples:
+    x: np.ndarray
+    y: np.ndarray
+    input_names: list[str] | None = None
+    target_names: list[str] | None = None
+    notes: list[str] = field(default_factory=list)
+    test: tuple[np.ndarray, np.ndarray] | None = None
+
+
+def listed(items: Sequence[Any], most: int = 8) -> str:
+    shown = ", ".join(map(repr, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def guessed(y: np.ndarray) -> np.ndarray:
+    """A vector with no telling type, as integers if it looks like class labels and else as floats.
+
+    Labels are whole numbers that recur. If there are many, none is rare, whereas counts have thin tails.
+    """
+    if y.ndim != 1 or y.dtype.kind not in "iuf" or not y.size or not is_whole(y):
+        return y
+    counts = np.unique(y, return_counts=True)[1]
+    few = len(counts) <= min(FEW_CLASSES, max(2, len(y) / 2))
+    return y.astype(np.int64 if few or counts.min() >= _ROWS_A_CLASS else np.float64)
+
+
+def _summary(task: Task) -> str:
+    def named(count: int, noun: str, names: Sequence[Any] | None) -> str:
+        return f"{count} {noun}{'s' * (count != 1)}" + (f" ({listed(names)})" if names else "")
+
+    targets = named(task.targets, "real-valued target", task.target_names)
+    if task.classes is not None:
+        targets = named(task.targets, "class label", task.classes.tolist())
+        targets += f" in {task.target_names[0]!r}" if task.target_names else ""
+    rows = named(len(task.x), "row", None) + (f" of {task.step * 1e3:g} ms" if task.step else "")
+    return f"Read {rows}, with {named(task.inputs, 'input', task.input_names)} and {targets}."
+
+
+def make_task(
+    found: Samples, name: str, target_type: TargetType, step: float | None, how: holding_out.HoldOut
+) -> Task:
+    """The task, with rows held out unless it has a test set, and with notes on all that was decided."""
+    described: dict[str, Any] = {"input_names": found.input_names, "target_names": found.target_names}
+    described |= {"name": name, "step": step}
+    task = Task(found.x, found.y, *found.test or (), target_type=target_type, **described)
+    notes = [_summary(task), *found.notes, *task.notes]
+    if task.x_test is not None:
+        if how.hold_out or how.hold_out_by:
+            raise InputError("The data have their own test set. Leave out --hold-out and --hold-out-by.")
+        notes.append(f"The data's own test set, of {len(task.x_test)} rows, is held out.")
+    else:
+        held, note = holding_out.choose(task, how)
+        notes.append(note)
+        if held is not None:
+            x, y, kind = task.x, task.y, "values" if task.classes is None else "labels"
+            task = Task(x[~held], y[~held], x[held], y[held], target_type=kind, **described)
+            task.test_rows = np.flatnonzero(held)
+    if constant := np.flatnonzero(~varying(task.x)).tolist():
+        names = [task.input_names[i] if task.input_names else i + 1 for i in constant]
+        notes.append(
+            f"These input columns are constant in the rows learned from, so the default scaling ignores "
+            f"them: {listed(names)}."
+        )
+    task.notes = notes
+    return task

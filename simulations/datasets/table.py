@@ -1,0 +1,258 @@
+"""Take inputs and targets from the columns of a table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...circuit.task import places_of, plain_name
+from ...models.errors import InputError, unknown
+from .cells import count_numbers, is_missing, is_number, number, text
+from .samples import FEW_CLASSES, Samples, guessed, listed
+
+_INDEX = re.compile(r"|Unnamed: \d+(\.\d+)?")  # as pandas saves an index, and reads one back
+_AS_LABELS = "If these are all different classes, use --target-type labels."
+
+
+@dataclass
+class Table:
+    header: list[str] | None
+    columns: Sequence[Any]  # each an array of numbers, or a sequence of text and numbers
+    rows: Sequence[int]  # what messages call each row
+    notes: list[str]
+    decimal: str | None = None
+    separator: str | None = None
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.header or [f"column {i + 1}" for i in range(len(self.columns))]
+
+    def _column(self, column: int) -> str:
+        return (
+            f"column {self.names[column]!r}" if self.header and self.names[column] else f"column {column + 1}"
+        )
+
+    def _cell(self, column: int, cell: Any) -> str:
+        row = self.rows[list(self.columns[column]).index(cell)]
+        return f"Row {row}, {self._column(column)} " + ("is empty" if cell == "" else f"holds {cell!r:.60}")
+
+    def _matching(self, name: str) -> list[int]:
+        """By name, by a pattern with *, or by place, counted from 1."""
+        if len(places := places_of(name, self.names)) > 1:
+            raise InputError(f"Columns {places[0] + 1} and {places[1] + 1} are both {name!r}. Rename one.")
+        if not places and "*" in name:
+            pattern = re.compile(".*".join(map(re.escape, plain_name(name).split("*"))))
+            places = [i for i in self._data_columns if pattern.fullmatch(plain_name(self.names[i]))]
+        if not places and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            places = [int(name) - 1]
+        if not places and self.header is None:
+            raise InputError(
+                f"There is no header, so no column is called {name!r}. Add one, or give the column's "
+                f"number, from 1 to {len(self.names)}."
+            )
+        if not places:
+            message = unknown("column", name, self.names)
+            raise InputError(message if len(message) < 500 else f"Unknown column {name!r}. {self._choices}")
+        return places
+
+    @property
+    def _choices(self) -> str:
+        return f"The columns are {listed(self.names, 30)}."
+
+    @cached_property
+    def _data_columns(self) -> list[int]:
+        index = [i for i, name in enumerate(self.names) if _INDEX.fullmatch(name) and (name or i == 0)]
+        if index:
+            self.notes.append("The unnamed index column is left out.")
+        return [i for i in range(len(self.names)) if i not in index]
+
+    def _pick(self, names: Sequence[str], taken: Sequence[int] = ()) -> list[int]:
+        """Columns in the order asked for. A name after a minus sign is left out."""
+        picked: list[int] = []
+        for at, name in enumerate(names):
+            if name.startswith("-") and name not in self.names:
+                dropped = [*self._matching(name[1:]), *taken]
+                picked = [i for i in (picked if at else self._data_columns) if i not in dropped]
+                continue
+            places = self._matching(name)
+            if "*" not in name and places[0] in (*taken, *picked):
+                raise InputError(f"{name!r} is named twice among the inputs and targets. Name it once.")
+            picked += [i for i in places if i not in taken and i not in picked]
+        if not picked:
+            raise InputError(f"No column is left to use. {self._choices} Check --inputs and --target.")
+        uses = Counter(self.names)
+        for i in picked:
+            if not self.names[i] and i:
+                raise InputError(f"Column {i + 1} has values but no name. Name it, or delete it.")
+            if uses[self.names[i]] > 1:
+                self._matching(self.names[i])
+        return picked
+
+    def _distinct(self, column: int) -> list[Any]:
+        """The column's different cells, in order. An array of numbers needs no reading, and has none."""
+        cells = self.columns[column]
+        return [] if isinstance(cells, np.ndarray) else list(dict.fromkeys(cells))
+
+    def _decimal_mark(self, columns: Sequence[int]) -> str:
+        """The one mark that fits every cell. 1,234 and 1.234 fit both, and so settle nothing."""
+        proof: dict[str, tuple[int, str]] = {}
+        unsure: dict[str, tuple[int, str]] = {}
+        for column in columns:
+            for cell in self._distinct(column):
+                if isinstance(cell, str) and any(m in cell and m not in proof for m in ".,"):
+                    fits = [mark for mark in ".," if number(cell, mark) is not None]
+                    if len(fits) == 1:
+                        proof.setdefault(fits[0], (column, cell))
+                    elif fits:
+                        unsure.setdefault("," if "," in cell else ".", (column, cell))
+        if len(proof) == 2:
+            raise InputError(
+                f"{self._cell(*proof[','])}, with a decimal comma. {self._cell(*proof['.'])}, with a decimal "
+                "point. Write all numbers one way."
+            )
+        if proof or not unsure:
+            return next(iter(proof), ".")
+        usual = "," if self.separator == ";" else "."
+        if list(unsure) != [usual]:
+            raise InputError(
+                f"{self._cell(*unsure['.' if usual == ',' else ','])}, which could have decimals or "
+                "thousands. Give the decimal mark: --decimal . or --decimal ,"
+            )
+        if self.separator != ",":
+            self.notes.append(f"{self._cell(*unsure[usual])}, read with decimals. If not, use --decimal.")
+        return usual
+
+    def _check_thousands(self, column: int, values: dict[Any, Any], mark: str) -> None:
+        """One 1,234 among 1.2 and 1.3 is more likely a slip than a thousand."""
+        group = "." if mark == "," else ","
+        if self.decimal or not (grouped := [c for c in values if isinstance(c, str) and group in c]):
+            return
+        if all(number(c, group) is not None for c in grouped) and any(v % 1 for v in values.values()):
+            raise InputError(
+                f"{self._cell(column, grouped[0])}, among numbers with the decimal mark {mark!r}. "
+                f"Correct it or, if it has thousands, use --decimal {mark}"
+            )
+        self.notes.append(f"{self._cell(column, grouped[0])}, read as {values[grouped[0]]:.12g}.")
+
+    def _not_a_number(self, column: int, cell: Any) -> InputError:
+        remedy = "Write a plain number there, or delete the row."
+        if is_number(cell):
+            remedy = "It does not fit the decimal mark: check --decimal."
+        elif len(self.rows) > 1 and not count_numbers(self.columns[column]):
+            remedy = (
+                "The column has no numbers: code it as numbers or, if it is no input, leave it out with "
+                f'--inputs "*,-{self.names[column]}".'
+            )
+        elif cell == "":
+            remedy = "Fill it in, or delete the row."
+        return InputError(f"{self._cell(column, cell)}. {remedy}")
+
+    def _numbers(self, columns: Sequence[int]) -> np.ndarray:
+        mark = self.decimal or self._decimal_mark(columns)
+        matrix = np.empty((len(self.rows), len(columns)))
+        for place, column in enumerate(columns):
+            cells = self.columns[column]
+            if values := {cell: number(cell, mark) for cell in self._distinct(column)}:
+                if bad := [cell for cell, value in values.items() if value is None]:
+                    raise self._not_a_number(column, bad[0])
+                self._check_thousands(column, values, mark)
+                cells = [values[cell] for cell in cells]
+            matrix[:, place] = cells
+        if not (finite := np.isfinite(matrix)).all():
+            row, place = np.argwhere(~finite)[0]
+            raise InputError(
+                f"Row {self.rows[row]}, {self._column(columns[place])} is {matrix[row, place]}. "
+                "Fill in the value, or delete the row."
+            )
+        return matrix
+
+    def _holds_words(self, column: int, target_type: str) -> bool:
+        cells = [cell for cell in self._distinct(column) if cell != ""]
+        words = [cell for cell in cells if not is_number(cell)]
+        if target_type == "values" or not cells:
+            return False
+        if not words:  # 007 is a code, and predictions should spell it so
+            return all(isinstance(c, str) and c.isdigit() for c in cells) and any(
+                c != "0" and c[0] == "0" for c in cells
+            )
+        if target_type == "auto" and len(words) < len(cells):
+            mostly_words = 2 * count_numbers(self.columns[column]) < len(self.rows)
+            odd = next(cell for cell in cells if is_number(cell) == mostly_words)
+            raise InputError(
+                f"{self._cell(column, odd)}, among {'words' if mostly_words else 'numbers'}. "
+                f"Correct it, or delete the row. {_AS_LABELS}"
+            )
+        return True
+
+    def _labels(self, column: int, as_they_are: bool) -> np.ndarray:
+        labels = {cell: text(cell) for cell in self._distinct(column)}
+        spellings: dict[str, str] = {}
+        for cell, _ in Counter(self.columns[column]).most_common():
+            if cell == "":
+                raise InputError(f"{self._cell(column, cell)}. Give its label, or delete the row.")
+            label = labels[cell]
+            usual = spellings.setdefault(plain_name(label).rstrip("."), label)
+            if not as_they_are and (is_missing(label) or usual != label):
+                fault = "which marks a missing value" if usual == label else f"but other rows have {usual!r}"
+                raise InputError(f"{self._cell(column, cell)}, {fault}. Correct it. {_AS_LABELS}")
+        if not as_they_are and len(labels) > max(FEW_CLASSES, len(self.rows) / 2):
+            raise InputError(
+                f"The target, {self._column(column)}, holds {len(labels)} different texts, such as "
+                f"{listed(list(labels), 2)}. If they are amounts, write plain numbers. {_AS_LABELS}"
+            )
+        return np.array([labels[cell] for cell in self.columns[column]])
+
+    def _check_inputs(self, columns: Sequence[int], x: np.ndarray, chosen: bool) -> None:
+        sums = x[:-1].sum(axis=0)
+        # Centred or signed columns can add up like this by chance.
+        if len(x) > 5 and ((x[:-1] > 0).sum(axis=0) > 3).any() and np.allclose(x[-1], sums, 1e-6, 0):
+            raise InputError(f"Row {self.rows[-1]} is the sum of the rows above it, not a sample. Delete it.")
+        counters = (np.diff(x, axis=0) == 1).all(axis=0) & (len(x) > 5 and not chosen)
+        for name in (self.names[columns[place]] for place in np.flatnonzero(counters)):
+            self.notes.append(
+                f'The input {name!r} only counts the rows. To drop it, use --inputs "*,-{name}".'
+            )
+
+    def samples(self, inputs: Sequence[str], target: Sequence[str], target_type: str) -> Samples:
+        if not target:
+            raise InputError(f"Name the column or columns to predict with --target. {self._choices}")
+        targets = self._pick(target)
+        columns = self._pick(inputs or ["*"], targets)
+        if len(targets) == 1 and self._holds_words(targets[0], target_type):
+            x, y = self._numbers(columns), self._labels(targets[0], target_type == "labels")
+        else:
+            x, y = np.hsplit(self._numbers(columns + targets), [len(columns)])
+            if len(targets) == 1 and target_type == "auto":
+                y = guessed(y[:, 0])
+            if len(targets) == 1 and getattr(self.columns[targets[0]], "dtype", None) == np.bool_:
+                y = self.columns[targets[0]]
+        self._check_inputs(columns, x, bool(inputs))
+        return Samples(x, y, [self.names[i] for i in columns], [self.names[i] for i in targets], self.notes)
+
+    def new_inputs(self, inputs: Sequence[str], learned: Sequence[str] | None, count: int) -> np.ndarray:
+        """The columns learned from: by name if both tables have names, and else in their order."""
+        numbered = not learned or all(re.fullmatch(r"column \d+", name) for name in learned)
+        if inputs:
+            columns = self._pick(inputs)
+        elif (numbered or not self.header) and len(self._data_columns) == count:
+            columns = self._data_columns
+            self.notes.append("With no names to match, the columns are taken in the order learned from.")
+        elif learned and numbered == (self.header is None):
+            if missing := [name for name in learned if not places_of(name, self.names)]:
+                raise InputError(
+                    f"The circuit learned from {listed(missing)}, which this table lacks. {self._choices} "
+                    "Add or rename columns, or name them in the order learned from with --inputs."
+                )
+            columns = [self._matching(name)[0] for name in learned]
+        else:
+            columns = self._data_columns
+        if len(columns) != count:
+            raise InputError(
+                f"There are {len(columns)} columns, but the circuit learned from {count}. "
+                "Pick them, in the order learned from, with --inputs."
+            )
+        return self._numbers(columns)
