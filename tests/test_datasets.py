@@ -1,8 +1,11 @@
-import numpy as np
-import pytest
-from sklearn.datasets import load_digits
+import json
 
-from bmvr.circuit import InputError, Task
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_digits, load_wine
+
+from bmvr.circuit import Circuit, InputError, Task, simulate
 from bmvr.simulations import datasets
 
 X, Y = np.arange(12.0).reshape(4, 3), np.array([0, 1, 0, 1])
@@ -75,3 +78,125 @@ def test_damaged_and_missing_files(tmp_path):
             datasets.load(tmp_path / name)
     with pytest.raises(InputError, match="Did you mean 'digits'"):
         datasets.load("digit")
+
+
+@pytest.mark.parametrize(
+    ("y", "target_type", "classes", "note"),
+    [
+        (np.arange(60) % 3, "auto", [0, 1, 2], "taken as the labels of 3 classes"),
+        (np.arange(60) % 3 * 1.0, "auto", [0, 1, 2], "taken as the labels of 3 classes"),
+        (np.arange(60) % 3, "values", None, "1 real-valued target"),
+        (np.arange(60) * 1.0, "auto", None, "taken as values"),
+        (np.arange(60)[:, None] % 3, "auto", None, "taken as values"),
+        (np.arange(60)[:, None] % 2 * 22.5, "labels", [0, 22.5], "2 class labels"),
+    ],
+)
+def test_the_task_says_whether_numbers_are_labels(rng, y, target_type, classes, note):
+    task = datasets.load({"x": rng.normal(size=(60, 2)), "y": y}, target_type=target_type)
+    assert (None if task.classes is None else task.classes.tolist()) == classes
+    assert note in " ".join(task.notes)
+
+
+def test_a_column_of_counts_is_values_and_one_of_many_classes_is_labels(rng):
+    frame = pd.DataFrame(
+        {"a": rng.normal(size=500), "count": rng.poisson(40, 500), "kind": np.arange(500) % 50}
+    )
+    assert datasets.load(frame, target="count").classes is None
+    assert datasets.load(frame, target="kind").targets == 50
+
+
+ROWS = np.arange(100.0)[:, None]
+
+
+def test_rows_are_held_out_by_seed_and_class():
+    data = {"x": ROWS, "y": np.repeat(["a", "b", "c"], [79, 20, 1])}
+    task, again, other = (datasets.load(data, hold_out_seed=seed) for seed in (0, 0, 1))
+    assert task.fingerprint == again.fingerprint != other.fingerprint
+    assert task.x_test[:, 0].tolist() == task.test_rows.tolist()
+    assert task.x[:, 0].tolist() == sorted(set(range(100)) - set(task.test_rows))
+    assert task.y_test.tolist() == ["a"] * 16 + ["b"] * 4
+    assert "20 of the 100 rows are held out at random" in task.notes[-1]
+    assert "c" in datasets.load(data, hold_out=0.9).y
+    whole = datasets.load(data, hold_out=0)
+    assert (len(whole.x), whole.x_test) == (100, None) and "Nothing is held out" in whole.notes[-1]
+
+
+@pytest.mark.parametrize("options", [{"hold_out_by": "blocks"}, {"step": "50 ms"}])
+def test_a_time_series_is_held_out_in_blocks(options):
+    task = datasets.load({"x": ROWS, "y": ROWS / 3}, **options)
+    assert task.test_rows.tolist() == [*range(20, 30), *range(80, 90)]
+    assert "rows 21-30, 81-90" in task.notes[-1]
+    assert task.step == (0.05 if "step" in options else None)
+
+
+@pytest.mark.parametrize(
+    ("more", "options", "message"),
+    [
+        ({}, {"hold_out": 20}, "hold_out must be less than 1"),
+        ({}, {"hold_out": 0.001}, "too few"),
+        ({}, {"hold_out_by": "block"}, "'random' or 'blocks'"),
+        ({}, {"target_type": "label"}, "Did you mean 'labels'"),
+        ({}, {"step": 0.1}, "step must be one value in ms"),
+        ({}, {"sheet": "a"}, "Only a workbook"),
+        ({"y": np.arange(100) // 10}, {"hold_out_by": "blocks"}, "class 2 lies in a held-out block"),
+        ({"x_test": ROWS, "y_test": ROWS}, {"hold_out": 0.1}, "own test set"),
+    ],
+)
+def test_bad_options(more, options, message):
+    with pytest.raises(InputError, match=message):
+        datasets.load({"x": ROWS, "y": ROWS / 3} | more, **options)
+
+
+def test_the_source_gives_the_task_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("t.npz", a=ROWS, b=np.arange(100) % 4)
+    options = {"target_type": "values", "hold_out": 0.3, "hold_out_by": "random", "hold_out_seed": 5}
+    task = datasets.load("t.npz", inputs="a", target="b", step="0.25 s", **options)
+    monkeypatch.chdir(tmp_path.parent)
+    assert datasets.load(**json.loads(json.dumps(task.source))).fingerprint == task.fingerprint
+    assert Task(X, Y, X, Y).fingerprint != Task(X, Y, X, 1 - Y).fingerprint
+
+
+def test_data_frames_are_matched_by_name():
+    x, y = pd.DataFrame(X, columns=["a", "b", "c"]).assign(on=Y > 0), pd.Series(list("uvuv"), name="kind")
+    parts = {"x": x, "y": y, "x_test": x[["on", "c", "a", "b"]], "y_test": y}
+    for task in (Task(**parts), datasets.load(parts)):
+        assert (task.input_names, task.target_names) == (["a", "b", "c", "on"], ["kind"])
+        assert task.x.tolist() == task.x_test.tolist() == np.c_[X, Y].tolist()
+    for arguments, message in [
+        ((x, y[::-1]), "same index in different orders"),
+        ((x.assign(b=[1, "two", 3, 4]), y), "'two' .row 2, column 'b'"),
+        ((x, y.where(y.index != 2)), "row 3.*among words"),
+        ((x, y, x.drop(columns="b"), y), "no columns called 'b'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            Task(*arguments)
+
+
+def test_fewer_rows_than_inputs_get_a_warning(rng):
+    with pytest.warns(UserWarning, match=r"fewer rows to learn from \(6\) than inputs \(9\)"):
+        task = Task(rng.normal(size=(6, 9)), np.arange(6) % 2)
+        simulate(Circuit(pyramidal=4), task, level="equations", presentations=100)
+
+
+@pytest.mark.parametrize("level", ["equations", "rate", "dynamic", "spiking", "cortical"])
+def test_units_and_constant_columns_change_no_prediction(circuit, few_digits, level):
+    """Powers of two, so that not even a spike may differ. The digits' first column is constant."""
+    units = 2.0 ** np.random.default_rng(0).integers(-600, 600, 64)
+    x, x_test = few_digits.x * units, few_digits.x_test * units
+    x[:, 0], x_test[:, 0] = np.resize([0.3, 0.1 + 0.2], len(x)), 1e9
+    plain, wild = (
+        simulate(circuit, task, level=level, presentations=600)
+        for task in (few_digits, Task(x, few_digits.y, x_test, few_digits.y_test))
+    )
+    np.testing.assert_array_equal(wild.weights.W1, plain.weights.W1)
+    np.testing.assert_array_equal(wild["held_out"].predicted, plain["held_out"].predicted)
+
+
+def test_dense_features_in_wild_units_are_learned():
+    x, y = load_wine(return_X_y=True)
+    x = np.c_[(x + 100) * np.logspace(-200, 200, 13), np.full(len(x), 7.0)]
+    task = datasets.load({"x": x, "y": y})
+    assert "constant" in task.notes[-1]
+    result = simulate(Circuit(pyramidal=16), task, level="equations", presentations=10_000)
+    assert result.scores["test_accuracy"] > 0.9

@@ -61,7 +61,8 @@ def _decode(data: bytes, notes: list[str]) -> str:
         content = data.decode("cp1252")
         notes.append("The file is not UTF-8, so it is read as Windows-1252.")
     if "\0" in content:
-        raise ValueError("it holds binary data")
+        line = content.count("\n", 0, content.index("\0")) + 1
+        raise ValueError(f"row {line} holds binary data")
     return content.replace("\ufeff", "").removesuffix("\x1a")
 
 

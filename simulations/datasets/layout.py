@@ -87,6 +87,18 @@ def _with_row_names(names: list[str], body: list[Row]) -> list[str]:
     return ["", *names] if distinct_words or _counts_up(first) else names
 
 
+def _check_upright(rows: list[Row], wanted: Sequence[str]) -> None:
+    """A table on its side has its names, all different, down the first column."""
+    if len(rows) < max(len(row.cells) for row in rows[:_TOP_ROWS]):
+        firsts = [plain_name(text(row.cells[0])) for row in rows]
+        named = wanted and set(map(plain_name, wanted)) <= set(firsts)
+        if named and len(set(firsts)) == len(rows) > 1 and not count_numbers(firsts):
+            raise InputError(
+                f"The table looks transposed: {wanted[0]!r} names a row. Put a sample in each row, and the "
+                "names above the columns."
+            )
+
+
 def _check_ends(above: list[Row], body: list[Row]) -> None:
     for row in above:
         if _filled(row) >= _filled(body[0]) and count_numbers(row.cells) >= max(
@@ -106,9 +118,9 @@ def from_grid(grid: Grid, wanted: Sequence[str], decimal: str | None, numbered: 
     rows, notes = grid.rows, list(grid.notes)
     if not any(count_numbers(row.cells) for row in rows[:_TOP_ROWS]):
         raise InputError("There are no rows of numbers. Give a table with a sample in each row.")
-    start, has_header = _find_header(
-        rows, [name for name in wanted if "*" not in name and name[:1] != "-"], numbered
-    )
+    wanted = [name for name in wanted if "*" not in name and not name.startswith("-")]
+    _check_upright(rows, wanted)
+    start, has_header = _find_header(rows, wanted, numbered)
     body = [row for row in rows[start + has_header :] if not _is_comment(row) or count_numbers(row.cells)]
     if not body:
         raise InputError(f"There are no rows below the header in row {rows[start].number}. Add the samples.")

@@ -7,6 +7,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from ...models.bmvr import Weights
 from ...models.errors import InputError
 from .guards import Budget, open_zip, parsing, reading
 from .variables import Variables
@@ -55,7 +56,8 @@ def variables(path: Path) -> Variables:
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """Every array of an .npz file, such as one of starting weights."""
+    """The starting weights in an .npz file. One that bmvr exported holds its scaling too."""
     with reading(path):
         found = variables(path)
-        return {name: found.read(name) for name in found.names}
+        names = [name for name in found.names if "bmvr_format" not in found.names or name in Weights._fields]
+        return {name: found.read(name) for name in names}

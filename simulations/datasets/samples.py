@@ -63,6 +63,10 @@ def make_task(
     described |= {"name": name, "step": step}
     task = Task(found.x, found.y, *found.test or (), target_type=target_type, **described)
     notes = [_summary(task), *found.notes, *task.notes]
+    if task.classes is not None and len(lone := task.classes[np.unique(task.y, return_counts=True)[1] == 1]):
+        notes.append(
+            f"These classes have a single row each, so check them for slips: {listed(lone.tolist())}."
+        )
     if task.x_test is not None:
         if how.hold_out or how.hold_out_by:
             raise InputError("The data have their own test set. Leave out --hold-out and --hold-out-by.")

@@ -14,7 +14,7 @@ from ...models.errors import InputError, unknown
 from .cells import count_numbers, is_missing, is_number, number, text
 from .samples import FEW_CLASSES, Samples, guessed, listed
 
-_INDEX = re.compile(r"|Unnamed: \d+(\.\d+)?")  # as pandas saves an index, and reads one back
+_INDEX = re.compile(r"|Unnamed: 0(\.\d+)?")  # as pandas saves an index, and reads one back
 _AS_LABELS = "If these are all different classes, use --target-type labels."
 
 
@@ -142,13 +142,13 @@ class Table:
         remedy = "Write a plain number there, or delete the row."
         if is_number(cell):
             remedy = "It does not fit the decimal mark: check --decimal."
-        elif len(self.rows) > 1 and not count_numbers(self.columns[column]):
-            remedy = (
-                "The column has no numbers: code it as numbers or, if it is no input, leave it out with "
-                f'--inputs "*,-{self.names[column]}".'
-            )
         elif cell == "":
             remedy = "Fill it in, or delete the row."
+        if len(self.rows) > 1 and not count_numbers(self.columns[column]):
+            remedy = (
+                "No row has a plain number there, such as -1.5, with no unit or brackets. Rewrite the column "
+                f'as numbers or, to leave an input out, use --inputs "*,-{self.names[column]}".'
+            )
         return InputError(f"{self._cell(column, cell)}. {remedy}")
 
     def _numbers(self, columns: Sequence[int]) -> np.ndarray:
@@ -208,7 +208,7 @@ class Table:
 
     def _check_inputs(self, columns: Sequence[int], x: np.ndarray, chosen: bool) -> None:
         sums = x[:-1].sum(axis=0)
-        # Centred or signed columns can add up like this by chance.
+        # Columns that are nearly all zero can add up like this by chance.
         if len(x) > 5 and ((x[:-1] > 0).sum(axis=0) > 3).any() and np.allclose(x[-1], sums, 1e-6, 0):
             raise InputError(f"Row {self.rows[-1]} is the sum of the rows above it, not a sample. Delete it.")
         counters = (np.diff(x, axis=0) == 1).all(axis=0) & (len(x) > 5 and not chosen)

@@ -1,0 +1,191 @@
+"""NumPy and MATLAB files: what they give, and what they must not be able to do."""
+
+import io
+import struct
+import zipfile
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse
+
+from bmvr.circuit import InputError
+from bmvr.simulations import datasets
+from bmvr.simulations.datasets import matlab
+
+X, Y, WORDS = np.arange(12.0).reshape(4, 3) / 4, np.array([1, 2, 1, 2]), ["pyr", "pv é", "pyr", "pv é"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def save_v73(path, variables):
+    """As MATLAB lays them out: a header before the HDF5 file, and every array transposed."""
+
+    def put(group, name, value):
+        if isinstance(value, dict):
+            item, kind = group.create_group(name), "struct"
+            for field, inner in value.items():
+                put(item, field, inner)
+        elif scipy.sparse.issparse(value):
+            item, kind = group.create_group(name), "double"
+            item.update(data=value.data, ir=value.indices.astype("u8"), jc=value.indptr.astype("u8"))
+            item.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
+        elif isinstance(value, str):
+            item, kind = group.create_dataset(name, data=[[ord(c)] for c in value], dtype="u2"), "char"
+        elif value.dtype == object:
+            cells = [
+                put(group.file.require_group("#refs#"), f"{name}{i}", v).ref for i, v in enumerate(value)
+            ]
+            item, kind = group.create_dataset(name, data=[cells], dtype=h5py.ref_dtype), "cell"
+        else:
+            item, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+    with Path(path).open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+SAVERS = {
+    "v6": scipy.io.savemat,
+    "v7": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
+    "v7.3": save_v73,
+}
+
+
+@pytest.mark.parametrize("version", SAVERS)
+def test_matlab_files(version):
+    variables = {"X": X, "Y": Y * 1.0, "words": np.array(WORDS, object), "sparse": scipy.sparse.csc_array(X)}
+    SAVERS[version]("t.mat", variables | {"s": {"inner": {"r": X}}, "turned": X.T, "gap": X * [1, np.nan, 1]})
+    task = datasets.load("t.mat")
+    assert (task.x.tolist(), task.y.tolist(), task.classes.tolist()) == (X.tolist(), Y.tolist(), [1, 2])
+    task = datasets.load("t.mat", inputs=["sparse", "s.inner.r"], target="words")
+    assert (task.x.tolist(), task.y.tolist()) == (np.c_[X, X].tolist(), WORDS)
+    for inputs, message in {
+        "s": "fields: 's.inner'",
+        "turned": "turned looks transposed",
+        "gap": r"gap\[0, 1\] is nan \(row 1, column 2",
+        "words": "words holds text",
+        "Z": "Unknown variable 'Z'; there are .*'sparse'",
+    }.items():
+        with pytest.raises(InputError, match=rf"t\.mat: .*{message}"):
+            datasets.load("t.mat", inputs=inputs)
+
+
+@pytest.mark.parametrize("name", ["testhdf5_7.4_GLNX86", "testdouble_7.4_GLNX86", "testdouble_6.1_SOL2"])
+def test_files_that_matlab_itself_wrote(name):
+    path = Path(scipy.io.matlab.__file__).parent / "tests" / "data" / f"{name}.mat"
+    if not path.exists():
+        pytest.skip("SciPy is installed without its test files")
+    np.testing.assert_allclose(matlab.variables(path).read("testdouble"), np.pi / 4 * np.arange(9))
+
+
+def test_no_damaged_byte_crashes_the_matlab_reader():
+    content = io.BytesIO()
+    scipy.io.savemat(content, {"x": scipy.sparse.csc_array(X), "y": np.array(WORDS, object)})
+    content, refused = content.getvalue(), 0
+    for at in range(124, len(content)):
+        Path("t.mat").write_bytes(content[:at] + bytes([content[at] ^ 0x6B]) + content[at + 1 :])
+        try:
+            datasets.load("t.mat")
+        except InputError:
+            refused += 1
+    assert refused > 100
+
+
+def test_npy_files():
+    np.save("x.npy", X)
+    np.save("y.npy", Y)
+    np.save("both.npy", np.c_[Y, X])
+    np.save("named.npy", pd.DataFrame(X, columns=list("abc")).assign(y=Y).to_records(index=False))
+    for source, target in {"x.npy": "y.npy", "both.npy": "1", "named.npy": "y"}.items():
+        task = datasets.load(source, target=target)
+        assert (task.x.tolist(), task.y.tolist()) == (X.tolist(), Y.tolist())
+    assert datasets.load("x.npy", target="y.npy").source["target"] == [str(Path("y.npy").absolute())]
+    np.save("short.npy", Y[:2])
+    with pytest.raises(InputError, match=r"x\.npy has 4 rows but short\.npy has 2"):
+        datasets.load("x.npy", target="short.npy")
+    with pytest.raises(InputError, match="--target"):
+        datasets.load("x.npy")
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("sprung"),)
+
+
+def test_pickles_are_never_opened():
+    np.save("x.npy", np.array([Trap()]))
+    np.savez("t.npz", x=np.array([Trap()]), y=Y)
+    for name, target in (("x.npy", "1"), ("t.npz", "y")):
+        with pytest.raises(InputError, match="could run code"):
+            datasets.load(name, target=target)
+    assert not Path("sprung").exists()
+    np.load("x.npy", allow_pickle=True)
+    assert Path("sprung").exists()
+
+
+def test_huge_declared_shapes_are_refused_with_the_estimate():
+    with Path("t.npy").open("wb") as stream:
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": "|u1", "fortran_order": False, "shape": (10**6, 10**4)}
+        )
+    with zipfile.ZipFile("t.npz", "w") as archive:
+        archive.write("t.npy", "x.npy")
+        archive.write("t.npy", "y.npy")
+    with h5py.File("new.mat", "w") as file:
+        file.create_dataset("x", (10**4, 10**6), "f8", chunks=(10, 10), compression="gzip")
+        file["y"] = Y
+    scipy.io.savemat("old.mat", {"x": {"r": X}, "y": Y})
+    content = Path("old.mat").read_bytes()
+    Path("old.mat").write_bytes(content.replace(struct.pack("<ii", 4, 3), struct.pack("<ii", 10**6, 10**4)))
+    scipy.io.savemat("sparse.mat", {"x": scipy.sparse.csc_array((10**6, 10**4)), "y": Y})
+    for name in ("t.npy", "t.npz", "new.mat", "old.mat", "sparse.mat"):
+        with pytest.raises(InputError, match=f"{name}: .*about 80 GB, and the limit is 2 GB"):
+            datasets.load(name, target="y")
+
+
+def test_compressed_bombs_are_refused_unopened(monkeypatch):
+    monkeypatch.setenv("BMVR_DATA_LIMIT_GB", "0.001")
+    arrays = {"x": np.zeros((1000, 1000)), "y": Y}
+    np.savez_compressed("t.npz", **arrays)
+    SAVERS["v7"]("t.mat", arrays)
+    for name in ("t.npz", "t.mat"):
+        with pytest.raises(InputError, match=r"about 0\.008 GB"):
+            datasets.load(name)
+    # One that declares less than it holds.
+    scipy.io.savemat("plain.mat", {"x": X})
+    content = Path("plain.mat").read_bytes()
+    packed = zlib.compress(content[128:] + bytes(10**7))
+    Path("liar.mat").write_bytes(content[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    with pytest.raises(InputError, match="does not end where it should"):
+        matlab.variables(Path("liar.mat")).read("x")
+
+
+@pytest.mark.parametrize("kind", ["link", "storage", "virtual"])
+def test_hdf5_files_cannot_read_other_files(kind):
+    with h5py.File("other.h5", "w") as file:
+        file["x"] = X.T
+    X.T.tofile("other.bin")
+    with h5py.File("t.mat", "w") as file:
+        file["y"] = Y
+        if kind == "link":
+            file["x"] = h5py.ExternalLink("other.h5", "x")
+        elif kind == "storage":
+            file.create_dataset("x", (3, 4), "f8", external="other.bin")
+        else:
+            layout = h5py.VirtualLayout((3, 4), "f8")
+            layout[:] = h5py.VirtualSource("other.h5", "x", (3, 4))
+            file.create_virtual_dataset("x", layout)
+    with pytest.raises(InputError, match="x links to another file"):
+        datasets.load("t.mat")
