@@ -22,7 +22,7 @@ from .variables import Variables
 _parsing = partial(parsing, "a MATLAB file of version 5 to 7.3", "Save it again with save -v7 or -v7.3.")
 # From MathWorks' "MAT-File Format": types of data element, and classes of array.
 _MATRIX, _COMPRESSED, _PLAIN = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 
@@ -102,20 +102,24 @@ def _contents(stream: IO[bytes], order: str) -> Iterator[tuple[str, int, int, in
 
 def _inspect(matrix: memoryview, order: str, name: str, budget: Budget) -> None:
     """SciPy trusts the shapes and types that a file declares, and a false one can crash Python."""
-    elements = _elements(matrix, order)
-    if not len(matrix) or (described := _class(next(elements)[1], order))[0] in (_FUNCTION, _OPAQUE):
+    if not len(matrix):
         return
-    kind, is_complex = described
-    shape = np.frombuffer(next(elements)[1], f"{order}i4").tolist()
+    elements = _elements(matrix, order)
+    flags = next(elements)[1]
+    kind, is_complex = _class(flags, order)
+    has_arrays = kind in (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE)
+    shape = [1, 1] if kind == _OPAQUE else np.frombuffer(next(elements)[1], f"{order}i4").tolist()
+    if len(flags) != 8 or len(shape) < 2 or min(shape) < 0:
+        raise ValueError(f"{name} has an impossible description")
     if kind != _SPARSE:
         budget.spend_array(shape, name)
     plain = 0
     for part, content in elements:
-        if part == _MATRIX and kind in (_CELL, _STRUCT, _OBJECT):
+        if part == _MATRIX and has_arrays:
             _inspect(content, order, name, budget)
         elif part not in _PLAIN or (plain := plain + 1) > 5:
             raise ValueError(f"{name} has a part of the wrong type")
-    if kind >= _CHAR and plain != (4 if kind == _SPARSE else 2) + is_complex:
+    if not has_arrays and plain != (4 if kind == _SPARSE else 2) + is_complex:
         raise ValueError(f"{name} lacks a part")
 
 
