@@ -155,6 +155,8 @@ def _read_v5(path: Path, name: str, budget: Budget) -> np.ndarray:
 def _dense(name: str, sparse: Any, budget: Budget) -> np.ndarray:
     budget.spend_array(sparse.shape, name)
     sparse.check_format(full_check=True)
+    if (np.diff(sparse.indptr) < 0).any():  # which that check overlooks if the matrix claims to be empty
+        raise ValueError(f"the columns of {name} are out of order")
     return sparse.toarray()
 
 
