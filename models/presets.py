@@ -12,11 +12,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plateau.calcium_current": "1400 pA",
         "plateau.calcium_to_soma": "200 pA",
         "plateau.adaptation": "20 nS",
+        "plateau.influx": 0.1,
     },
     # The evoked plateau and the mean fitted time constants of Milstein et al. (2021).
     "ca1": {
         "plateau.all_or_none": True,
         "plateau.duration": "300 ms",
+        # A longer burst at the usual current would recruit enough inhibition to undo its own plateau.
+        "plateau.burst_current": "100 pA",
         "plasticity.timing": "continuous",
         "plasticity.gated": False,
         "plasticity.tau_eligibility": "864 ms",

@@ -1,0 +1,76 @@
+"""`bmvr protocol`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ...models.errors import InputError, unknown
+from .run import assigned
+
+# Each protocol's usual preset, and what it measures.
+_PROTOCOLS = {
+    "fi": ("default", "f-I curves, input resistance and attenuation between compartments"),
+    "bac": ("layer5", "calcium spikes: threshold, pairing with a spike, SST veto, critical frequency"),
+    "btsp": ("ca1", "weight change by the time from input to plateau, and by the starting weight"),
+    "plasticity": ("default", "weight change under tuft excitation and SST inhibition, beside a - Qn"),
+}
+
+
+def _print_list(as_json: bool) -> None:
+    if as_json:
+        typer.echo(json.dumps({n: {"preset": p, "measures": text} for n, (p, text) in _PROTOCOLS.items()}))
+        return
+    for name, (usual, text) in _PROTOCOLS.items():
+        typer.echo(f"{name:<12}{text} [preset: {usual}]")
+
+
+def protocol(
+    name: Annotated[str | None, typer.Argument(help="fi, bac, btsp or plasticity.")] = None,
+    listed: Annotated[bool, Option("--list", help="List the protocols.")] = False,
+    preset: Annotated[
+        str | None,
+        Option(metavar="NAME", help="layer5, ca1 or default.  [default: layer5 for bac, ca1 for btsp]"),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any parameter, by its dotted name.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="Sets the noise, if there is any.")] = 0,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder for the data, NAME.nc, and the figure, NAME.png.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files of an earlier run.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as one JSON object.")] = False,
+) -> None:
+    """Poke the circuit's cells and synapses as one would in a slice."""
+    if listed:
+        return _print_list(as_json)
+    if name is None:
+        raise InputError(f"Name a protocol: {', '.join(_PROTOCOLS)}. --list describes them.")
+    if name not in _PROTOCOLS:
+        raise InputError(unknown("protocol", name, _PROTOCOLS))
+    from ... import models
+    from ...circuit import Circuit
+    from .. import protocols
+    from ..protocols.measurement import files_in
+
+    preset = _PROTOCOLS[name][0] if preset is None else preset
+    circuit = Circuit().replace(models.preset(preset) | assigned(assignments))
+    if out:
+        files_in(out, name, overwrite)
+    measured: protocols.Measurement = getattr(protocols, name)(circuit, seed=seed)
+    for note in measured.notes:
+        typer.echo(f"Note: {note}", err=True)
+    if as_json:
+        typer.echo(
+            json.dumps({"protocol": name, "preset": preset, **measured.summary, "notes": measured.notes})
+        )
+    else:
+        for key, value in measured.summary.items():
+            typer.echo(f"{key:<28}{'none' if value is None else format(value, '.4g')}")
+    if out:
+        typer.echo("Wrote {} and {}.".format(*measured.save(out, overwrite=overwrite)), err=True)
+    elif not as_json:
+        typer.echo("Add --out DIR for the data and the figure.", err=True)

@@ -1,0 +1,192 @@
+"""The circuit's own network in a dish: copies of one cell side by side, a condition for each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...circuit import Circuit, InputError, SimulationError, Task
+from ...circuit.engines.brian import _starting_state, blueprint_for
+from ...circuit.engines.runtime import RuntimeProgram
+from ...circuit.schedule import Schedule
+from ...circuit.setup import Options, Setup, prepare
+from ...models.blueprint import Blueprint, Operation, Slot, State, constants, in_group, lines
+from ...models.bmvr import Weights
+from ...models.doses import Course, Effect
+from ...models.levels import filled
+from ...models.microcircuit import Microcircuit
+from ...models.optimum import Moments
+from ...models.presets import preset
+from ...models.switch import declaring, including, operating, population, with_term
+
+# Limits on a protocol's time, and on its recordings' memory.
+_MOST_STEPS, _MOST_SAMPLES = 500_000, 100_000_000
+# The synapses under study exist, and an input is one fibre.
+_WIRING = {f"synapses.{name}_connectivity": 1 for name in ("basal", "tuft", "sst")} | {"input_fibres": 1}
+# What it takes to make a cell or a fibre fire now: the least charge that reaches threshold.
+_FIRE = {
+    "pyramidal": "v_soma += due * clip(v_threshold + uvolt - v_soma, 0 * volt, inf * volt)",
+    "sst": "v_sst += due * clip(v_threshold + uvolt - v_sst, 0 * volt, inf * volt)",
+    "inputs": "progress *= 1 - due",
+}
+_DUE = """
+    number = floor((t_in_timesteps - train_start) / train_period + 0.5)
+    on_time = t_in_timesteps == train_start + floor(number * train_period + 0.5)
+    due = int(on_time and number >= 0 and number < train_spikes)
+    """
+# The EPSP-shaped current of Hay et al. (2011), in seconds.
+_RISE, _DECAY = 0.5e-3, 5e-3
+
+
+def dissect(circuit: Circuit | None, usual: str, seed: int, defaults: Mapping[str, Any] = {}) -> Setup:
+    """The circuit, or the usual preset, with its open values chosen as for signals of size one."""
+    circuit = Circuit().replace(preset(usual)) if circuit is None else circuit
+    if not isinstance(circuit, Circuit):
+        raise InputError(
+            f"Expected a Circuit, but got a {type(circuit).__name__}. For a preset, give "
+            'Circuit().replace(bmvr.models.preset("layer5")).'
+        )
+    ones = np.ones((2, 1))
+    options = Options(level="spiking", seed=seed, scaling="none")
+    return prepare(filled(circuit, dict(defaults)).replace(_WIRING), Task(ones, ones), options, None)
+
+
+def steps_in(circuit: Microcircuit, seconds: float) -> int:
+    return round(seconds / float(circuit.dt))
+
+
+def settling_steps(circuit: Microcircuit) -> int:
+    """Long enough for the membranes to forget their start."""
+    slowest = max(
+        1 / np.linalg.eigvals(circuit.pyramidal_decay()).real.min(),
+        float(circuit.sst_cell.capacitance / circuit.sst_cell.leak),
+        circuit.plateau.voltage_gated * float(circuit.plateau.tau_adaptation),
+    )
+    return steps_in(circuit, 10 * slowest)
+
+
+def steady(group: str, channel: str, sizes: ArrayLike, start: int = 0, length: int = _MOST_STEPS) -> Effect:
+    """One of the manipulations' channels, held at a size for each cell."""
+    return Effect(group, channel, Course(start, length, 0, length, 1), np.asarray(sizes, dtype=float))
+
+
+def train(group: str, start: ArrayLike, spikes: ArrayLike = 1, period: ArrayLike = 1) -> State:
+    """Settings for a regular train of evoked spikes, in time steps."""
+    return in_group(group, train_start=start, train_spikes=spikes, train_period=period)
+
+
+def with_stimulators(blueprint: Blueprint, groups: Sequence[str]) -> Blueprint:
+    for name in groups:
+        timing = (f"train_{part} : 1 (constant)" for part in ("start", "spikes", "period"))
+        cells = declaring(population(blueprint, name), *timing)
+        fire = Operation(lines(_DUE, _FIRE[name]), Slot("groups", 3))
+        blueprint = including(blueprint, operating(cells, fire))
+    return blueprint
+
+
+def with_epsp(blueprint: Blueprint) -> Blueprint:
+    """An electrode in the tuft, whose current peaks at `epsp_peak`."""
+    at_peak = math.log(_DECAY / _RISE) / (1 / _RISE - 1 / _DECAY)
+    height = math.exp(-at_peak / _DECAY) - math.exp(-at_peak / _RISE)
+    cells = declaring(
+        population(blueprint, "pyramidal"),
+        f"""
+        epsp_age = clip(t_in_timesteps + 0.5 - epsp_start, 0, inf) * dt / second : 1
+        I_epsp = epsp_peak * (exp(-epsp_age / {_DECAY}) - exp(-epsp_age / {_RISE})) / {height} : amp
+        epsp_peak : amp (constant)
+        """,
+        constants(number="epsp_start"),
+    )
+    return including(blueprint, with_term(cells, "v_tuft", "+ I_epsp / C_tuft"))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What was recorded, and the state afterwards."""
+
+    state: State
+    recorded: State
+    sizes: Mapping[str, int]
+
+    def millivolts(self, compartment: str) -> np.ndarray:
+        """As time steps x cells."""
+        group = "sst" if compartment == "sst" else "pyramidal"
+        return 1e3 * self.recorded[f"{group}_traces.v_{compartment}"].reshape(-1, self.sizes[group])
+
+    def spikes(self, group: str) -> list[np.ndarray]:
+        """Each cell's spike times, in seconds."""
+        cells, times = (self.recorded[f"{group}_spikes.{name}"] for name in "it")
+        return [times[cells == cell] for cell in range(self.sizes[group])]
+
+
+class Rig:
+    """Only the basal synapses are plastic, and SST cells hear no pyramidal cell, so the copies never meet.
+
+    W1 is cells x inputs. W2 and Q give each cell's weight from the one teacher fibre, and from each SST cell.
+    `steps` is how far it will be run.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        W1: np.ndarray,
+        steps: int,
+        *,
+        W2: ArrayLike = 0.0,
+        Q: ArrayLike = 0.0,
+        sst: int = 1,
+        effects: Sequence[Effect] = (),
+        stimulated: Sequence[str] = (),
+        epsp: bool = False,
+        watched: Sequence[str] = (),
+    ) -> None:
+        if steps > (limit := min(_MOST_STEPS, _MOST_SAMPLES // len(W1))):
+            raise InputError(
+                f"This protocol would take {steps:,} time steps, and its limit is {limit:,}. Raise dt, or "
+                "shorten the slowest time constant."
+            )
+        sized = replace(_sized(setup, W1, W2, Q, sst), schedule=Schedule(effects=tuple(effects)))
+        blueprint = with_stimulators(blueprint_for(sized.design), stimulated)
+        blueprint = with_epsp(blueprint) if epsp else blueprint
+        self.start = _starting_state(sized, 1)
+        # With variability.spread, every copy is still the same cell.
+        for name, value in _starting_state(_sized(setup, W1[:1], 0, 0, 1), 1).items():
+            group, variable = name.split(".")
+            if group in ("pyramidal", "sst") and variable.startswith(("v_", "C_", "g_", "tau_")):
+                self.start[name] = value
+        for name in stimulated:
+            self.start |= train(name, 0, spikes=0)
+        for group in blueprint.populations:
+            kept = [m for m in group.monitors if group.name in watched and m.event.name != "activity"]
+            blueprint = including(blueprint, replace(group, monitors=tuple(kept)))
+            if kept:
+                self.start |= in_group(group.name, watch_spikes=True, watch_traces=True, probed=True)
+        self._sizes = {group.name: group.size for group in blueprint.populations}
+        self._program = RuntimeProgram(blueprint, rows=1)
+
+    def run(self, state: State, start: int, stop: int, x: float = 0.0, y: float = 0.0) -> Sweep:
+        """The time steps from start to stop, with the input and the teacher held at x and y."""
+        stimuli = {"inputs": np.full((1, 1), x), "teacher": np.full((1, 1), y)}
+        after, recorded = self._program.run(state, stimuli, start, stop - start)
+        for name, values in after.items():
+            if not np.isfinite(values).all():
+                raise SimulationError(f"{name} diverged. Lower dt, or the currents and conductances.")
+        return Sweep(state | after, recorded, self._sizes)
+
+
+def _sized(setup: Setup, W1: np.ndarray, W2: ArrayLike, Q: ArrayLike, sst: int) -> Setup:
+    cells, inputs = W1.shape
+    frozen = sorted({*setup.circuit.plasticity.freeze, "tuft", "sst"})
+    x, y, each = np.ones((2, inputs)), np.ones((2, 1)), np.ones(cells)
+    return replace(
+        setup,
+        circuit=setup.circuit.replace({"plasticity.freeze": frozen}, pyramidal=cells, sst=sst),
+        task=Task(x, y),
+        data=Moments(x, y),
+        weights=Weights(
+            W1, (each * W2)[None], np.outer(each * Q, np.ones(sst)), np.zeros((sst, cells)), 0 * each
+        ),
+    )
