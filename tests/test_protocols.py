@@ -127,7 +127,7 @@ def test_the_ca1_kernel_is_the_overlap_of_its_two_traces():
     lags = change.time.values[:, None] + np.linspace(-0.045, 0.045, 10)
     overlap = np.exp(np.minimum(lags / 0.864, -lags / 0.543)).sum(axis=1) / (0.864 + 0.543)
     expected = circuit.plasticity.eta_basal * circuit.plateau.amplitude / 200 * overlap
-    # The plateau reaches the synapses at the next update, up to 17 ms late, and the faintest traces are dropped.
+    # The plateau waits up to 17 ms for the next update, and the faintest traces are dropped.
     np.testing.assert_allclose(change, np.broadcast_to(expected, change.shape), 0.05, expected.max() / 1000)
 
 

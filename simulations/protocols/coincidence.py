@@ -93,7 +93,7 @@ class _Cell:
         level, tuft = 1e3 * float(c.plateau.half_activation), sweep.millivolts("tuft")
         width, passive = (self.step_ms * _time_above(v, level) for v in (tuft, blocked.millivolts("tuft")))
         times = [1e3 * (t - self.onset * dt) for t in sweep.spikes("pyramidal")]
-        has_ended = (tuft[-steps_in(c, _BEFORE) :] < level).all(axis=0)
+        has_ended = tuft[-steps_in(c, _BEFORE) :].max(axis=0) < level
         is_spike = width - passive >= _REGENERATIVE_MS
         return _Responses(sweep.millivolts("soma"), tuft, times, width, is_spike, has_ended)
 

@@ -135,8 +135,8 @@ class Rig:
         W1: np.ndarray,
         steps: int,
         *,
-        W2: ArrayLike = 0.0,
-        Q: ArrayLike = 0.0,
+        W2: np.ndarray | float = 0.0,
+        Q: np.ndarray | float = 0.0,
         sst: int = 1,
         effects: Sequence[Effect] = (),
         stimulated: Sequence[str] = (),
@@ -177,7 +177,7 @@ class Rig:
         return Sweep(state | after, recorded, self._sizes)
 
 
-def _sized(setup: Setup, W1: np.ndarray, W2: ArrayLike, Q: ArrayLike, sst: int) -> Setup:
+def _sized(setup: Setup, W1: np.ndarray, W2: np.ndarray | float, Q: np.ndarray | float, sst: int) -> Setup:
     cells, inputs = W1.shape
     frozen = sorted({*setup.circuit.plasticity.freeze, "tuft", "sst"})
     x, y, each = np.ones((2, inputs)), np.ones((2, 1)), np.ones(cells)
