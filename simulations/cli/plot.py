@@ -7,10 +7,11 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
+from .show import unfinished
 
 
 def plot(
-    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result, a checkpoint or a sweep.")],
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result or a sweep.")],
     out: Annotated[
         Path | None, Option(metavar="FILE.png|pdf|svg", help="The figure.  [default: FILE.png]")
     ] = None,
@@ -32,6 +33,8 @@ def plot(
         raise InputError(
             f"--score is for sweeps, and {file} is one run, whose scores are all drawn. Drop it."
         )
+    if isinstance(held, Result) and not held.finished:
+        raise InputError(f"{file} is a checkpoint, with nothing to draw yet. {unfinished(held, file)}")
     out = out or file.with_suffix(".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot draw to {out}. End its name in .png, .pdf or .svg.")

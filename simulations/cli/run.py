@@ -167,10 +167,8 @@ def run(
         typer.echo(f"Note: {note}", err=True)
 
     with planner.naming_the_file(bool(flags or settings)):
-        result = planned.simulate(progress=True)
+        result = planned.simulate(out=out, overwrite=overwrite, progress=True)
     if as_json:
         typer.echo(json.dumps(result.scores | {"warnings": planner.doubts + result.warnings, "notes": notes}))
     else:
         print_scores(result.scores)
-    if out:
-        result.save(out, overwrite=overwrite)

@@ -14,6 +14,8 @@ from .sweep import print_sweep
 if TYPE_CHECKING:
     from ...circuit import Result
 
+_BOOKKEEPING = ("start", "scaling", "state")
+
 
 def _listed(values: Mapping[Any, Any]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None)
@@ -21,21 +23,28 @@ def _listed(values: Mapping[Any, Any]) -> str:
 
 def _summary(result: "Result") -> list[tuple[str, str]]:
     circuit, options, plasticity = result.circuit, result.options, result.circuit.plasticity
+    task = result.task
     cells = f"{circuit.pyramidal} pyramidal ({circuit.activation}) and {circuit.sst_count} SST cells"
-    sizes = result.weights.sizes
     rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
     lines = [
-        ("task", f"{result.tree.attrs['task']}: {sizes['input']} inputs, {sizes['target']} targets"),
+        ("task", f"{task['name']}, from {_listed(task['source']).removeprefix('source ')}" if task["source"] else f"{task['name']}, made in memory"),
+        *(("note", note) for note in task["notes"]),
         ("circuit", cells + f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)),
         ("rule", f"{plasticity.rule}: {_listed(rates)}"),
         ("seed", str(result.seed)),
     ]
     lines += [("sham" if options["sham"] else "manipulation", _listed(m)) for m in options["manipulations"]]
-    for name in result.tree.children:
-        if name not in ("start", "scaling"):
-            lines.append((name, f"{', '.join(map(str, result[name]))} ({_listed(result[name].sizes)})"))
+    if result.finished:
+        groups = {name: result[name] for name in result.tree.children if name not in _BOOKKEEPING}
+        for name, group in ({"weights": result.weights} | groups).items():
+            lines.append((name, f"{', '.join(map(str, group))} ({_listed(group.sizes)})"))
     lines += [("warning", warning) for warning in result.warnings]
     return [*lines, ("versions", _listed(result.versions))]
+
+
+def unfinished(result: "Result", file: Path) -> str:
+    done, total = result.scores["presentations"], result.options["presentations"]
+    return f"Unfinished: {done:,} of {total:,} presentations. Go on with: bmvr resume {file}"
 
 
 def show(
@@ -56,8 +65,10 @@ def show(
     elif not isinstance(result, Result):
         print_sweep(result, as_json)
     elif as_json:
-        typer.echo(json.dumps(result.scores | {"warnings": result.warnings}))
+        typer.echo(json.dumps(result.scores | {"warnings": result.warnings, "notes": result.task["notes"], "finished": result.finished}))
     else:
+        if not result.finished:
+            typer.echo(unfinished(result, file))
         print_scores(result.scores)
         for name, text in _summary(result):
             typer.echo(f"{name:<18} {text}")

@@ -223,7 +223,4 @@ def run_experiment(
         check_writable(Path(out), overwrite)
     run = single_run(planner, changes or {})
     with planner.naming_the_file(bool(changes)):
-        result = run.simulate(progress=progress)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
-    return result
+        return run.simulate(out=out, overwrite=overwrite, progress=progress)

@@ -155,6 +155,8 @@ def _flattened(name: str, value: Any, in_file: bool) -> Iterator[tuple[str, Any]
     elif leaf := _leaf(bare):
         if name != bare if _owners()[leaf] != "circuit" else in_file and name == bare:
             raise _unknown(name, in_file)
+        if bare == "manipulations" and isinstance(value, Mapping):
+            raise InputError("manipulations is a list. In a file, start each with a line [[manipulations]].")
         yield bare, value
     elif isinstance(value, Mapping) and value:
         for key, item in value.items():

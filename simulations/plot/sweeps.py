@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from ...models.errors import InputError, unknown
 from . import style
@@ -116,8 +117,10 @@ def sweep_lines(
         short = (line["seeds_scored"] < data.sizes["seed"]).to_numpy()
         ax.plot(at[short], mean[short], linestyle="none", markerfacecolor="white", zorder=3, **look)
         if (none := np.isnan(mean)).any():
-            foot = np.full(none.sum(), 0.03 * (n + 1) if not graded else 0.03)
-            ax.plot(at[none], foot, "x", color=colour, transform=ax.get_xaxis_transform())
+            # On the axis itself, where they cannot be read as scores.
+            aside = 5 * (n - (len(lines) - 1) / 2) * (numeric and not graded)
+            foot = ax.get_xaxis_transform() + ScaledTranslation(aside / 72, 0, ax.figure.dpi_scale_trans)
+            ax.plot(at[none], np.zeros(none.sum()), "x", color=colour, transform=foot, clip_on=False)
     if numeric and places[0] > 0 and places[-1] >= 8 * places[0] and np.median(places) < 0.4 * places[-1]:
         ax.set_xscale("log")
     ax.update_datalim([(places[0], 0), (places[-1], 0)], updatey=False)
@@ -127,7 +130,7 @@ def sweep_lines(
     seeds, scored = data.sizes["seed"], data["seeds_scored"]
     key = [f"Mean and 95 % interval of {seeds} seeds" if seeds > 1 else "One seed"]
     key += ["hollow: some seeds have no score"] * bool(((scored > 0) & (scored < seeds)).any())
-    key += ["crosses: no score"] * bool(data[f"{score}_mean"].isnull().any())
+    key += ["crosses on the axis: no score"] * bool(data[f"{score}_mean"].isnull().any())
     ax.set_title(textwrap.fill("; ".join(key), 60), fontsize="small", loc="left")
     ax.set(xlabel="" if dims[0] == "point" else axis_label(along), ylabel=label)
     if dims[1:]:
