@@ -93,7 +93,7 @@ def test_every_kind_of_value_survives_the_text(digits):
 
 @pytest.mark.parametrize("level", ["equations", "spiking"])
 def test_a_results_text_repeats_it_to_the_last_bit(level, circuit, few_digits, tmp_path):
-    second = Task(few_digits.x[:, ::-1], few_digits.y)
+    second = Task(few_digits.x[:, ::-1], few_digits.y, few_digits.x_test[:, ::-1], few_digits.y_test)
     switch = [Manipulation(kind="switch_task", start=100)]
     record = Recording(variables="activity", start=-5, curve_points=2)
     options = {"level": level, "presentations": 200, "seed": 5, "manipulations": switch, "record": record}

@@ -121,7 +121,8 @@ def _unknown(name: str, in_file: bool) -> InputError:
         return InputError(f"{last} does not belong under [{table}]. Move it to the top, above every table.")
     bare = name.removeprefix("circuit.")
     endings = (
-        [each for each in known if f".{each}".endswith(f".{bare}")]
+        [each for each in known if each == f"circuit.{bare}"]
+        or [each for each in known if f".{each}".endswith(f".{bare}")]
         or difflib.get_close_matches(name, known, n=1, cutoff=0.8)
         or [each for each in known if f".{each}".endswith(f".{last}")]
     )
