@@ -18,6 +18,7 @@ from typing import Any
 
 import cloudpickle
 from distributed import Client, KilledWorker, LocalCluster
+from distributed.deploy.spec import ProcessInterface
 
 from ..models.errors import InputError, SimulationError
 from .parallel import Ended, Pool, WorkerLost
@@ -147,13 +148,24 @@ def on_slurm(slurm: Slurm) -> Iterator[Pool]:
             "[sweep.slurm] needs sbatch, which is not on the PATH. Run this on the cluster's login node, or "
             "here with --workers N."
         )
-    from dask_jobqueue.slurm import SLURMCluster
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+
+    refusals: list[str] = []
+
+    class Job(SLURMJob):
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:
+                # Left to Dask, this would only be logged, and the cluster would then fail to close.
+                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                await ProcessInterface.start(self)
 
     listening = {"dashboard": False, "dashboard_address": STATUS_PAGES}
     listening |= {"host": slurm.host} if slurm.host else {}
     try:
         cluster: Any = SLURMCluster(
-            scheduler_options=listening, silence_logs="critical", **slurm.job_arguments()
+            job_cls=Job, scheduler_options=listening, silence_logs="critical", **slurm.job_arguments()
         )
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
@@ -162,14 +174,11 @@ def on_slurm(slurm: Slurm) -> Iterator[Pool]:
 
     async def submit() -> None:
         cluster.scale(jobs=slurm.jobs)
-        await cluster  # scale alone would only log a refusal
+        await cluster
 
     with cluster:
-        try:
-            cluster.sync(submit)
-        except (RuntimeError, ValueError) as error:
-            cluster.scale(0)
-            answer = str(error).rpartition("stderr:")[2].strip()
-            raise InputError(f"sbatch refused the job: {answer} Check [sweep.slurm].") from None
+        cluster.sync(submit)
+        if refusals:
+            raise InputError(f"sbatch refused a job ({refusals[0]}). Check [sweep.slurm].")
         with Client(cluster, set_as_default=False) as client:
             yield DaskPool(client, supply=slurm.jobs * slurm.cores)

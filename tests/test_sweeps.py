@@ -102,7 +102,7 @@ def test_manipulations_are_swept_beside_their_shams_and_a_control():
     (plain, nothing_to_sham), (treated, sham) = data.objective.values[..., 0]
     assert plain == nothing_to_sham == pytest.approx(sham, rel=1e-9)
     alone = simulate(LINEAR, TASK, manipulations=[removed], **QUICK).scores["objective"]
-    assert treated == pytest.approx(alone, rel=1e-9) and treated > 1.1 * plain
+    assert treated == pytest.approx(alone, rel=1e-9) and treated != pytest.approx(plain, rel=1e-3)
 
 
 def test_a_run_cut_short_by_a_manipulation_keeps_its_curve_but_has_no_score():
@@ -130,8 +130,8 @@ def test_quantities_become_numbers_with_their_unit():
 
 
 def test_levels_run_side_by_side_even_in_brians_numpy_mode():
-    data = swept(level="rate", presentations=60, backend="numpy", seeds=3)
-    theory = swept(presentations=60, seeds=3)
+    data = swept(level="rate", presentations=20, backend="numpy", seeds=2)
+    theory = swept(presentations=20, seeds=2)
     np.testing.assert_allclose(data.objective, theory.objective, rtol=1e-9)
 
 

@@ -141,7 +141,7 @@ def plain(value: Any) -> Any:
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, Quantity) and value.size == 1 and not value.is_dimensionless:
         unit = value.get_best_unit()
-        return f"{(value / unit).item():.15g} {unit}"
+        return f"{np.asarray(value / unit).item():.15g} {unit}"
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         return value.item()
     if isinstance(value, list | tuple | range | np.ndarray):
