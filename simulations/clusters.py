@@ -161,6 +161,10 @@ def on_slurm(slurm: Slurm) -> Iterator[Pool]:
                 refusals.append(str(error).rpartition("stderr:")[2].strip())
                 await ProcessInterface.start(self)
 
+        async def close(self) -> None:
+            await super().close()
+            await ProcessInterface.close(self)  # the cluster asserts that its jobs are marked as closed
+
     listening = {"dashboard": False, "dashboard_address": STATUS_PAGES}
     listening |= {"host": slurm.host} if slurm.host else {}
     try:

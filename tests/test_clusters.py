@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 import socket
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -80,7 +79,10 @@ class Cluster:
         (home := self.folder / name).mkdir()
         line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", *NO_DASHBOARD]
         with (home / "log").open("w") as log:
-            environment = os.environ | {"BMVR_CACHE": str(home / "cache"), "DASK_TEMPORARY_DIRECTORY": str(home)}
+            environment = os.environ | {
+                "BMVR_CACHE": str(home / "cache"),
+                "DASK_TEMPORARY_DIRECTORY": str(home),
+            }
             self.processes[name] = psutil.Popen(line, cwd=home, env=environment, stdout=log, stderr=log)
 
     def add_worker(self, name):
@@ -107,13 +109,19 @@ def cluster(tmp_path_factory):
 def test_a_killed_worker_changes_nothing(cluster, tmp_path, monkeypatch, rng):
     monkeypatch.chdir(tmp_path)  # the workers never see this folder
     np.savez("task.npz", x=(x := rng.normal(size=(80, 5))), y=x @ rng.normal(size=(5, 4)))
-    given = {"grid": {"plasticity.eta_basal": [0.01, 0.02, 500]}, "seeds": 6, "task": datasets.load("task.npz")}
+    given = {
+        "grid": {"plasticity.eta_basal": [0.01, 0.02, 500]},
+        "seeds": 6,
+        "task": datasets.load("task.npz"),
+    }
     Path("task.npz").unlink()
     given |= {"presentations": 3000}
     cluster.add_worker("victim")
     cluster.client.wait_for_workers(2, timeout=300)
     victim = cluster.processes["victim"]
-    names = {worker["name"]: address for address, worker in cluster.client.scheduler_info()["workers"].items()}
+    names = {
+        worker["name"]: address for address, worker in cluster.client.scheduler_info()["workers"].items()
+    }
 
     def stopped_in_a_job():
         victim.suspend()
@@ -140,7 +148,9 @@ def test_the_ladder_the_paper_and_the_rate_search_give_the_same_numbers_there(
     pd.testing.assert_frame_equal(here.trials, there.trials, rtol=1e-9)
     monkeypatch.setattr(convergence, "PRESENTATIONS", 8)
     with open_pool(scheduler=cluster.address) as pool:
-        assert convergence.trajectory(task, pool=pool)[8].W1 == pytest.approx(convergence.trajectory(task)[8].W1)
+        assert pytest.approx(
+            convergence.trajectory(task)[8].W1
+        ) == convergence.trajectory(task, pool=pool)[8].W1
     options = {"presentations": 100, "seeds": [0], "only": "equations"}
     here, there = (ladder(circuit, few_digits, **options, scheduler=s) for s in (None, cluster.address))
     pd.testing.assert_frame_equal(here.drop(columns="seconds"), there.drop(columns="seconds"))
@@ -211,7 +221,9 @@ def test_two_local_workers_compile_a_structure_once(tmp_path, monkeypatch):
     text = FILE.replace('"numpy"', '"auto"')
     data = sweep(text, workers=2, **given)
     assert len(set(log.read_text().splitlines())) == 1
-    xr.testing.assert_allclose(*(data.objective.sel(level=level, drop=True) for level in ("rate", "equations")))
+    xr.testing.assert_allclose(
+        *(data.objective.sel(level=level, drop=True) for level in ("rate", "equations"))
+    )
     xr.testing.assert_identical(data, sweep(text, workers=0, **given))
 
 
@@ -226,7 +238,11 @@ def test_the_slurm_job_script(tmp_path, capsys):
     assert header[0].startswith("#!") and {f"#SBATCH {line}" for line in directives} <= set(header)
     words = shlex.split(worker)
     assert (prologue, words[0]) == ("module load gcc", "/opt/my env/python")
-    assert [words[words.index(flag) + 1] for flag in ("--nworkers", "--nthreads", "--interface")] == ["4", "1", "ib0"]
+    assert [words[words.index(flag) + 1] for flag in ("--nworkers", "--nthreads", "--interface")] == [
+        "4",
+        "1",
+        "ib0",
+    ]
 
 
 @posix

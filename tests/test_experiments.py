@@ -13,7 +13,17 @@ from brian2 import ms, nS
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from bmvr.circuit import BMVRWarning, Circuit, Custom, InputError, Manipulation, Recording, Result, Task, simulate
+from bmvr.circuit import (
+    BMVRWarning,
+    Circuit,
+    Custom,
+    InputError,
+    Manipulation,
+    Recording,
+    Result,
+    Task,
+    simulate,
+)
 from bmvr.circuit.experiment import experiment_text
 from bmvr.circuit.setup import Options
 from bmvr.models import preset
@@ -78,7 +88,9 @@ def test_the_file_of_format_1_runs_as_it_reads(digits):
 
 
 def test_every_kind_of_value_survives_the_text(digits):
-    custom = Custom(equations="dh/dt = -h / tau_h : 1\nI_tuft += g * h * mV", values={"g": nS / 3, "tau_h": "7 ms"})
+    custom = Custom(
+        equations="dh/dt = -h / tau_h : 1\nI_tuft += g * h * mV", values={"g": nS / 3, "tau_h": "7 ms"}
+    )
     circuit = Circuit(custom={"pyramidal": custom, "size": Custom(size=2)}, dt=0.5 * ms).replace(
         {"plasticity.eta_basal": 0.1 + 0.2, "basal.leak": nS * 10 / 3, "plasticity.freeze": "tuft,sst"}
     )
@@ -158,7 +170,9 @@ def test_changed_data_are_refused_and_other_data_named_on_purpose_are_flagged(bm
 
 def test_the_given_order_holds_no_rows_out_unless_asked(bmvr, arrays):
     np.savez("task.npz", **arrays)
-    common = "run --level equations --data task.npz --pyramidal 3 --activation linear --presentations 300 --json"
+    common = (
+        "run --level equations --data task.npz --pyramidal 3 --activation linear --presentations 300 --json"
+    )
     for options, held_out in (("", True), ("--order given", False), ("--order given --hold-out 0.2", True)):
         assert (json.loads(bmvr(f"{common} {options}")[1])["test_r2"] is not None) == held_out
     # In Python the task is loaded first, so its rows are held out whatever the order.
@@ -190,7 +204,11 @@ def test_options_override_the_file_and_paths_start_from_it(bmvr, arrays, tmp_pat
     changes = "--seed 0 --sham --set plasticity.t0=none --set manipulations.0.start=150"
     assert bmvr(f"run study/e.toml {changes} --out a.nc")[0] == 0
     result = Result.load("a.nc")
-    assert (result.seed, result.options["sham"], result.options["manipulations"][0]["start"]) == (0, True, 150)
+    assert (result.seed, result.options["sham"], result.options["manipulations"][0]["start"]) == (
+        0,
+        True,
+        150,
+    )
     assert (result.circuit.plasticity.t0, result.circuit.plasticity.eta_basal) == (None, 0.001)
     assert result.weights.W1.shape == (3, 4) and "activity" in result
     status, out, err = bmvr("run study/e.toml --data digits --json --set manipulations=[]")
@@ -271,7 +289,8 @@ def test_the_overview_draws_what_the_result_holds(recorded):
     np.testing.assert_allclose(curve.lines[0].get_ydata(), 100 * recorded.curve.test_accuracy[1:])
     basal = next(ax for name, ax in axes.items() if "$W_1$" in name)
     np.testing.assert_array_equal(basal.images[0].get_array(), recorded.weights.W1)
-    np.testing.assert_array_equal(axes["SST\n(mV)"].lines[0].get_ydata(), recorded["traces"].v_sst[-600:, 0])
+    voltage, cell = axes["SST\n(mV)"], int(axes["SST\n(mV)"].get_title("right").split()[-1])
+    np.testing.assert_array_equal(voltage.lines[0].get_ydata(), recorded["traces"].v_sst[-600:, cell])
     spikes = recorded["spikes_sst"].time
     assert len(axes["SST\ncell"].lines[0].get_xdata()) == (spikes >= 2994 * 100).sum() > 0
 

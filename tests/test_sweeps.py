@@ -106,11 +106,15 @@ def test_manipulations_are_swept_beside_their_shams_and_a_control():
 
 
 def test_a_run_cut_short_by_a_manipulation_keeps_its_curve_but_has_no_score():
-    fast = LINEAR.replace({"plasticity.eta_basal": 0.05, "plasticity.eta_tuft": 0.5, "plasticity.eta_sst": 1e-3})
+    fast = LINEAR.replace(
+        {"plasticity.eta_basal": 0.05, "plasticity.eta_tuft": 0.5, "plasticity.eta_sst": 1e-3}
+    )
     silence = [Manipulation(kind="silence_sst", start=1)]
     data = swept(fast, manipulations=silence, grid={"manipulations.0.strength": [1.0]}, presentations=3000)
     assert data.outcome.item() == "diverged" and "silence_sst" in data.reason.item()
-    assert "test_r2" not in data and data.curve_objective.count() > 0 and data.curve_objective_mean.count() == 0
+    assert (
+        "test_r2" not in data and data.curve_objective.count() > 0 and data.curve_objective_mean.count() == 0
+    )
 
 
 def test_a_list_crosses_a_grid_and_senseless_combinations_are_recorded():
@@ -227,13 +231,19 @@ def test_the_command_writes_a_data_set_that_shows_plots_and_repeats(bmvr, tmp_pa
     (tmp_path / "study").mkdir()
     for name, rows in (("a", slice(100)), ("b", slice(100, 200))):
         np.savez(f"study/{name}.npz", x=TASK.x[rows], y=TASK.y[rows], x_test=TASK.x_test, y_test=TASK.y_test)
-    Path("study/s.toml").write_text(FILE + "seeds = 5\n[sweep.grid]\ntask.data = ['a.npz', 'b.npz']\nsst = [4, 6]")
+    Path("study/s.toml").write_text(
+        FILE + "seeds = 5\n[sweep.grid]\ntask.data = ['a.npz', 'b.npz']\nsst = [4, 6]"
+    )
     status, out, _ = bmvr("sweep study/s.toml --workers 0 --seeds 2 --set pyramidal=2 --json")
     data = xr.load_dataset("study/s.nc")
     assert status == 0 and imread("study/s.png").std() > 0.05
-    assert json.loads(out)["outcomes"] == {"done": 8} and json.loads(out) == json.loads(bmvr("show study/s.nc --json")[1])
+    assert json.loads(out)["outcomes"] == {"done": 8} and json.loads(out) == json.loads(
+        bmvr("show study/s.nc --json")[1]
+    )
     for row in json.loads(out)["points"]:
-        assert row["test_r2_mean"] == data.test_r2.sel({"task.data": row["task.data"], "sst": row["sst"]}).mean()
+        assert (
+            row["test_r2_mean"] == data.test_r2.sel({"task.data": row["task.data"], "sst": row["sst"]}).mean()
+        )
     assert f"{float(data.test_r2_mean[1, 0]):.4g}" in bmvr("show study/s.nc")[1]
     assert bmvr("plot study/s.nc --score objective --out objective.svg")[0] == 0
     assert "Objective" in Path("objective.svg").read_text(encoding="utf-8")

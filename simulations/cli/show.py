@@ -24,10 +24,15 @@ def _listed(values: Mapping[Any, Any]) -> str:
 def _summary(result: "Result") -> list[tuple[str, str]]:
     circuit, options, plasticity = result.circuit, result.options, result.circuit.plasticity
     task = result.task
+    origin = (
+        _listed(task["source"]).removeprefix("source ")
+        if task["source"]
+        else f"{task['name']}, made in memory"
+    )
     cells = f"{circuit.pyramidal} pyramidal ({circuit.activation}) and {circuit.sst_count} SST cells"
     rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
     lines = [
-        ("task", f"{task['name']}, from {_listed(task['source']).removeprefix('source ')}" if task["source"] else f"{task['name']}, made in memory"),
+        ("task", origin),
         *(("note", note) for note in task["notes"]),
         ("circuit", cells + f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)),
         ("rule", f"{plasticity.rule}: {_listed(rates)}"),
@@ -65,7 +70,12 @@ def show(
     elif not isinstance(result, Result):
         print_sweep(result, as_json)
     elif as_json:
-        typer.echo(json.dumps(result.scores | {"warnings": result.warnings, "notes": result.task["notes"], "finished": result.finished}))
+        typer.echo(
+            json.dumps(
+                result.scores
+                | {"warnings": result.warnings, "notes": result.task["notes"], "finished": result.finished}
+            )
+        )
     else:
         if not result.finished:
             typer.echo(unfinished(result, file))

@@ -52,7 +52,7 @@ def _curve(result: Result, names: list[str], ax: Axes) -> None:
     ax.set_title("Learning, scored with the teacher off", fontsize="medium", loc="left")
     _mark_manipulations(result, ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", framealpha=1, fontsize="small")
 
 
 def _matrix(values: xr.DataArray, title: str, ax: Axes) -> None:
@@ -72,7 +72,8 @@ def _snapshots(result: Result, ax: Axes) -> None:
     snapshots = snapshots.isel(presentation=slice(None, None, -(-snapshots.sizes["presentation"] // 200)))
     for name, (_, colour) in _WEIGHTS.items():
         moved = snapshots[name].to_numpy() - snapshots[name][0].to_numpy()
-        ax.plot(snapshots["presentation"], np.linalg.norm(moved, axis=(1, 2)), ".-", color=colour, label=name)
+        line = ":" if name == "R" else ".-"  # it may lie exactly on Q's
+        ax.plot(snapshots["presentation"], np.linalg.norm(moved, axis=(1, 2)), line, color=colour, label=name)
     ax.set(xlabel="Presentations", ylabel="Distance (Frobenius norm)")
     ax.set_title("Weights since the first snapshot", fontsize="medium", loc="left")
     ax.locator_params(axis="x", nbins=4, integer=True)
@@ -103,12 +104,16 @@ def _raster(spikes: xr.Dataset, label: str, colour: str, start: float, ax: Axes)
     shown = spikes.isel(spike=spikes["time"].to_numpy() >= start)
     ax.plot((shown["time"] - start), shown["cell"], "|", color=colour, markersize=2, mew=0.7)
     ax.locator_params(axis="y", integer=True, nbins=3)
+    top = spikes["recorded"].to_numpy().max(initial=0)
+    ax.set_ylim(-0.5 - top / 20, 0.5 + top * 1.05)
     ax.set_ylabel(label)
 
 
-def _trace(values: xr.DataArray, label: str, colour: str, start: float, ax: Axes) -> None:
-    cells = str(values.dims[1])
-    shown = values.isel({cells: 0}).sel(time=slice(start, None))
+def _trace(
+    values: xr.DataArray, label: str, colour: str, start: float, busiest: dict[str, int], ax: Axes
+) -> None:
+    cells, shown = str(values.dims[1]), values.sel(time=slice(start, None))
+    shown = shown.sel({cells: busiest.get(cells, shown[cells][0])})
     ax.plot(shown["time"] - start, shown, color=colour, linewidth=0.9)
     ax.set_ylabel(label)
     ax.set_title(
@@ -128,9 +133,13 @@ def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:
     last = math.floor(max(float(time[-1]) for time in times) / duration + 1e-9) + 1
     start = max(first, last - _LAST_TIMED) * duration
     panels: list[_Panel] = [partial(_raster, group, *_RASTERS[name], start) for name, group in spikes.items()]
+    busiest = {}
+    for name in _AXES.keys() & spikes.keys():
+        if (fired := spikes[name]["cell"].to_numpy()[spikes[name]["time"].to_numpy() >= start]).size:
+            busiest[f"{name}_cell"] = int(np.bincount(fired).argmax())
     for name, look in (_TRACES | {"v_sst": ("SST\n(mV)", style.SST)}).items():
         if name in traces and traces[name].size:
-            panels.append(partial(_trace, traces[name], *look, start))
+            panels.append(partial(_trace, traces[name], *look, start, busiest))
     return panels, start, last * duration
 
 

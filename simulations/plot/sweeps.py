@@ -110,7 +110,9 @@ def sweep_lines(
         at = places if numeric else places + 0.6 * ((n + 0.5) / len(lines) - 0.5)
         mean, high = (factor * line[f"{score}_{part}"].to_numpy() for part in ("mean", "ci_high"))
         name = _text(line[dims[1]].item()) if dims[1:] else None
-        ax.plot(at, factor * line[score].transpose(dims[0], "seed"), ".", color=colour, alpha=0.35, ms=3)
+        each = factor * line[score].transpose(dims[0], "seed")
+        for dots in ax.plot(at, each, ".", color=colour, alpha=0.5, markersize=3):
+            dots.set_transform(ax.transData + ScaledTranslation(5 / 72, 0, ax.figure.dpi_scale_trans))
         ax.errorbar(
             at, mean, high - mean, linestyle="-" if numeric else "none", capsize=2, label=name, **look
         )
