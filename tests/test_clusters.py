@@ -250,10 +250,10 @@ def test_a_sweep_runs_through_a_stand_in_for_sbatch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command(tmp_path / "bin", "scancel", 'echo "$1" >> cancelled', monkeypatch)
     command(tmp_path / "bin", "sbatch", "echo 'Invalid account' >&2; exit 1", monkeypatch)
-    with pytest.raises(InputError, match="sbatch refused a job .Invalid account"):
+    with pytest.raises(InputError, match=r"sbatch refused a job \(Invalid account"):
         sweep(FILE + SLURM)
-    start = 'cp "$1" job.sh; bash job.sh > job.log 2>&1 < /dev/null & echo $! > pid; echo "Submitted batch job 77"'
-    command(tmp_path / "bin", "sbatch", start, monkeypatch)
+    start = 'cp "$1" job.sh; bash job.sh > job.log 2>&1 < /dev/null & echo $! > pid'
+    command(tmp_path / "bin", "sbatch", f"{start}; echo Submitted batch job 77", monkeypatch)
     try:
         data = sweep(FILE + SLURM + 'prologue = "echo started > prologue"')
     finally:

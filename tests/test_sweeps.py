@@ -103,6 +103,9 @@ def test_manipulations_are_swept_beside_their_shams_and_a_control():
     assert plain == nothing_to_sham == pytest.approx(sham, rel=1e-9)
     alone = simulate(LINEAR, TASK, manipulations=[removed], **QUICK).scores["objective"]
     assert treated == pytest.approx(alone, rel=1e-9) and treated != pytest.approx(plain, rel=1e-3)
+    xr.testing.assert_equal(sweep(data.attrs["experiment"], TASK, workers=0), data)
+    with pytest.raises(InputError, match="made in memory"):
+        sweep(data.attrs["experiment"], workers=0)
 
 
 def test_a_run_cut_short_by_a_manipulation_keeps_its_curve_but_has_no_score():

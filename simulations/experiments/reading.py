@@ -61,6 +61,8 @@ def _syntax_message(error: tomllib.TOMLDecodeError, text: str) -> str:
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         remedy = 'Use straight quotes, "like these".'
+    elif line.startswith("```"):
+        remedy = "Remove the lines of backticks."
     elif "\u00a0" in line:
         remedy = "That line has a non-breaking space. Type it again."
     elif "\\" in line:
