@@ -130,6 +130,7 @@ def _timing(circuit: Microcircuit) -> dict[str, Any]:
 def _spike_code(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
     signal = math.sqrt(signal_variance(circuit, data))
     linear, fibres = circuit.activation == "linear", data.x.shape[1] * circuit.input_fibres
+    heard = data.x.shape[1] * (circuit.synapses.basal_connectivity or 1)
     return {
         "tuft.current": f"{240 / signal**2:.3g} pA",
         "soma.baseline": "80 Hz" if linear else "0 Hz",
@@ -138,7 +139,7 @@ def _spike_code(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
         "sst_cell.baseline": "100 Hz" if linear else "50 Hz",
         "sst_cell.gain": f"{(20 if linear else 30) / signal:.3g} Hz",
         "inputs.irregularity": 0.0 if linear else round(min(1.0, math.sqrt(fibres / 784)), 2),
-        "inputs.peak_rate": "200 Hz" if data.x.shape[1] < 400 else "100 Hz",
+        "inputs.peak_rate": "200 Hz" if heard < 400 else "100 Hz",
         "teacher.peak_rate": "200 Hz",
         "teacher.irregularity": 0.0,
     }

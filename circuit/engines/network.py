@@ -53,6 +53,8 @@ def _population(population: Population, clock: Any, stimuli: dict[str, np.ndarra
         brian2.EventMonitor(group, m.event.name, list(m.variables), name=f"{name}_{m.event.name}_monitor")
         for m in population.monitors
     ]
+    for monitor in monitors:
+        monitor.namespace = namespace  # what is recorded may itself draw noise
     return [group, *monitors]
 
 

@@ -1,6 +1,8 @@
 """Find a mistake in users' equations before anything compiles."""
 
 import functools
+import gc
+import logging
 import re
 from dataclasses import replace
 
@@ -18,9 +20,12 @@ def _explain(error: BaseException, blueprint: Blueprint) -> str:
     groups = {group.name: group for group in (*blueprint.populations, *blueprint.projections)}
     culprit = getattr(error, "_brian_objname", "")
     name = max((name for name in groups if culprit.startswith(name)), key=len, default=None)
-    while error.__cause__:
-        error = error.__cause__
-    said = " ".join(str(error.args[0] if error.args else error).split())
+    causes: list[BaseException] = [error]
+    while cause := causes[-1].__cause__:
+        causes.append(cause)
+    # Brian2's outermost error only says where in bmvr the group was made.
+    told = (str(cause.args[0] if cause.args else cause) for cause in causes[bool(culprit) :])
+    said = " ".join(" ".join(dict.fromkeys(told)).split()).rstrip(".") + "."
     if missing := re.search(
         r"identifier ['\"](\w+)['\"] could not be resolved|Unknown variable: (\w+)", said
     ):
@@ -43,5 +48,12 @@ def check(blueprint: Blueprint) -> None:
     with own_session():
         try:
             build_network(small, stimuli).run(0 * brian2.second, namespace={})
+            return
         except Exception as error:  # Brian2 raises a dozen kinds
-            raise InputError(_explain(error, blueprint)) from None
+            message = _explain(error, blueprint)
+    # Brian2 would warn of each group that never ran, as it is collected.
+    unused = logging.getLogger("brian2.core.base.unused_brian_object")
+    was_disabled, unused.disabled = unused.disabled, True
+    gc.collect()
+    unused.disabled = was_disabled
+    raise InputError(message)
