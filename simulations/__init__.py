@@ -5,14 +5,27 @@ from typing import TYPE_CHECKING
 from ..models.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from . import analysis, datasets, plot
+    from . import analysis, datasets, plot, protocols
     from .analysis import compare
+    from .experiments import run_experiment
     from .rate_search import search_rates
     from .rungs import ladder
+    from .sweeps import sweep
 
-__all__ = ["analysis", "compare", "datasets", "ladder", "plot", "search_rates"]
+__all__ = [
+    "analysis",
+    "compare",
+    "datasets",
+    "ladder",
+    "plot",
+    "protocols",
+    "run_experiment",
+    "search_rates",
+    "sweep",
+]
 __getattr__ = on_first_use(
     __name__,
     {name: name for name in __all__}
-    | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"},
+    | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"}
+    | {"run_experiment": "experiments", "sweep": "sweeps"},
 )

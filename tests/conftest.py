@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from bmvr.circuit import Circuit, Recording, Task, simulate
 from bmvr.simulations import datasets
+from bmvr.simulations.cli import main
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -44,6 +45,19 @@ def recorded(circuit, few_digits):
     everything = ("activity", "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst")
     record = Recording(variables=everything, start=-40, weights_every=5, curve_points=2)
     return simulate(circuit, few_digits, presentations=3000, record=record, backend="standalone")
+
+
+@pytest.fixture
+def bmvr(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        with pytest.raises(SystemExit) as stopped:
+            main(line.split())
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
 
 
 @pytest.fixture
