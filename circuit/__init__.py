@@ -6,6 +6,7 @@ from ..models.manipulations import Manipulation
 from .circuit import Circuit
 from .recording import Recording
 from .result import Result
+from .resume import resume
 from .simulate import simulate
 from .task import Task
 
@@ -19,5 +20,6 @@ __all__ = [
     "Result",
     "SimulationError",
     "Task",
+    "resume",
     "simulate",
 ]

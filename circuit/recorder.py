@@ -1,7 +1,7 @@
-"""Gather recordings, chunk by chunk, into labelled data sets."""
+"""Gather recordings on disk, piece by piece, and label them at the end."""
 
 import re
-from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,18 @@ from ..models.bmvr import Weights
 from ..models.customising import definitions
 from ..models.errors import InputError, unknown
 from ..models.levels import WITH_SPIKES
+from .capacity import check_memory
 from .engines.brian import blueprint_for
+from .mapping import dataset
 from .recording import Recording
 from .result import WEIGHT_DIMS
 from .setup import Setup
+from .spool import Spool
 
-_LARGEST_GB = 4
+# An engine hands over about this much at a time.
+_PIECE_BYTES = 2**23
+# Spikes are reckoned at this rate, and take a cell's number and a time.
+_TYPICAL_HZ, _SPIKE_BYTES = 50, 12
 _UNITS = {"volt": (1e3, "mV"), "amp": (1e12, "pA"), "siemens": (1e9, "nS"), "second": (1e3, "ms")}
 _ACTIVITY = {"pyramidal": ("z", "a", "plateau", "output"), "sst": ("n",)}
 
@@ -26,17 +32,15 @@ def _unit(definition: str) -> str:
 
 
 class Recorder:
-    def __init__(self, request: Recording, setup: Setup) -> None:
+    def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
         circuit = setup.circuit
-        self.request, self._setup = request, setup
+        self.request, self._setup, self.spool = request, setup, spool
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
         groups = blueprint_for(setup.design).populations if setup.options.level in WITH_SPIKES else ()
         self._sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
         self._sizes |= {group.name: group.size for group in groups if group.monitors}
         self._spiking = [group.name for group in groups if group.threshold]
         self._cells = {name: request.cells(name, size) for name, size in self._sizes.items()}
-        self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
-        self._weights: list[Weights] = []
         timed = [name for name in request.variables if name != "activity"]
         if timed and setup.options.level not in WITH_SPIKES:
             raise InputError(
@@ -59,94 +63,88 @@ class Recorder:
             population: {name: unit for name, unit in units.items() if name in timed}
             for population, units in offered.items()
         }
-        if (gigabytes := self._expected_values() * 8e-9) > _LARGEST_GB:
-            raise InputError(
-                f"These recordings would take about {gigabytes:.0f} GB, and the limit is {_LARGEST_GB} GB. "
-                "Record fewer cells or a shorter window."
-            )
+        # An engine records all of a monitor's variables, and picks out cells only for traces.
+        traces = {name: len(offered[name]) + 2 for name, chosen in self._traces.items() if chosen}
+        handed_over = self._bytes_each(traces, self._sizes, overhead=1000)
+        check_memory(4 * handed_over, "The recordings of one presentation", "Record fewer cells.")
+        self.most_at_once = max(1, int(_PIECE_BYTES / handed_over))
+        traces = {name: len(chosen) for name, chosen in self._traces.items()}
+        kept = self._bytes_each(traces, {name: len(cells) for name, cells in self._cells.items()}, overhead=0)
+        snapshot = sum(array.nbytes for array in setup.weights)
+        self.expected_bytes = kept * len(self.window) + snapshot * len(self.snapshots)
 
-    def _expected_values(self) -> float:
+    def _bytes_each(self, traces: dict[str, int], cells: dict[str, int], overhead: int) -> float:
+        """For one presentation, given the number of traced variables and of cells in each population."""
         circuit, variables = self._setup.circuit, self.request.variables
-        seconds = circuit.presentation_seconds * len(self.window)
-        values = len(self.snapshots) * sum(array.size for array in self._setup.weights)
-        for name, traces in self._traces.items():
-            values += len(traces) * len(self._cells[name]) * seconds / float(circuit.dt)
-        for name in _ACTIVITY:
-            values += (
-                ("activity" in variables) * len(_ACTIVITY[name]) * len(self._cells[name]) * len(self.window)
-            )
-        # Two values for each spike, at a typical 30 Hz.
-        return values + ("spikes" in variables) * 2 * 30 * seconds * sum(map(len, self._cells.values()))
+        traced = sum(count * len(self._cells[name]) for name, count in traces.items())
+        values = (traced + bool(traced)) * circuit.presentation_steps
+        if "activity" in variables:
+            values += 2 + sum(len(names) * cells[name] for name, names in _ACTIVITY.items())
+        spikes = _TYPICAL_HZ * circuit.presentation_seconds * sum(cells[name] for name in self._spiking)
+        return overhead + 8 * values + ("spikes" in variables) * _SPIKE_BYTES * spikes
 
     def watching(self, presentation: int) -> Recording | None:
         return self.request if self.request.variables and presentation in self.window else None
 
-    def add(self, recorded: State) -> None:
-        """Keep what was asked for from one chunk in the window."""
-        for population, cells in self._cells.items():
-            if "spikes" in self.request.variables and population in self._spiking:
-                kept = np.isin(recorded[f"{population}_spikes.i"], cells)
-                for name in ("i", "t"):
-                    self._parts[f"{population}.{name}"].append(recorded[f"{population}_spikes.{name}"][kept])
-            if "activity" in self.request.variables:
-                for name in _ACTIVITY.get(population, ()):
-                    values = recorded[f"{population}_activity.{name}"]
-                    self._parts[name].append(values.reshape(-1, self._sizes[population])[:, cells])
-            for name in self._traces.get(population, ()):
-                self._parts[f"{population}:{name}"].append(recorded[f"{population}_traces.{name}"])
-
-    def snapshot(self, weights: Weights) -> None:
-        self._weights.append(weights)
-
-    def groups(self, done: int) -> dict[str, xr.Dataset]:
-        """The recordings of the first `done` presentations, by their group in the result."""
-        joined = {name: np.concatenate(parts) for name, parts in self._parts.items()}
-        window, groups = range(self.window.start, min(self.window.stop, done)), {}
-        if window and "activity" in self.request.variables:
-            groups["activity"] = xr.Dataset(
-                {
-                    name: (("presentation", p), joined[name])
-                    for p, names in _ACTIVITY.items()
-                    for name in names
-                },
-                {
-                    "presentation": np.array(window),
-                    "row": ("presentation", self._setup.rows(window.start, window.stop)),
-                    **{population: self._cells[population] for population in _ACTIVITY},
-                },
-            )
-        if window and any(self._traces.values()):
-            groups["traces"] = self._trace_group(joined, window)
-        if window and "spikes" in self.request.variables:
-            for population in self._spiking:
-                cell, time = joined[f"{population}.i"], joined[f"{population}.t"] * 1e3
-                groups[f"spikes_{population}"] = xr.Dataset(
-                    {"cell": ("spike", cell), "time": ("spike", time.round(6), {"units": "ms"})},
-                    {"recorded": self._cells[population]},
-                )
-        if self._weights:
-            stacks = zip(WEIGHT_DIMS.items(), zip(*self._weights, strict=True), strict=True)
-            groups["snapshots"] = xr.Dataset(
-                {name: (("presentation", *dims), np.stack(arrays)) for (name, dims), arrays in stacks},
-                {"presentation": np.array(self.snapshots[: len(self._weights)])},
-            )
-        # A subset of cells cannot share a dimension with the whole population in the root group.
-        return {
-            name: group
-            if name == "snapshots"
-            else group.rename({p: f"{p}_cell" for p in self._sizes if p in group.dims})
-            for name, group in groups.items()
-        }
-
-    def _trace_group(self, joined: State, window: range) -> xr.Dataset:
-        circuit = self._setup.circuit
+    def add(self, recorded: State, start: int, stop: int) -> None:
+        """Keep what was asked for from these presentations."""
+        circuit, variables, append = self._setup.circuit, self.request.variables, self.spool.append
+        if "activity" in variables:
+            append("activity/presentation", np.arange(start, stop))
+            append("activity/row", self._setup.rows(start, stop))
         steps = circuit.presentation_steps
-        time = (np.arange(window.start * steps, window.stop * steps) * float(circuit.dt) * 1e3).round(6)
-        traces = xr.Dataset(coords={"time": ("time", time, {"units": "ms"})})
-        for population, names in self._traces.items():
-            for name, unit in names.items():
-                traces.coords[population] = self._cells[population]
-                values = joined[f"{population}:{name}"].reshape(len(time), len(self._cells[population]))
-                factor, units = _UNITS.get(unit, (1, unit))
-                traces[name] = (("time", population), values * factor, {"units": units})
-        return traces
+        if any(self._traces.values()):
+            append("traces/time", (np.arange(start * steps, stop * steps) * float(circuit.dt) * 1e3).round(6))
+        for population, cells in self._cells.items():
+            if "spikes" in variables and population in self._spiking:
+                kept = np.isin(recorded[f"{population}_spikes.i"], cells)
+                append(f"spikes_{population}/cell", recorded[f"{population}_spikes.i"][kept])
+                append(f"spikes_{population}/time", (recorded[f"{population}_spikes.t"][kept] * 1e3).round(6))
+            for name in _ACTIVITY.get(population, ()) if "activity" in variables else ():
+                values = recorded[f"{population}_activity.{name}"]
+                append(f"activity/{name}", values.reshape(-1, self._sizes[population])[:, cells])
+            for name, unit in self._traces.get(population, {}).items():
+                values = recorded[f"{population}_traces.{name}"].reshape((stop - start) * steps, len(cells))
+                append(f"traces/{name}", values * _UNITS.get(unit, (1, unit))[0])
+
+    def wants_snapshot(self, done: int) -> bool:
+        return done in self.snapshots and self.snapshots.index(done) == self.spool.rows(
+            "snapshots/presentation"
+        )
+
+    def snapshot(self, weights: Weights, done: int) -> None:
+        for name, values in (weights._asdict() | {"presentation": np.array(done)}).items():
+            self.spool.append(f"snapshots/{name}", values[None])
+
+    def groups(self) -> dict[str, xr.Dataset]:
+        """The recordings, by their group in the result. Long ones stay on disk."""
+        groups = {}
+
+        def gather(group: str, along: str, others: dict[str, tuple[str, ...]], units: dict[str, str]) -> None:
+            names = [key.partition("/")[2] for key in self.spool.marks if key.startswith(f"{group}/")]
+            variables = {
+                name: (
+                    (along, *others.get(name, ())),
+                    self.spool.array(f"{group}/{name}"),
+                    {"units": units[name]} if name in units else {},
+                )
+                for name in names
+            }
+            if variables:
+                data = dataset(variables)
+                cells = {f"{p}_cell": cells for p, cells in self._cells.items() if f"{p}_cell" in data.dims}
+                groups[group] = data.assign_coords(cells).set_coords(["row"] * (group == "activity"))
+
+        def by_cell(names: Mapping[str, Iterable[str]]) -> dict[str, tuple[str, ...]]:
+            # A subset of cells cannot share a dimension with the whole population in the root group.
+            return {name: (f"{population}_cell",) for population in names for name in names[population]}
+
+        units = {n: _UNITS.get(u, (1, u))[1] for names in self._traces.values() for n, u in names.items()}
+        gather("activity", "presentation", by_cell(_ACTIVITY), {})
+        gather("traces", "time", by_cell(self._traces), units | {"time": "ms"})
+        for population in self._spiking:
+            gather(group := f"spikes_{population}", "spike", {}, {"time": "ms"})
+            if group in groups:
+                groups[group].coords["recorded"] = self._cells[population]
+        gather("snapshots", "presentation", WEIGHT_DIMS, {})
+        return groups

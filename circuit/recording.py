@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from ..models.errors import InputError
 from ..models.levels import WITH_TIME
@@ -27,7 +28,7 @@ class Recording(Parameters):
     """Where it closes. Left out, at the end. Times are widened to whole presentations."""
     weights_every: Count | None = None
     """Presentations between snapshots of the weights, within the window."""
-    curve_points: Count = 12
+    curve_points: Annotated[Count, Field(le=100_000)] = 12
     """Points on the learning curve, evenly spaced in log time, besides the one at the start."""
     curve_start: Count = 100
     """The presentation at which those points begin."""

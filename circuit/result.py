@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,13 @@ from ..models.bmvr import Weights, respond
 from ..models.errors import BMVRWarning, InputError, SimulationError
 from .circuit import Circuit
 from .engines.brian import BrianResponder
-from .files import check_writable, written_whole
+from .files import claimed, resolved, written_whole
+from .netcdf import read_tree, write_tree
 from .scaling import Scaling
 from .schedule import plan
-from .setup import Design, Options
+from .setup import Design, Options, Start
 from .states import state_of
-from .task import Task
+from .task import Task, new_inputs
 
 FORMAT_VERSION = 1
 WEIGHT_DIMS = {
@@ -52,7 +54,18 @@ SCORES = (
     "sst_hz",
     "plateau_fraction",
 )
-_JSON_ATTRIBUTES = ("circuit", "options", "recording", "scores", "warnings", "versions")
+_JSON_ATTRIBUTES = (
+    "circuit",
+    "given_circuit",
+    "options",
+    "recording",
+    "tasks",
+    "scores",
+    "warnings",
+    "versions",
+)
+# The groups that do not grow with a run's length. The others are recordings, and may stay on disk.
+_IN_MEMORY = ("/", "/start", "/scaling", "/curve", "/held_out", "/state", "/checkpoint")
 
 
 def weight_group(weights: Weights) -> xr.Dataset:
@@ -77,6 +90,35 @@ def scaling_of(group: xr.Dataset) -> Scaling:
     return Scaling(**{str(name): array.to_numpy() for name, array in group.items()})
 
 
+def write(tree: xr.DataTree, path: Path, overwrite: bool) -> None:
+    """Write a file whole or not at all."""
+    try:
+        with written_whole(path, overwrite) as scratch, scratch.open("w+b", buffering=0) as file:
+            write_tree(tree, file)
+    except OSError as error:
+        raise SimulationError(
+            f"Could not write {path}: {error.strerror}. Make room, or write elsewhere."
+        ) from None
+
+
+def read(path: Path, verify: bool = True) -> xr.DataTree:
+    try:
+        with path.open("rb") as file:
+            return read_tree(file, path, _IN_MEMORY, verify)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def off_memory(tree: xr.DataTree) -> xr.DataTree:
+    """The same tree, with its recordings in one nameless file, which goes when they are no longer used."""
+    try:
+        with tempfile.TemporaryFile(buffering=0) as file:
+            write_tree(tree, file)
+            return read_tree(file, "The result", _IN_MEMORY, verify=False)
+    except OSError:
+        return tree  # as good, but it keeps a file open for each array
+
+
 class Result:
     """Weights, scores, learning curve and recordings, with everything needed to repeat the run.
 
@@ -91,7 +133,20 @@ class Result:
     def _json(self, name: str) -> Any:
         return json.loads(self.tree.attrs[name])
 
+    def _require_finished(self) -> None:
+        if not self.finished:
+            raise InputError(
+                f"{self.path} is the checkpoint of an unfinished run, at presentation "
+                f"{self.scores['presentations']} of {self.options['presentations']}. Finish it with bmvr "
+                "resume (resume() in Python)."
+            )
+
+    def _as_start(self) -> Start:
+        earlier = int(self.tree.attrs["earlier_presentations"]) + self.scores["presentations"]
+        return Start(weights_of(self.weights), scaling_of(self["scaling"]), self.options["scaling"], earlier)
+
     def __getitem__(self, group: str) -> xr.Dataset:
+        self._require_finished()
         if group not in self.tree.children:
             raise InputError(
                 f"This result has no {group!r}, only: {', '.join(self.tree.children)}. "
@@ -105,6 +160,7 @@ class Result:
     @property
     def weights(self) -> xr.Dataset:
         """The final W1, W2, Q, R and zbar, in the units of the equations."""
+        self._require_finished()
         return self.tree.to_dataset().drop_attrs(deep=False)
 
     @property
@@ -173,8 +229,6 @@ class Result:
         Args:
             x: samples x inputs, in the user's units. A data frame's columns are matched by name.
         """
-        from .task import new_inputs
-
         scaling, weights, circuit = scaling_of(self["scaling"]), weights_of(self.weights), self.circuit
         seen = scaling.inputs(new_inputs(x, self.task["input_names"], len(scaling.x_offset)))
         targets, options = len(weights.W2), Options(**self.options)
@@ -203,40 +257,44 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF file, whole or not at all."""
-        path = Path(path)
-        check_writable(path, overwrite)
-        # HDF5 can crash the process on a full disk, so the file is made in memory.
-        content = self.tree.to_netcdf(engine="h5netcdf")
-        try:
-            with written_whole(path) as scratch:
-                scratch.write_bytes(content)
-        except OSError as error:
-            raise SimulationError(f"Could not write {path}: {error.strerror}. Save it elsewhere.") from None
-        self.path = path.absolute()
+        self._require_finished()
+        path = resolved(path)
+        with claimed(path, overwrite):
+            write(self.tree, path, overwrite)
+        self.path = path
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Read a file written by `save`."""
-        if not Path(path).is_file():
+        """Read a result or a checkpoint. Long recordings stay on disk until they are used."""
+        if not (file := resolved(path)).is_file():
             raise InputError(f"There is no file {path}. Check the name.")
-        try:
-            with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as opened:
-                tree = opened.load()
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise InputError(f"{path} is damaged, or is not a NetCDF-4 file ({error}).") from None
-        version = tree.attrs.get("bmvr_format")
-        if version is not None and version != FORMAT_VERSION:
+        result = cls(read(file), file)
+        attributes = result.tree.attrs
+        if (version := attributes.get("bmvr_format")) is None:
+            raise InputError(f"{path} is not a bmvr result. Give a file written by --out or Result.save.")
+        if not np.array_equal(version, FORMAT_VERSION):
             raise InputError(
                 f"{path} has format {version}, and this bmvr reads format {FORMAT_VERSION}. Upgrade bmvr."
             )
-        if version is None or not (
-            set(_JSON_ATTRIBUTES) <= set(tree.attrs) and set(WEIGHT_DIMS) <= set(tree)
-        ):
-            raise InputError(f"{path} is not a bmvr result. Give a file written by --out or Result.save.")
-        return cls(tree, Path(path).absolute())
+        needed = ["scaling", *([*WEIGHT_DIMS, "start", "curve"] if result.finished else [])]
+        needed += ["task", "experiment", "backend", "earlier_presentations"]
+        faulty = [name for name in needed if name not in result.tree and name not in attributes]
+        for name in _JSON_ATTRIBUTES:
+            try:
+                result._json(name)
+            except (KeyError, TypeError, ValueError):
+                faulty.append(name)
+        if faulty:
+            raise InputError(f"{path} is damaged: it has no readable {faulty[0]}. Use another copy.")
+        return result
 
     def __repr__(self) -> str:
         scores = self.scores
+        if not self.finished:
+            return (
+                f"<Checkpoint of {self.task['name']!r} at the {self.level} level, after "
+                f"{scores['presentations']} of {self.options['presentations']} presentations>"
+            )
         shown = ", ".join(f"{name} {value:.4g}" for name, value in scores.items() if isinstance(value, float))
         return (
             f"<Result of {self.tree.attrs['task']!r} at the {self.level} level, {scores['presentations']} "

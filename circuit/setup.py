@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..models.manipulations import Manipulation
 from ..models.microcircuit import Microcircuit
 from ..models.optimum import Moments
 from ..models.parameters import Count, Index, Parameters
-from . import choices
+from . import capacity, choices
 from .scaling import Scaling
 from .schedule import Schedule, plan
 from .seeds import Stream, generator, sample_rows
@@ -37,6 +37,16 @@ class Options(Parameters):
 
 
 @dataclass(frozen=True, eq=False)
+class Start:
+    """Weights that were learned before, with what they need to mean the same again."""
+
+    weights: Weights
+    scaling: Scaling
+    scaled: str  # the option that made the scaling
+    earlier: int  # presentations so far
+
+
+@dataclass(frozen=True, eq=False)
 class Design:
     """What fixes a network and its responses. It holds no data, so a result can give it again."""
 
@@ -45,6 +55,7 @@ class Design:
     inputs: int
     targets: int
     schedule: Schedule
+    earlier: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +69,16 @@ class Setup:
     weights: Weights
     schedule: Schedule = Schedule()  # noqa: RUF009
     second: "Setup | None" = None  # the same, with the task that a manipulation switches to
+    earlier: int = 0  # presentations of the runs that this one goes on from, which it does not repeat
 
     @property
     def design(self) -> Design:
-        return Design(self.circuit, self.options, self.task.inputs, self.task.targets, self.schedule)
+        return Design(
+            self.circuit, self.options, self.task.inputs, self.task.targets, self.schedule, self.earlier
+        )
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
+        start, stop = start + self.earlier, stop + self.earlier
         return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order != "given")
 
     def switched(self, start: int, stop: int) -> np.ndarray:
@@ -173,17 +188,47 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
     return replace(setup, second=replace(setup, task=second, data=data))
 
 
+def _going_on(
+    start: Start, circuit: Microcircuit, task: Task, options: Options
+) -> tuple[Microcircuit, Weights]:
+    """A circuit and weights that can go on from a result, whatever its level was."""
+    weights, scaling = start.weights, start.scaling
+    afresh = "To scale these data afresh, start from its weights alone: init=result.weights."
+    if (task.inputs, task.targets) != (len(scaling.x_offset), len(scaling.y_offset)):
+        raise InputError(
+            f"The result to start from has {len(scaling.x_offset)} inputs and {len(scaling.y_offset)} "
+            f"targets or classes, unlike {task!r}. Give data of that form."
+        )
+    if not np.array_equal(np.array(task.classes), np.array(scaling.classes)):
+        raise InputError(f"The result to start from learned other classes or values. {afresh}")
+    if options.scaling == "none" != start.scaled:
+        raise InputError(f"The result to start from learned on scaled data, so leave scaling out. {afresh}")
+    untied = not np.allclose(weights.R, weights.Q.T, rtol=1e-12, atol=0)
+    circuit = filled(circuit, {"sst": len(weights.R)} | ({"plasticity.tied": False} if untied else {}))
+    if circuit.activation == "linear" and options.level not in WITH_SPIKES:
+        weights = weights._replace(zbar=np.zeros_like(weights.zbar))  # a drift of the spiking baseline
+    return circuit, weights
+
+
 def prepare(
     circuit: Microcircuit,
     task: Task,
     options: Options,
-    init: Mapping[str, ArrayLike] | None,
+    init: Any,
     second_task: Task | None = None,
 ) -> Setup:
+    """`init` is None, arrays by name, a Result or a Start."""
     for value, kind in ((circuit, Microcircuit), (task, Task)):
         if not isinstance(value, kind):
             raise InputError(f"Expected a Circuit and then a Task, but got a {type(value).__name__}.")
+    start = init._as_start() if hasattr(init, "_as_start") else init if isinstance(init, Start) else None
+    if start:
+        circuit, learned = _going_on(start, circuit, task, options)
+        init, options = learned._asdict(), options.replace(scaling=start.scaled)
+    elif not isinstance(init, Mapping | None):
+        raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
     circuit = at_level(circuit, options.level)
+    capacity.check_circuit(circuit, task, options.level)
     if task.step is not None:
         circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
     options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
@@ -199,7 +244,11 @@ def prepare(
     if options.precision != "float64" and options.level != "equations":
         raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
     with np.errstate(all="ignore"):  # overflow is reported next
-        scaling, data = scale(task, options.scaling, circuit.activation)
+        if start:
+            scaling = start.scaling
+            data = Moments(scaling.inputs(task.x), scaling.targets(task.y))
+        else:
+            scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
     presentations = options.presentations or choices.presentations(circuit, data, options.level)
     circuit = choices.complete(circuit, data, presentations, options.level, labelled=task.classes is not None)
@@ -218,6 +267,5 @@ def prepare(
     schedule = plan(
         options.manipulations, options.sham, circuit, options.level, presentations, task.targets, signal
     )
-    return _with_second_task(
-        Setup(circuit, task, options, presentations, scaling, data, weights, schedule), second_task
-    )
+    setup = Setup(circuit, task, options, presentations, scaling, data, weights, schedule)
+    return _with_second_task(replace(setup, earlier=start.earlier if start else 0), second_task)

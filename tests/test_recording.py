@@ -71,9 +71,9 @@ def test_recordings_agree_with_each_other(recorded):
         ("spiking", {"pyramidal": [64]}, "numbered 0 to 63"),
         ("spiking", {"start": 50, "stop": 50}, "window holds none"),
         ("spiking", {"start": "3 mV"}, "start must be one value in ms"),
-        ("spiking", {"variables": ["v_soma"]}, "about 51 GB"),
+        ("spiking", {"variables": ["v_soma"]}, "Recordings of about 52 TB would need about 104 TB on disk"),
     ],
 )
 def test_bad_requests_are_refused_before_the_run(circuit, few_digits, level, request_, message):
     with pytest.raises(InputError, match=message):
-        simulate(circuit, few_digits, level=level, presentations=1_000_000, record=Recording(**request_))
+        simulate(circuit, few_digits, level=level, presentations=10**9, record=Recording(**request_))

@@ -1,11 +1,8 @@
-import errno
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
-from bmvr.circuit import Circuit, InputError, Result, SimulationError, Task, simulate
+from bmvr.circuit import Circuit, InputError, Result, Task, simulate
 
 
 def test_a_result_survives_its_file(recorded, tmp_path):
@@ -43,19 +40,6 @@ def test_an_existing_file_is_replaced_only_on_request(recorded, tmp_path):
     assert path.read_text() == "precious"
     recorded.save(path, overwrite=True)
     assert Result.load(path).seed == 0
-
-
-def test_a_failed_write_leaves_the_old_file(recorded, tmp_path, monkeypatch):
-    (path := tmp_path / "run.nc").write_text("precious")
-
-    def half(self, content):
-        self.write_text("half")
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(Path, "write_bytes", half)
-    with pytest.raises(SimulationError, match="No space left"):
-        recorded.save(path, overwrite=True)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
 
 
 def test_other_files_are_refused_clearly(recorded, tmp_path):

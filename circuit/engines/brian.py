@@ -65,7 +65,8 @@ def _mode(design: Design, learning: bool) -> State:
     values = wiring.rule_values(rule, share) | electrode_values(design.schedule.effects, on=learning)
     if design.options.level in WITH_SPIKES:
         values |= in_group("sst", mean_rate=share * (design.circuit.sst_cell.mean_rate or 0))
-    rng = generator(design.options.seed, Stream.LEARNING_NOISE if learning else Stream.SCORING_NOISE)
+    stream = (Stream.LEARNING_NOISE, design.earlier) if learning else (Stream.SCORING_NOISE, 0)
+    rng = generator(design.options.seed, *stream)
     for name in _populations(design):
         if design.options.level in WITH_SPIKES or name not in _POPULATIONS:
             values |= in_group(name, noise_key=rng.integers(2**62))
@@ -74,7 +75,7 @@ def _mode(design: Design, learning: bool) -> State:
     return values
 
 
-def _starting_state(setup: Setup, rows: int) -> State:
+def starting_state(setup: Setup, rows: int) -> State:
     circuit, level, (steps, cycle) = setup.circuit, setup.options.level, _steps(setup.design)
     state = _mode(setup.design, learning=True) | wiring.weight_values(setup.weights)
     for name in _populations(setup.design):
@@ -98,7 +99,7 @@ def hand_over(setup: Setup) -> Any:
     setup = split_inputs(setup)
     x, y = setup.samples(0, setup.presentations)
     network = build_network(blueprint_for(setup.design), {"inputs": x, "teacher": y})
-    set_state(network, _starting_state(setup, len(x)))
+    set_state(network, starting_state(setup, len(x)))
     return network
 
 
@@ -156,7 +157,7 @@ class BrianEngine(BrianResponder):
     def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
         super().__init__(setup.design, on_compile, warn)
         self._setup = split_inputs(setup)
-        self.start = _starting_state(self._setup, self._rows)
+        self.start = starting_state(self._setup, self._rows)
 
     def _switches(self, watch: Recording) -> State:
         """The settings that turn monitors on. They are state, so recording needs no rebuild."""
@@ -175,3 +176,6 @@ class BrianEngine(BrianResponder):
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
         x, y = self._setup.samples(start, stop)
         return self._run(state, x, y, start, self._switches(watch) if watch else {})
+
+
+_starting_state = starting_state

@@ -7,9 +7,9 @@ import os
 import platform
 import shlex
 import shutil
+import stat
 import subprocess
 import sys
-import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -22,10 +22,11 @@ from ...models.blueprint import Blueprint
 from ...models.brian_import import brian2
 from ...models.errors import SimulationError
 from ..files import cache_folder
+from .processes import run_child, scratch_folder
 
 PROGRAM = "main.exe" if os.name == "nt" else "main"
 _HERE = Path(__file__).parent
-_GENERATORS = (_HERE / "builds.py", _HERE / "compiler.py", _HERE / "network.py", Path(noise.__file__))
+_GENERATORS = (_HERE / "compiler.py", _HERE / "tuning.py", _HERE / "network.py", Path(noise.__file__))
 
 
 class NoCompiler(SimulationError):
@@ -50,9 +51,7 @@ def _require_compiler(folder: Path) -> None:
     (folder / "probe.cpp").write_text("int main() { return 0; }\n")
     try:
         # macOS has a g++ that only offers to install one, so finding it is not enough.
-        subprocess.run(
-            [*shlex.split(compiler), "-c", "probe.cpp"], cwd=folder, capture_output=True, check=True
-        )
+        run_child([*shlex.split(compiler), "-c", "probe.cpp"], folder).check_returncode()
     except (OSError, subprocess.CalledProcessError):
         raise NoCompiler(f"{compiler} does not run") from None
 
@@ -64,7 +63,8 @@ def _checksums(folder: Path) -> str:
 
 def _is_intact(folder: Path) -> bool:
     try:
-        return (folder / "checksums.txt").read_bytes() == _checksums(folder).encode()
+        matches = (folder / "checksums.txt").read_bytes() == _checksums(folder).encode()
+        return matches and bool((folder / PROGRAM).stat().st_mode & stat.S_IXUSR)
     except OSError:
         return False
 
@@ -72,19 +72,14 @@ def _is_intact(folder: Path) -> bool:
 def _compile(request: str, folder: Path) -> None:
     (folder / "request.json").write_text(request, encoding="utf-8")
     environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry)
+        "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry),
+        "TMPDIR": str(folder.parent),  # so that a compiler that is killed leaves nothing elsewhere
     }
-    done = subprocess.run(
-        [sys.executable, "-m", f"{__package__}.compiler"],
-        cwd=folder,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        errors="replace",
-    )
+    done = run_child([sys.executable, "-m", f"{__package__}.compiler"], folder, environment)
     if done.returncode:
         raise SimulationError(
-            "The circuit did not compile. The NumPy back end needs no compiler: --backend numpy "
+            f"The circuit did not compile. Check that {folder.parent.parent} has free space. "
+            "The NumPy back end needs no compiler: --backend numpy "
             f"(backend='numpy' in Python). The build ended with:\n{done.stdout[-3000:]}"
         )
     for leftover in folder.rglob("*.o"):
@@ -106,15 +101,16 @@ def build(blueprint: Blueprint, rows: int, on_compile: Callable[[], None]) -> Pa
         folder.parent.mkdir(parents=True, exist_ok=True)
         # The lock only saves duplicate work. Builds are safe without it (on NFS, say), as each is
         # made in a private folder and then renamed.
-        with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        with FileLock(f"{folder}.lock"), scratch_folder(folder.parent) as scratch:
             if not _is_intact(folder):
-                private = Path(scratch) / "build"
+                private = scratch / "build"
                 private.mkdir()
-                _require_compiler(Path(scratch))
+                _require_compiler(scratch)
                 on_compile()
                 _compile(request, private)
                 if not _is_intact(folder):
                     shutil.rmtree(folder, ignore_errors=True)
+                    folder.unlink(missing_ok=True)
                     private.rename(folder)
     except OSError as error:
         if not _is_intact(folder):

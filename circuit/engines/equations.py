@@ -1,6 +1,7 @@
 """The engine of the equations level."""
 
 import itertools
+import pickle
 from collections.abc import Iterator
 
 import numpy as np
@@ -59,7 +60,11 @@ class EquationsEngine:
             kernel.learn(w, self._x, self._y, rows, first, self._rule, backprop=self._backprop)
 
         self.backend, self.chunk, self._block, self._advance = "numba", 2**15, kernel.BLOCK, advance
-        advance(w.copy(), np.zeros(1, np.int64), 0)  # compile now, outside the timed loop
+        try:
+            advance(w.copy(), np.zeros(1, np.int64), 0)  # compile now, outside the timed loop
+        except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
+            kernel._run.recompile()
+            advance(w.copy(), np.zeros(1, np.int64), 0)
 
     def _reference(self, w: Weights, rows: np.ndarray, first: int) -> list[Activity]:
         step = backprop.step if self._backprop else bmvr.step
@@ -83,7 +88,7 @@ class EquationsEngine:
     def _plain(self, state: State, start: int, stop: int) -> State:
         start -= len(state["block.rows"])
         rows = self._setup.rows(start, stop)
-        whole = len(rows) - len(rows) % self._block
+        whole = max(stop - stop % self._block - start, 0)  # blocks are aligned to the presentation's number
         block = _copied(state, "block.")
         self._advance(block, rows[:whole], start)
         w = block.copy()

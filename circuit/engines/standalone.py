@@ -1,7 +1,6 @@
 """Run a compiled blueprint, one chunk of time steps for each call."""
 
 import json
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from ...models.blueprint import State
 from ...models.errors import SimulationError
 from .builds import PROGRAM
+from .processes import run_child, scratch_folder
 
 
 class StandaloneProgram:
@@ -25,8 +25,7 @@ class StandaloneProgram:
     ) -> tuple[State, State]:
         """Go on from `state` at step `first`. Returns what can change, and what was recorded."""
         try:
-            with tempfile.TemporaryDirectory(prefix="bmvr-") as name:
-                scratch = Path(name).resolve()
+            with scratch_folder() as scratch:
                 (scratch / "steps.txt").write_text(f"{first} {steps}")
                 self._execute(scratch, self._write(scratch, state, stimuli))
                 return self._read(scratch, first + steps)
@@ -56,11 +55,13 @@ class StandaloneProgram:
 
     def _execute(self, scratch: Path, arguments: list[str]) -> None:
         command = [str(self._folder / PROGRAM), "--results_dir", f"{scratch}/", *arguments]
-        done = subprocess.run(command, cwd=self._folder, capture_output=True, errors="replace")
+        done = run_child(command, self._folder)
         # The program reports a file that it cannot read or write, but still exits with 0.
-        if done.returncode or done.stdout or done.stderr:
-            said = (done.stdout + done.stderr)[-1000:].strip()
-            raise SimulationError(f"The compiled circuit failed with status {done.returncode}. {said}")
+        if done.returncode or done.stdout:
+            raise SimulationError(
+                f"The compiled circuit failed with status {done.returncode}. {done.stdout[-1000:].strip()} "
+                f"Check that there is free memory, and free space in {tempfile.gettempdir()}."
+            )
 
     def _read(self, scratch: Path, last_step: int) -> tuple[State, State]:
         def load(entry: dict[str, Any]) -> np.ndarray:

@@ -1,0 +1,87 @@
+"""Refuse a request that cannot fit in memory or on disk, before anything large is made."""
+
+import os
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ..models.errors import InputError
+from ..models.microcircuit import Microcircuit
+from .task import Task
+
+# A synapse in the states before and after a step, the checkpoint, the result and Brian2's own tables.
+_SYNAPSE_BYTES = {"equations": 100, "brian": 160}
+
+
+def in_bytes(count: float) -> str:
+    unit, size = next(
+        ((u, s) for u, s in (("TB", 10**12), ("GB", 10**9), ("MB", 10**6)) if count >= s), ("kB", 10**3)
+    )
+    return f"{count // size:,.0f} {unit}" if count >= 10 * size else f"{count / size:.1f} {unit}"
+
+
+def _granted() -> list[int]:
+    """Containers and batch schedulers grant less memory than the machine has."""
+    limits = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return [limit for limit in limits if limit > 0]
+
+
+def memory() -> int:
+    """The most bytes that this process could be given."""
+    return min([psutil.virtual_memory().total, *_granted()])
+
+
+def synapses(circuit: Microcircuit, task: Task) -> int:
+    return circuit.pyramidal * (task.inputs * circuit.input_fibres + task.targets + 2 * circuit.sst_count)
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > (limit := memory()):
+        raise InputError(
+            f"{what} would need about {in_bytes(needed)} of memory, and there is {in_bytes(limit)}. {remedy}"
+        )
+
+
+def check_circuit(circuit: Microcircuit, task: Task, level: str) -> None:
+    k, samples = circuit.pyramidal, len(task.x)
+    sizes = {"inputs": task.inputs * circuit.input_fibres, "teacher": task.targets}
+    sizes |= {"pyramidal": k, "sst": circuit.sst_count}
+    added = {name: custom.size for name, custom in circuit.custom.items() if custom.size}
+    sizes |= added
+    count = synapses(circuit, task) + sum(added.values())
+    count += sum(sizes.get(c.source or "", 0) * sizes.get(c.target or "", 0) for c in circuit.custom.values())
+    # Covariances, and every sample's response and fibres.
+    values = 2 * k**2 + samples * (3 * k + sizes["inputs"])
+    values += 4 * task.inputs**2 * (circuit.activation == "linear")
+    check_memory(
+        count * _SYNAPSE_BYTES.get(level, _SYNAPSE_BYTES["brian"]) + 8 * values,
+        f"A circuit of {k:,} pyramidal cells, {sizes['inputs']:,} input fibres and {count:,} synapses",
+        "Use fewer cells or inputs.",
+    )
+
+
+def check_disk(needed: float, folder: str | os.PathLike[str], what: str, remedy: str) -> None:
+    try:
+        usage = shutil.disk_usage(folder)
+    except OSError:
+        return
+    # Some network file systems report no size at all.
+    if usage.total and needed > usage.free:
+        raise InputError(
+            f"{what} would need about {in_bytes(needed)} on disk, and {folder} has {in_bytes(usage.free)} "
+            f"free. {remedy}"
+        )

@@ -1,0 +1,157 @@
+"""Finish a run from its checkpoint, or let a finished one learn more."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from ..models.errors import InputError
+from ..models.levels import Level
+from . import spool
+from .checkpoints import progress_of
+from .circuit import Circuit
+from .files import claimed, resolved
+from .recording import Recording
+from .result import Result, scaling_of
+from .running import Run, carry_out, versions
+from .setup import Options, Start, prepare
+from .simulate import simulate
+from .task import Task
+
+
+def _check_data(saved: Result, *tasks: Task | None) -> None:
+    stored = saved._json("tasks")
+    if len(stored) < len(tasks) and tasks[-1] is not None:
+        raise InputError("This run had no second task. Leave second_task out.")
+    for facts, task, name, option in zip(
+        stored, tasks, ("task", "second_task"), ("--data", "--second-data"), strict=False
+    ):
+        if not isinstance(task, Task):
+            raise InputError(f"This run needs its data again. Give {name}, the Task {facts['name']!r}.")
+        if task.fingerprint != facts["fingerprint"]:
+            raise InputError(
+                f"The data {task.name!r} are not those that the run learned from: their hash is "
+                f"{task.fingerprint[:12]}, and was {facts['fingerprint'][:12]}. Give the original data "
+                f"({option} PATH, or {name} in Python), with the same rows held out."
+            )
+
+
+def _finish(
+    saved: Result,
+    task: Task,
+    second_task: Task | None,
+    backend: str | None,
+    out: Path,
+    overwrite: bool,
+    progress: bool | None,
+) -> Result:
+    _check_data(saved, task, second_task)
+    attributes, options = saved.tree.attrs, Options(**saved.options)
+    try:
+        now, weights = progress_of(saved.tree["checkpoint"].to_dataset())
+        scaling = scaling_of(saved.tree["scaling"].to_dataset())
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{saved.path} is damaged: its checkpoint is incomplete ({error}).") from None
+    start = Start(weights, scaling, options.scaling, int(attributes["earlier_presentations"]))
+    setup = prepare(
+        saved.circuit, task, options.replace(backend=backend or options.backend), start, second_task
+    )
+    recording, given = Recording(**saved._json("recording")), saved._json("given_circuit")
+    run = Run(setup, recording, given, saved.experiment, saved.warnings, attributes["backend"])
+    then = saved.versions
+    if changed := [
+        f"{name} {then.get(name)} (now {v})" for name, v in versions().items() if then.get(name) != v
+    ]:
+        run.warn(
+            f"This run began under {', '.join(changed)}, so it is not promised to end exactly as an "
+            "unbroken one would."
+        )
+    return carry_out(run, now, saved.path, out, overwrite, progress)
+
+
+def _continued(saved: Result) -> Circuit:
+    """The circuit as it was given, so that a level can set its own switches, with the rates as they stood."""
+    rates, done = saved.circuit.plasticity, saved.scores["presentations"]
+    # eta / (1 + (done + t) / t0) is the same decay, from a lower rate and with a longer t0.
+    fall = 1 + done / rates.t0 if rates.t0 else 1
+    changes = {
+        f"plasticity.{name}": getattr(rates, name) / fall for name in ("eta_basal", "eta_tuft", "eta_sst")
+    }
+    return Circuit(**saved._json("given_circuit")).replace(
+        changes, **{"plasticity.t0": rates.t0 and rates.t0 + done}
+    )
+
+
+def resume(
+    path: str | os.PathLike[str] | Result,
+    task: Task,
+    second_task: Task | None = None,
+    *,
+    presentations: int | None = None,
+    level: Level | None = None,
+    record: Recording | None = None,
+    backend: Literal["auto", "standalone", "numpy"] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Finish an interrupted run, exactly as if it had never stopped, or let a finished one learn more.
+
+    With neither `presentations` nor `level`, a finished result is returned as it is.
+
+    Args:
+        path: a checkpoint or a result, as a file or a Result.
+        task, second_task: the run's data, which are checked against their stored hashes.
+        presentations: how many more to show a finished result. Its scaling, order of samples and decay of
+            the rates carry on; its manipulations are not repeated.
+        level: the level at which a finished result goes on. Left out, its own.
+        record: what to keep from that further learning.
+        backend: left out, as before.
+        out: where to write. Left out, a checkpoint is finished in its own file, and further learning
+            writes no file.
+        overwrite, progress: as for `simulate`.
+    """
+    saved = path if isinstance(path, Result) else Result.load(path)
+    further = {"presentations": presentations, "level": level, "record": record}
+    asked = [name for name, value in further.items() if value is not None]
+    if not saved.finished:
+        if asked:
+            raise InputError(
+                f"{saved.path} is unfinished, so {asked[0]} cannot change. Resume it without that, and then "
+                "go on from the finished result."
+            )
+        assert saved.path
+        target = resolved(out) if out is not None else saved.path
+        with claimed(target, overwrite or target == saved.path):
+            # Its own run may have moved on, or ended, just before it let go of the file.
+            if not (saved := Result.load(saved.path)).finished:
+                return _finish(saved, task, second_task, backend, target, overwrite, progress)
+    if presentations is None and level is None:
+        if asked:
+            raise InputError("A finished run cannot be recorded again. Give presentations, to learn more.")
+        if saved.path and spool.folder_of(saved.path).exists():  # killed in the moment of finishing
+            with suppress(InputError), claimed(saved.path, overwrite=True):
+                if Result.load(saved.path).finished:
+                    spool.remove(saved.path)
+        if out is not None and resolved(out) != saved.path:
+            saved.save(out, overwrite=overwrite)
+        return saved
+
+    _check_data(saved, task)
+    if second_task is not None:
+        raise InputError("Further learning repeats no manipulation. Leave second_task out.")
+    options = saved.options
+    kept = {name: options[name] for name in ("seed", "scaling", "order")}
+    kept |= {"level": level or saved.level, "backend": backend or options["backend"]}
+    kept |= {"precision": options["precision"]} if kept["level"] == saved.level else {}
+    return simulate(
+        _continued(saved),
+        task,
+        presentations=presentations,
+        record=record,
+        init=saved,
+        out=out,
+        overwrite=overwrite,
+        progress=progress,
+        **kept,
+    )

@@ -1,0 +1,202 @@
+"""Carry a run through from wherever it stands, and put its result together."""
+
+import json
+import platform
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..models.errors import BMVRWarning, Runaway
+from . import capacity, health, scoring, spool
+from .checkpoints import Keeper, checkpoint_group, interval
+from .engines.base import Engine
+from .engines.brian import BrianEngine
+from .engines.equations import EquationsEngine
+from .learning import Progress, learn
+from .mapping import HELD_BYTES
+from .progress import progress_bar
+from .recorder import Recorder
+from .recording import Recording
+from .result import FORMAT_VERSION, SCORES, Result, off_memory, read, scaling_group, task_facts, weight_group
+from .setup import Setup
+from .spool import Spool
+from .states import state_group
+
+_LIBRARIES = ("bmvr", "brian2", "numba", "numpy", "scipy", "xarray")
+# Starting weights that the network changes by more than this share are worth a warning.
+_RESHAPED = 0.01
+_UNFINISHED = "Unfinished: this is a checkpoint, and holds no results. Finish it with: bmvr resume FILE.nc"
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+@dataclass(eq=False)
+class Run:
+    """What a checkpoint and a result both say about their run."""
+
+    setup: Setup
+    recording: Recording
+    given_circuit: dict[str, Any]  # with the level's switches and the chosen values still open
+    experiment: str
+    doubts: list[str] = field(default_factory=list)
+    backend: str = ""  # empty until there is an engine
+
+    def warn(self, message: str) -> None:
+        if message not in self.doubts:
+            self.doubts.append(message)
+            warnings.warn(message, BMVRWarning, stacklevel=4)
+
+    def _attributes(self, now: Progress, scores: dict[str, float]) -> dict[str, Any]:
+        setup = self.setup
+        counts = {"level": setup.options.level, "presentations": now.done, "seconds": now.seconds}
+        described = {
+            "circuit": setup.circuit.model_dump(),
+            "given_circuit": self.given_circuit,
+            "options": setup.options.model_dump() | {"presentations": setup.presentations},
+            "recording": self.recording.model_dump(),
+            "tasks": [task_facts(s.task) for s in (setup, setup.second) if s],
+            "scores": dict.fromkeys(SCORES) | counts | scores,
+            "warnings": list(self.doubts),
+            "versions": versions(),
+        }
+        return {
+            "bmvr_format": FORMAT_VERSION,
+            "backend": self.backend,
+            "task": setup.task.name.encode(errors="replace").decode(),
+            "task_fingerprint": setup.task.fingerprint,
+            "earlier_presentations": setup.earlier,
+            "experiment": self.experiment,
+            **{name: json.dumps(value, allow_nan=False) for name, value in described.items()},
+        }
+
+    def checkpoint(self, now: Progress) -> xr.DataTree:
+        """Its root has no weights, so that nobody can take them for the final ones."""
+        return xr.DataTree.from_dict(
+            {
+                "/": xr.Dataset(attrs={"status": _UNFINISHED} | self._attributes(now, {})),
+                "scaling": scaling_group(self.setup.scaling),
+                "checkpoint": checkpoint_group(now, self.setup.weights),
+            }
+        )
+
+    def result(self, engine: Engine, recorder: Recorder, now: Progress) -> xr.DataTree:
+        """Score the circuit, and gather all that the run has given."""
+        setup, done, curve = self.setup, now.done, now.curve
+        scores, answers = scoring.score(setup, engine, now.state, done)
+        try:
+            health.check_objective(setup, curve[0]["objective"], scores["objective"], done)
+        except Runaway as error:
+            now = now.after_runaway(error, setup)
+        last = setup.after(done)
+        scores |= scoring.against_optimum(last, scores["objective"])
+        scores |= scoring.against_chance(last.task, answers)
+        for name, rates in health.firing_rates(setup, engine.start, now.state, max(done, 1)).items():
+            scores[f"{name}_hz"] = float(rates.mean())
+        if (plateaus := now.state.get("pyramidal.plateau_count")) is not None:
+            scores["plateau_fraction"] = float(plateaus.mean()) / max(done, 1)
+        for doubt in (*now.outcomes, *health.doubts_after(setup, scores, list(curve.values()))):
+            self.warn(doubt)
+
+        root = weight_group(engine.weights(now.state))
+        root.attrs = {"status": "finished"} | self._attributes(now, scores)
+        root.attrs |= {"outcome": " ".join(now.outcomes)} if now.outcomes else {}
+        groups = {
+            "/": root,
+            "start": weight_group(engine.weights(engine.start)),
+            "scaling": scaling_group(setup.scaling),
+            "curve": xr.Dataset(
+                {name: ("presentation", [point[name] for point in curve.values()]) for name in curve[0]},
+                {"presentation": list(curve)},
+            ),
+        }
+        if setup.options.level != "equations":
+            groups["state"] = state_group(now.state)
+        if last.task.x_test is not None:
+            groups["held_out"] = xr.Dataset({"predicted": (("row", "target")[: answers.ndim], answers)})
+        return xr.DataTree.from_dict(groups | recorder.groups())
+
+
+def _doubts_about_engine(run: Run, engine: Engine, now: Progress) -> Iterator[str]:
+    if now.done and engine.backend != run.backend:
+        yield (
+            f"This run began on the {run.backend} back end and goes on with {engine.backend}, so it is not "
+            "promised to end exactly as an unbroken one would."
+        )
+    if run.setup.earlier:
+        pairs = zip(run.setup.weights._asdict().items(), engine.weights(engine.start), strict=True)
+        norm = np.linalg.norm
+        shares = {name: norm(built - given) / (norm(given) or 1) for (name, given), built in pairs}
+        if changed := [f"{name} by {share:.0%}" for name, share in shares.items() if share > _RESHAPED]:
+            yield (
+                f"This circuit's wiring, bounds or Dale's law changed the learned weights before it began: "
+                f"{', '.join(changed)}. The curve's first point shows what that cost."
+            )
+
+
+def _check_room(run: Run, recorder: Recorder, out: Path | None, now: Progress) -> None:
+    """The recordings are on disk twice as the result is written, and so is the rest while it is replaced."""
+    spooled = sum(mark.size for mark in now.recorded.values())
+    weights = 8 * capacity.synapses(run.setup.circuit, run.setup.task)
+    needed = 2 * recorder.expected_bytes - spooled + (6 * weights if out else 0)
+    what, remedy = "The result", "Make room, or write it elsewhere."
+    if recorder.expected_bytes > weights:
+        what = f"Recordings of about {capacity.in_bytes(recorder.expected_bytes)}"
+        remedy = "Record fewer cells or a shorter window, or write the result elsewhere."
+    capacity.check_disk(needed, out.parent if out else tempfile.gettempdir(), what, remedy)
+
+
+def carry_out(
+    run: Run, now: Progress, source: Path | None, out: Path | None, overwrite: bool, progress: bool | None
+) -> Result:
+    """`source` is the checkpoint that `now` came from, if any. `out` is claimed, and may be the same."""
+    setup, level = run.setup, run.setup.options.level
+    in_place = source is not None and source == out
+    with closing(Spool(out)) as recordings:
+        recorder = Recorder(run.recording, setup, recordings)
+        _check_room(run, recorder, out, now)
+        for doubt in (*setup.task.doubts, *health.doubts_before(setup)):
+            run.warn(doubt)
+        if in_place:
+            recordings.reopen(now.recorded, writing=True)
+        elif source:
+            with closing(Spool(source)) as earlier:
+                earlier.reopen(now.recorded, writing=False)
+                recordings.copy_from(earlier, now.recorded)
+        keeper = Keeper(out, now, recordings, run.checkpoint)
+        title = f"{level} (frozen)" if setup.circuit.plasticity.freeze else level
+        with (
+            keeper.guarding(overwrite, fresh=not in_place),
+            progress_bar(title, setup.presentations, progress) as report,
+        ):
+            if level == "equations":
+                engine: Engine = EquationsEngine(setup)
+            else:
+                engine = BrianEngine(setup, lambda: report("compiling", keeper.latest.done), run.warn)
+            for doubt in _doubts_about_engine(run, engine, now):
+                run.warn(doubt)
+            run.backend = engine.backend
+            for reached in learn(setup, engine, recorder, now, min(interval() / 5, 3)):
+                keeper.note(reached)
+                report("learning", reached.done)
+            report("scoring", keeper.latest.done)
+            tree = run.result(engine, recorder, keeper.latest)
+            if out:
+                keeper.finish(tree)
+            if recordings.size > HELD_BYTES:
+                tree = read(out, verify=False) if out else off_memory(tree)
+            report("", keeper.latest.done)
+    if out:
+        spool.remove(out)
+    return Result(tree, out)

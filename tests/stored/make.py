@@ -1,0 +1,35 @@
+"""Make the stored files of the present format. Those of earlier formats stay as they are."""
+
+from contextlib import suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from bmvr.circuit import Circuit, Recording, Task, simulate
+from bmvr.circuit.checkpoints import Keeper
+from bmvr.circuit.result import FORMAT_VERSION
+
+# Whole numbers, so that the task's hash is the same on every machine.
+X = (np.arange(120).reshape(40, 3) ** 2 % 17).astype(float)
+Y = X @ np.array([[1.0, 0], [2, -1], [0, 3]])
+TASK = Task(X[:30], Y[:30], X[30:], Y[30:], name="stored")
+
+
+def make(kind):
+    record = Recording(variables=["activity"], start=-20, curve_points=2, curve_start=20)
+    out = Path(__file__).with_name(f"{kind}-{FORMAT_VERSION}.nc")
+    options = {"level": "rate", "backend": "numpy", "presentations": 60}
+    simulate(Circuit(pyramidal=4), TASK, record=record, out=out, overwrite=True, **options)
+
+
+def stop_early(keeper, now):
+    keeper.latest = now
+    if now.done:
+        raise KeyboardInterrupt
+
+
+if __name__ == "__main__":
+    make("result")
+    with patch.object(Keeper, "note", stop_early), suppress(KeyboardInterrupt):
+        make("checkpoint")
