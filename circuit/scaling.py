@@ -18,7 +18,7 @@ _WEAKEST, _LARGEST_BOOST, _MOST_INPUTS = 1 / 3, 1000, 1000
 def varying(x: np.ndarray) -> np.ndarray:
     """Which columns differ between rows by more than rounding error."""
     low, high = x.min(axis=0), x.max(axis=0)
-    return high - low > 4 * np.spacing(np.maximum(-low, high))
+    return high - low > 4 * np.finfo(float).eps * np.maximum(-low, high)
 
 
 def _decorrelation(x: np.ndarray) -> np.ndarray | None:

@@ -6,7 +6,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -164,6 +164,7 @@ def is_whole(values: np.ndarray) -> bool:
     return values.dtype.kind in "biu" or bool(((values == values.round()) & (abs(values) < 2.0**53)).all())
 
 
+@lru_cache(maxsize=1 << 16)
 def plain_name(name: str) -> str:
     """A name without regard to letter case, or to spaces and underscores between words."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())

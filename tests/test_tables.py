@@ -111,6 +111,7 @@ def test_a_table_as_people_save_it(load, form):
         ("type,0.1,0.5,0.7\na,1,2,3\nb,4,5,6\n", "looks transposed"),
         (FRAME.assign(type="pyr").to_csv(index=False), "'type' holds the single class pyr"),
         ("a,type\n" + "".join(f"{i % 7},{i} ms\n" for i in range(30)), "30 different texts"),
+        (FRAME.assign(type=0.5).to_csv(), "targets are the same in every row"),
         (BODY, "no header"),
         (HEADER, "no rows of numbers"),
         ("", "empty"),
@@ -136,6 +137,10 @@ def test_columns_by_number_lose_no_row(load, above):
     assert load(above + BODY, target="3").x.tolist() == X
 
 
+def test_a_label_that_is_the_targets_name_is_no_header(load):
+    assert load(",a,y\n0,5,y\n1,6,n\n2,8,y\n", target="y").x.tolist() == [[5], [6], [8]]
+
+
 def test_headers_of_numbers(load):
     assert load("400,410,type\n" + BODY).x.tolist() == X
     task = load(pd.DataFrame(X).to_csv(), target="1")
@@ -150,7 +155,8 @@ def test_headers_of_numbers(load):
 )
 def test_numbers_keep_every_digit(tmp_path_factory, values, marks):
     path = tmp_path_factory.getbasetemp() / "digits.csv"
-    pd.DataFrame({"a": values, "type": list("abab")}).to_csv(path, sep=marks[0], decimal=marks[1])
+    values = [*values, 1.5, 2.5]
+    pd.DataFrame({"a": values, "type": list("ababab")}).to_csv(path, sep=marks[0], decimal=marks[1])
     with np.errstate(over="ignore"):
         assert datasets.load(path, target="type").x[:, 0].tolist() == values
 

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 # Other minus signs, and the spaces and apostrophes that group thousands.
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009\u2019'", " "))
@@ -14,6 +16,7 @@ _NUMBER = {
     )
     for mark, group in _GROUP.items()
 }
+_PLAIN = re.compile(r"[-+0-9.eE]*")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "na", "n/a", "nan", "null", "<na>", "nat", "?", "-", "--", "."}
 
@@ -33,6 +36,14 @@ def number(cell: Any, mark: str) -> float | None:
     if not _NUMBER[mark].fullmatch(cell):
         return _TRUTH.get(cell.lower())
     return float(cell.replace(" ", "").replace(_GROUP[mark], "").replace(mark, "."))
+
+
+def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+    """A column at one go, if it is all plain numbers with decimal points. Cell by cell is far slower."""
+    try:
+        return np.array(cells, dtype=float) if _PLAIN.fullmatch("".join(cells)) else None
+    except (TypeError, ValueError):
+        return None
 
 
 def is_number(cell: Any) -> bool:

@@ -42,15 +42,16 @@ def _find_header(rows: list[Row], wanted: Sequence[str], numbered: bool) -> tupl
     top = rows[:_TOP_ROWS]
     body = top[len(top) // 2 :]
     width, numbers = median_high(map(_filled, body)), median_high(count_numbers(r.cells) for r in body)
-    # The names that the user asks for mark the header, even if its other names are numbers.
-    if words := {plain_name(name) for name in wanted if not is_number(name)}:
-        named = [i for i, row in enumerate(top) if words <= set(map(plain_name, _names(row)))]
-        if named:
-            return max(named, key=lambda i: min(_filled(top[i]), width)), True
 
     def is_data(row: Row) -> bool:
         found = count_numbers(row.cells)
         return not _is_comment(row) and (found == _filled(row) or 2 * found >= max(numbers, 1))
+
+    # The names that the user asks for mark the header, even if its other names are numbers.
+    if words := {plain_name(name) for name in wanted if not is_number(name)}:
+        named = [i for i, row in enumerate(top) if words <= set(map(plain_name, _names(row)))]
+        if named:
+            return max(named, key=lambda i: (not is_data(top[i]), min(_filled(top[i]), width))), True
 
     first = next((i for i, row in enumerate(top) if is_data(row)), 1)
     # Rows of words as wide as the table: the first is the header, and any other is reported as bad data.

@@ -1,6 +1,7 @@
 """Read MATLAB's .mat files: version 5 (save -v6 and -v7) with SciPy, and 7.3 with h5py."""
 
 import io
+import math
 import struct
 import warnings
 import zlib
@@ -113,13 +114,15 @@ def _inspect(matrix: memoryview, order: str, name: str, budget: Budget) -> None:
         raise ValueError(f"{name} has an impossible description")
     if kind != _SPARSE:
         budget.spend_array(shape, name)
-    plain = 0
+    plain = arrays = 0
     for part, content in elements:
         if part == _MATRIX and has_arrays:
             _inspect(content, order, name, budget)
+            arrays += 1
         elif part not in _PLAIN or (plain := plain + 1) > 5:
             raise ValueError(f"{name} has a part of the wrong type")
-    if not has_arrays and plain != (4 if kind == _SPARSE else 2) + is_complex:
+    too_few = has_arrays and max(arrays, 1) < math.prod(shape)
+    if too_few or (not has_arrays and plain != (4 if kind == _SPARSE else 2) + is_complex):
         raise ValueError(f"{name} lacks a part")
 
 

@@ -62,6 +62,11 @@ def make_task(
     described: dict[str, Any] = {"input_names": found.input_names, "target_names": found.target_names}
     described |= {"name": name, "step": step}
     task = Task(found.x, found.y, *found.test or (), target_type=target_type, **described)
+    for what, values in (("inputs", task.x), ("targets", task.y)):
+        if values.ndim == 2 and not varying(values).any():
+            raise InputError(
+                f"The {what} are the same in every row, so there is nothing to learn. Check them."
+            )
     notes = [_summary(task), *found.notes, *task.notes]
     if task.classes is not None and len(lone := task.classes[np.unique(task.y, return_counts=True)[1] == 1]):
         notes.append(

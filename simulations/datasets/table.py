@@ -11,7 +11,7 @@ import numpy as np
 
 from ...circuit.task import places_of, plain_name
 from ...models.errors import InputError, unknown
-from .cells import count_numbers, is_missing, is_number, number, text
+from .cells import count_numbers, is_missing, is_number, number, plain_numbers, text
 from .samples import FEW_CLASSES, Samples, guessed, listed
 
 _INDEX = re.compile(r"|Unnamed: 0(\.\d+)?")  # as pandas saves an index, and reads one back
@@ -103,7 +103,9 @@ class Table:
         unsure: dict[str, tuple[int, str]] = {}
         for column in columns:
             for cell in self._distinct(column):
-                if isinstance(cell, str) and any(m in cell and m not in proof for m in ".,"):
+                if isinstance(cell, str) and (
+                    ("," in cell and "," not in proof) or ("." in cell and "." not in proof)
+                ):
                     fits = [mark for mark in ".," if number(cell, mark) is not None]
                     if len(fits) == 1:
                         proof.setdefault(fits[0], (column, cell))
@@ -156,7 +158,9 @@ class Table:
         matrix = np.empty((len(self.rows), len(columns)))
         for place, column in enumerate(columns):
             cells = self.columns[column]
-            if values := {cell: number(cell, mark) for cell in self._distinct(column)}:
+            if mark == "." and isinstance(cells, tuple) and (plain := plain_numbers(cells)) is not None:
+                cells = plain
+            elif values := {cell: number(cell, mark) for cell in self._distinct(column)}:
                 if bad := [cell for cell, value in values.items() if value is None]:
                     raise self._not_a_number(column, bad[0])
                 self._check_thousands(column, values, mark)

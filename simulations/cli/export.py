@@ -1,0 +1,42 @@
+"""`bmvr export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ...models.errors import InputError
+
+
+def export(
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result.")],
+    out: Annotated[
+        Path,
+        Option(
+            metavar="FILE", help=".nwb for spikes and voltages, .csv for a table, .npz or .mat for weights."
+        ),
+    ],
+    table: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="For .csv: curve, scores, held_out, or a recording, such as traces.  [default: curve]",
+        ),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Write part of a result in a standard format."""
+    from ...circuit import Result
+    from .. import export as formats
+
+    writers = {".nwb": formats.to_nwb, ".npz": formats.to_npz, ".mat": formats.to_mat}
+    if (suffix := out.suffix.lower()) == ".csv":
+        formats.to_csv(formats.table(Result.load(file), table or "curve"), out, overwrite=overwrite)
+    elif suffix not in writers:
+        raise InputError(f"Cannot export to {out}. End the name in .nwb, .csv, .npz or .mat.")
+    elif table:
+        raise InputError("--table chooses what goes into a .csv file. Leave it out, or end --out in .csv.")
+    else:
+        writers[suffix](Result.load(file), out, overwrite=overwrite)
+    typer.echo(f"Wrote {out}.")

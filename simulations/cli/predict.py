@@ -1,0 +1,52 @@
+"""`bmvr predict`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from ...models.errors import InputError
+from .run import Decimal, Sheet, Text, listed_names
+
+
+def predict(
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result.")],
+    data: Annotated[str, Option(metavar="INPUTS", help="A file of new samples. It needs no targets.")],
+    out: Annotated[Path, Option(metavar="FILE.npy|FILE.csv", help="A prediction for each row.")],
+    inputs: Annotated[
+        Text, Option(metavar="NAMES", help="Columns or variables, if not named as those learned from.")
+    ] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Predict labels or values for new samples, with the teacher off and plasticity off."""
+    import numpy as np
+
+    from ...circuit import Result
+    from ...circuit.files import check_writable
+    from .. import datasets
+    from ..export import tables
+    from ..export.writing import new_file
+
+    if out.suffix.lower() not in (".npy", ".csv"):
+        raise InputError(f"Cannot write predictions to {out}. End the name in .npy or .csv.")
+    check_writable(out, overwrite)
+    result = Result.load(file)
+    options: dict[str, Any] = {"inputs": listed_names(inputs), "sheet": sheet, "decimal": decimal}
+    x, notes = datasets.load_inputs(data, result, **options)
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)
+    predicted = np.asarray(result.predict(x))
+    if predicted.dtype.kind == "O":  # words, which .npy would pickle
+        predicted = predicted.astype(str)
+    if out.suffix.lower() == ".npy":
+        with new_file(out, overwrite) as stream:
+            np.save(stream, predicted, allow_pickle=False)
+    else:
+        tables.to_csv(tables.predictions(predicted, result.task["target_names"]), out, overwrite=overwrite)
+        if predicted.dtype.kind == "U" and any(tables.as_text(label) != label for label in set(predicted)):
+            note = "Labels that a spreadsheet would run as formulas start with '. An .npy file has them bare."
+            typer.echo(f"Note: {note}", err=True)
+    typer.echo(f"Wrote {len(predicted)} predictions to {out}.")

@@ -1,0 +1,78 @@
+"""`bmvr ranks`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from .run import Data, Decimal, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names
+
+
+def ranks(
+    data: Data = None,
+    inputs: Inputs = None,
+    target: Target = None,
+    target_type: TargetType = None,
+    split: Split = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    step: Step = None,
+    tried: Annotated[Text, Option("--ranks", metavar="1,2,3", help="[default: all, up to 50]")] = None,
+    folds: Annotated[int, Option(metavar="N", help="Folds of the cross-validation.")] = 10,
+    fold_by: Annotated[
+        Text, Option(metavar="blocks|random", help="[default: blocks; random for labels]")
+    ] = None,
+    level: Annotated[
+        Text, Option(metavar="L", help="Run circuits at this level.  [default: use the closed form]")
+    ] = None,
+    presentations: Annotated[int | None, Option(metavar="N", help="For each of those runs.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="Of those runs, and of random folds.")] = 0,
+    out: Annotated[Path | None, Option(metavar="DIR", help="For ranks.csv, .png and .pdf.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the curve as one JSON object.")] = False,
+) -> None:
+    """Cross-validate the linear form against rank, and choose the number of pyramidal cells."""
+    from matplotlib.figure import Figure
+
+    from ...circuit.files import check_writable
+    from .. import datasets
+    from ..export import to_csv
+    from ..plot import ranks as figures
+    from ..plot import style
+    from ..ranks import rank_curve
+
+    files = [out / f"ranks.{kind}" for kind in ("csv", "png", "pdf")] if out else []
+    for file in files:
+        check_writable(file, overwrite)
+    reading: dict[str, Any] = {"inputs": listed_names(inputs), "target": listed_names(target), "step": step}
+    reading |= {"target_type": target_type or "auto", "sheet": sheet, "decimal": decimal}
+    task = datasets.load(data or "digits", split=split or "standard", hold_out=0, **reading)
+    # The folds are the test sets here.
+    for note in (note for note in task.notes if "--hold-out" not in note):
+        typer.echo(f"Note: {note}", err=True)
+    for doubt in task.doubts:
+        typer.echo(f"Warning: {doubt}", err=True)
+    asked: dict[str, Any] = {"ranks": tried, "folds": folds, "fold_by": fold_by, "level": level, "seed": seed}
+    curve = rank_curve(task, presentations=presentations, **asked)
+
+    summary = {name: curve[name].to_numpy().tolist() for name in ("chosen", "best", "rank", "mean", "sem")}
+    if as_json:
+        typer.echo(json.dumps(summary | curve.attrs | {"folds": folds}))
+    else:
+        typer.echo("rank  held-out R2  s.e.m.")
+        for rank, mean, sem in zip(summary["rank"], summary["mean"], summary["sem"], strict=True):
+            typer.echo(f"{rank:4}  {mean:11.4f}  {sem:.4f}")
+        typer.echo(
+            f"Chosen: rank {summary['chosen']}, the smallest within one standard error of the best (rank "
+            f"{summary['best']}); {curve.attrs['method']}, {folds} folds by {curve.attrs['fold_by']}."
+        )
+    if files:
+        table = curve[["mean", "sem"]].assign(chosen=curve["rank"] == curve["chosen"])
+        table = table.assign({f"fold_{n}": curve["r2"].sel(fold=n, drop=True) for n in range(1, folds + 1)})
+        to_csv(table, files[0], overwrite=overwrite)
+        figure = Figure((4.5, 3.2), layout="constrained")
+        figures.rank_curve(curve, figure.add_subplot())
+        for file in files[1:]:
+            style.save(figure, file)

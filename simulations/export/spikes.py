@@ -1,0 +1,181 @@
+"""Spikes and traces as Neo objects and as NWB files."""
+
+import importlib
+import io
+import json
+import uuid
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from types import SimpleNamespace
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from ...circuit import Recording, Result
+from ...models.errors import InputError
+from .writing import PathLike, new_file
+
+# NWB stores a factor that takes the data to SI units.
+_SI = {"mV": (1e-3, "volts"), "pA": (1e-12, "amperes"), "nS": (1e-9, "siemens"), "ms": (1e-3, "seconds")}
+
+
+def _optional(library: str) -> Any:
+    try:
+        return importlib.import_module(library)
+    except ImportError:
+        raise InputError(
+            f"This export needs {library}, which is part of bmvr's optional extra 'nwb'. "
+            "Install it with: pip install neo pynwb"
+        ) from None
+
+
+class _Recorded:
+    """A result's spikes and traces, with times in ms since the run began."""
+
+    def __init__(self, result: Result) -> None:
+        self.result, circuit = result, result.circuit
+        self.populations = [
+            n.removeprefix("spikes_") for n in result.tree.children if n.startswith("spikes_")
+        ]
+        if not self.populations and "traces" not in result:
+            raise InputError(
+                "This result has no spikes or voltages. Record them at a level that has them, with "
+                "--set record.variables=spikes,v_soma or simulate(..., record=Recording(...))."
+            )
+        options = result.options
+        run: Any = SimpleNamespace(
+            circuit=circuit, presentations=options["presentations"], options=SimpleNamespace(**options)
+        )
+        window = Recording(**json.loads(result.tree.attrs["recording"])).window(run)
+        self.shown = np.arange(window.start, min(window.stop, result.scores["presentations"]))
+        self.dt = float(circuit.dt) * 1e3
+        self.edges = (np.r_[self.shown, self.shown[-1] + 1] * circuit.presentation_steps * self.dt).round(6)
+        self.start, self.stop = float(self.edges[0]), float(self.edges[-1])
+        self.title = f"bmvr: {result.task['name']} at the {result.level} level, seed {result.seed}"
+
+    def trains(self) -> Iterator[tuple[str, int, np.ndarray]]:
+        """The population, number and spike times of every recorded cell, silent ones too."""
+        for population in self.populations:
+            spikes = self.result[f"spikes_{population}"]
+            cells, times = spikes["cell"].to_numpy(), spikes["time"].to_numpy()
+            order = np.lexsort((times, cells))
+            cells, times = cells[order], times[order]
+            for cell in spikes["recorded"].to_numpy().tolist():
+                yield population, cell, times[slice(*np.searchsorted(cells, [cell, cell + 1]))]
+
+    def traces(self) -> Iterator[tuple[str, str, np.ndarray, xr.DataArray]]:
+        """The name, population, cells and values of each recorded variable."""
+        for name, trace in self.result["traces"].items() if "traces" in self.result else ():
+            dimension = str(trace.dims[1])
+            if trace.size:
+                yield str(name), dimension.removesuffix("_cell"), trace[dimension].to_numpy(), trace
+
+
+def _neo_unit(units: str) -> Any:
+    """Users' own equations may declare units that Neo cannot read; the annotation then has them."""
+    try:
+        return _optional("quantities").Quantity(1, units).units if units.isalpha() else "dimensionless"
+    except LookupError:
+        return "dimensionless"
+
+
+def to_neo(result: Result) -> Any:
+    """A `neo.Block` of one segment: a spike train for each recorded cell, a signal for each recorded
+    variable, and the presentations as an epoch. Trains and signals are annotated with their `population`.
+    """
+    recorded, neo, ms = _Recorded(result), _optional("neo"), _optional("quantities").ms
+    segment = neo.Segment(name="learning")
+    span = {
+        "t_start": recorded.start * ms,
+        "t_stop": recorded.stop * ms,
+        "sampling_rate": 1 / (recorded.dt * ms),
+    }
+    segment.spiketrains.extend(
+        [
+            neo.SpikeTrain(times * ms, name=f"{population} {cell}", population=population, cell=cell, **span)
+            for population, cell, times in recorded.trains()
+        ]
+    )
+    for name, population, cells, trace in recorded.traces():
+        signal = neo.AnalogSignal(
+            trace.to_numpy().copy(),
+            units=_neo_unit(trace.attrs["units"]),
+            t_start=recorded.start * ms,
+            sampling_period=recorded.dt * ms,
+            name=name,
+            array_annotations={"cell": cells},
+            population=population,
+            recorded_units=trace.attrs["units"],
+        )
+        segment.analogsignals.append(signal)
+    starts, lengths = recorded.edges[:-1] * ms, np.diff(recorded.edges) * ms
+    segment.epochs.append(neo.Epoch(starts, lengths, recorded.shown.astype(str), name="presentations"))
+    block = neo.Block(name=recorded.title, experiment=result.experiment)
+    block.segments.append(segment)
+    return block
+
+
+def _columns(**described: tuple[str, Any]) -> list[Any]:
+    """Columns of an NWB table. A list of arrays is a ragged one, and gets its index."""
+    core, columns = _optional("pynwb.core"), []
+    for name, (description, data) in described.items():
+        ragged = isinstance(data, list) and isinstance(data[0], np.ndarray)
+        values = np.concatenate(data) if ragged else data
+        columns.append(core.VectorData(name=name, description=description, data=values))
+        if ragged:
+            ends = np.cumsum([len(part) for part in data], dtype=np.uint64)
+            columns.append(core.VectorIndex(name=f"{name}_index", data=ends, target=columns[-1]))
+    return columns
+
+
+def to_nwb(result: Result, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write an NWB 2 file: spikes in the units table, each recorded variable as a time series under
+    acquisition, the presentations as trials, and the experiment file as the notes.
+    """
+    recorded, pynwb = _Recorded(result), _optional("pynwb")
+    nwb = pynwb.NWBFile(
+        session_description=recorded.title,
+        identifier=str(uuid.uuid4()),
+        session_start_time=datetime.now(UTC),
+        experiment_description="A simulation. Times count from the start of learning.",
+        notes=result.experiment,
+    )
+    if trains := list(recorded.trains()):
+        populations, cells, times = zip(*trains, strict=True)
+        window = np.array([[recorded.start, recorded.stop]]) / 1e3
+        columns = _columns(
+            spike_times=("In seconds.", [t / 1e3 for t in times]),
+            obs_intervals=("The recording window, in seconds.", [window] * len(trains)),
+            population=("The cell's population.", list(populations)),
+            cell=("The cell's number in its population, from 0.", list(cells)),
+        )
+        nwb.units = pynwb.misc.Units(
+            name="units", description="Simulated cells.", columns=columns, resolution=recorded.dt / 1e3
+        )
+    for name, population, cells, trace in recorded.traces():
+        units = trace.attrs["units"]
+        factor, unit = _SI.get(units, (1.0, "dimensionless" if units == "1" else units))
+        series = pynwb.TimeSeries(
+            name=name,
+            data=trace.to_numpy(),
+            unit=unit,
+            conversion=factor,
+            starting_time=recorded.start / 1e3,
+            rate=1e3 / recorded.dt,
+            description=f"A column for each of the {population} cells {cells.tolist()}.",
+        )
+        nwb.add_acquisition(series)
+    columns = _columns(
+        start_time=("In seconds.", recorded.edges[:-1] / 1e3),
+        stop_time=("In seconds.", recorded.edges[1:] / 1e3),
+    )
+    nwb.trials = pynwb.epoch.TimeIntervals(
+        name="trials", description="Presentations, by their number.", columns=columns, id=recorded.shown
+    )
+    with new_file(path, overwrite) as stream:
+        content = io.BytesIO()  # HDF5 can crash the process on a full disk
+        with h5py.File(content, "w") as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
+            writer.write(nwb)
+        stream.write(content.getbuffer())

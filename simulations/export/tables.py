@@ -1,0 +1,89 @@
+"""Curves, scores, predictions and recordings as tables and CSV files."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...circuit import Result
+from ...models.errors import InputError, unknown
+from .writing import PathLike, new_file
+
+# What a spreadsheet would work out, not show. Signed numbers and bare signs, such as +/-, are harmless.
+_FORMULA = re.compile(r"[\t\r]|\s*([=@]|[-+](?![\d.]+(e[-+]?\d+)?\Z).*\w)", re.DOTALL)
+
+
+def as_text(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def predictions(values: np.ndarray, names: Sequence[str] | None) -> pd.DataFrame:
+    """Labels or values, under the targets' names."""
+    values = values.reshape(len(values), -1)
+    numbered = [f"y{i + 1}" for i in range(values.shape[1])] if values.shape[1] > 1 else ["y"]
+    return pd.DataFrame(values, columns=pd.Index(names or numbered))
+
+
+def _with_unit(name: Any, array: xr.DataArray) -> str:
+    return f"{name}_{unit}" if (unit := array.attrs.get("units", "1")) != "1" else str(name)
+
+
+def _wide(group: xr.Dataset, along: str) -> pd.DataFrame:
+    """A row for each step of `along`, and a column for each variable and cell."""
+    columns = {}
+    for name, array in (*group.coords.items(), *group.items()):
+        if array.dims == (along,):
+            columns[_with_unit(name, array)] = array.to_numpy()
+        elif array.ndim == 2:
+            cells = array[array.dims[1]].to_numpy()
+            for cell, values in zip(cells, array.to_numpy().T, strict=True):
+                columns[f"{_with_unit(name, array)}_{cell}"] = values
+    return pd.DataFrame(columns)
+
+
+def table(result: Result, name: str = "curve") -> pd.DataFrame:
+    """A part of a result as a data frame.
+
+    Args:
+        name: "curve", "scores", "held_out" (the predictions), or a recording: "activity", "traces",
+            "spikes_pyramidal" and so on.
+    """
+    along = {"curve": "presentation", "activity": "presentation", "traces": "time"}
+    along |= {group: "spike" for group in result.tree.children if group.startswith("spikes_")}
+    known = ["scores", *(group for group in ("held_out", *along) if group in result)]
+    if name not in known:
+        if name in ("held_out", "activity", "traces") or name.startswith("spikes_"):
+            raise InputError(f"This result has no {name!r}. Choose from: {', '.join(known)}.")
+        raise InputError(unknown("table", name, known))
+    if name == "scores":
+        return pd.DataFrame([{"task": result.task["name"], "seed": result.seed} | result.scores])
+    if name == "held_out":
+        return predictions(result[name]["predicted"].to_numpy(), result.task["target_names"])
+    return _wide(result[name], along[name])
+
+
+def to_csv(data: Result | pd.DataFrame | xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a result's learning curve, or any table: one from `table`, an analysis, a ladder or a sweep.
+
+    Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    if isinstance(data, Result):
+        frame = table(data)
+    elif isinstance(data, xr.Dataset):
+        frame = (data if data.dims else data.expand_dims("row")).to_dataframe()
+    elif isinstance(data, pd.DataFrame):
+        frame = data
+    else:
+        raise InputError(f"Cannot write a {type(data).__name__} as CSV. Give a result or a data frame.")
+    counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    frame = frame.reset_index(drop=counts_rows)
+    frame = frame.rename(columns=as_text)
+    safe = frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(as_text))
+    content = safe.to_csv(index=False, lineterminator="\r\n")
+    with new_file(path, overwrite) as stream:
+        # Without a byte-order mark, Excel garbles accents.
+        stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))

@@ -1,0 +1,140 @@
+"""Exported files, read back by the libraries that users would read them with."""
+
+import csv
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+from bmvr.circuit import Circuit, InputError, Result, Task, simulate
+from bmvr.simulations import analysis, datasets, export
+from bmvr.simulations.cli import main
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def bmvr(line):
+    with pytest.raises(SystemExit) as stopped:
+        main(line.split())
+    return stopped.value.code
+
+
+@pytest.fixture(scope="module")
+def worded(few_digits):
+    words = np.array(["even", "odd é"])
+    task = Task(
+        few_digits.x, words[few_digits.y % 2], few_digits.x_test, words[few_digits.y_test % 2], name="=1+1"
+    )
+    return simulate(Circuit(pyramidal=8), task, level="equations", presentations=2000)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning:elephant")
+def test_elephant_gets_our_rates_from_the_neo_objects(recorded):
+    statistics, units = pytest.importorskip("elephant.statistics"), pytest.importorskip("quantities")
+    (segment,) = export.to_neo(recorded).segments
+    ours = analysis.firing_rates(recorded)
+    for population in ("pyramidal", "sst"):
+        trains = [train for train in segment.spiketrains if train.annotations["population"] == population]
+        rates = [float(statistics.mean_firing_rate(train).rescale("Hz")) for train in trains]
+        np.testing.assert_allclose(rates, ours[f"{population}_hz"].mean("presentation"))
+        in_time = statistics.time_histogram(trains, 100 * units.ms, output="rate").rescale("Hz").magnitude
+        np.testing.assert_allclose(in_time[:, 0], ours[f"{population}_hz"].mean(f"{population}_cell"))
+        assert max(rates) > 1
+    (soma,) = segment.filter(name="v_soma")
+    np.testing.assert_allclose(soma.rescale("V").magnitude, recorded["traces"].v_soma / 1e3)
+    np.testing.assert_allclose(soma.times.rescale("ms").magnitude, recorded["traces"].time)
+
+
+def test_the_nwb_file_is_valid_and_holds_the_recordings(recorded):
+    pynwb = pytest.importorskip("pynwb")
+    recorded.save("run.nc")
+    assert bmvr("export run.nc --out run.nwb") == 0
+    assert pynwb.validate(path="run.nwb") == []
+    with pynwb.NWBHDF5IO("run.nwb") as io:
+        nwb = io.read()
+        units, spikes = nwb.units.to_dataframe(), recorded["spikes_sst"]
+        (times,) = units.query("population == 'sst' and cell == 3").spike_times
+        np.testing.assert_allclose(times, spikes.time[spikes.cell == 3] / 1e3)
+        assert len(units) == 64 + 10 + 64 + 16
+        tuft = nwb.acquisition["v_tuft"]
+        assert tuft.unit == "volts"
+        np.testing.assert_allclose(tuft.get_data_in_units(), recorded["traces"].v_tuft / 1e3)
+        np.testing.assert_allclose(tuft.get_timestamps(), recorded["traces"].time / 1e3)
+        assert (nwb.trials.id[0], nwb.trials.start_time[0], len(nwb.trials)) == (2960, 296.0, 40)
+    task = datasets.load(
+        "run.nwb", inputs="population=inputs", target="population=sst", step="100 ms", hold_out=0
+    )
+    np.testing.assert_allclose(task.y, analysis.firing_rates(recorded).sst_hz)
+
+
+def test_without_the_extra_or_the_recordings_the_message_says_what_to_do(recorded, worded, monkeypatch):
+    monkeypatch.setitem(sys.modules, "neo", None)
+    monkeypatch.setitem(sys.modules, "pynwb", None)
+    for call in (lambda: export.to_neo(recorded), lambda: export.to_nwb(recorded, "run.nwb")):
+        with pytest.raises(InputError, match="pip install neo pynwb"):
+            call()
+    with pytest.raises(InputError, match=r"no spikes or voltages.*record\.variables"):
+        export.to_nwb(worded, "run.nwb")
+    assert not list(Path().iterdir())
+
+
+def test_tables_keep_every_digit(recorded):
+    recorded.save("run.nc")
+    for table, column, expected in [
+        ("curve", "objective", recorded.curve.objective),
+        ("traces", "v_soma_mV_5", recorded["traces"].v_soma[:, 5]),
+        ("activity", "n_2", recorded["activity"].n[:, 2]),
+        ("spikes_sst", "time_ms", recorded["spikes_sst"].time),
+        ("held_out", "y", recorded["held_out"].predicted),
+        ("scores", "test_accuracy", [recorded.scores["test_accuracy"]]),
+    ]:
+        assert bmvr(f"export run.nc --table {table} --out {table}.csv") == 0
+        written = pd.read_csv(f"{table}.csv", dtype=str)[column]
+        np.testing.assert_array_equal(list(map(float, written)), expected)
+    for bad in ("--out curve.csv", "--out a.txt", "--out a.csv --table curv", "--out a.npz --table curve"):
+        assert bmvr(f"export run.nc {bad}") == 2
+
+
+def test_text_stays_text_in_a_spreadsheet(worded):
+    formulas, harmless = ["=1+1", "@SUM(A1)", "-ctrl", "+1+1", " =A1", "\t1"], ["+/-", "-1.5", 'a,"b"\n', "é"]
+    export.to_csv(pd.DataFrame({"=name": formulas + harmless, "n": -1.5}), "t.csv")
+    with Path("t.csv").open(encoding="utf-8-sig", newline="") as file:
+        text, numbers = zip(*csv.reader(file), strict=True)
+    assert list(text) == [f"'{cell}" for cell in ("=name", *formulas)] + harmless
+    assert set(numbers[1:]) == {"-1.5"}
+    export.to_csv(export.table(worded, "scores"), "scores.csv")
+    assert pd.read_csv("scores.csv")["task"].tolist() == ["'=1+1"]
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_exported_weights_predict_without_bmvr(worded, few_digits, suffix):
+    worded.save("run.nc")
+    assert bmvr(f"export run.nc --out w.{suffix}") == 0
+    w = np.load("w.npz") if suffix == "npz" else scipy.io.loadmat("w.mat", simplify_cells=True)
+    z = np.maximum((few_digits.x_test - w["x_offset"]) / w["x_scale"] @ w["W1"].T, 0) - w["zbar"]
+    labels = w["classes"][(z @ w["W2"].T + w["y_offset"]).argmax(axis=1)]
+    assert labels.tolist() == worded["held_out"].predicted.to_numpy().tolist()
+    np.testing.assert_array_equal(w["Q"], worded.weights.Q)
+
+
+def test_exported_weights_start_another_run(recorded):
+    export.to_npz(recorded, "w.npz")
+    assert bmvr("run --level equations --sst 16 --presentations 10 --init w.npz --out next.nc") == 0
+    np.testing.assert_array_equal(Result.load("next.nc")["start"].W1, recorded.weights.W1)
+
+
+@pytest.mark.parametrize("page", ["data.md", "export.md"])
+def test_the_manuals_code_runs(page):
+    pytest.importorskip("pynwb")
+    pytest.importorskip("elephant")
+    text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
