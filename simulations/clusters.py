@@ -4,19 +4,21 @@ import importlib
 import logging
 import pickle
 import shutil
+import signal
 import sys
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.machinery import ModuleSpec
 from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
+import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 from distributed.deploy.spec import ProcessInterface
 
@@ -64,6 +66,12 @@ class DaskPool(Pool):
             return importlib.import_module(module).work(token, release, packed, job)
 
         try:
+            while not packed.done():
+                time.sleep(0.01)
+                self._while_waiting()
+            # Dask places a job where its data are, so a short sweep would crowd onto one worker.
+            with suppress(ValueError, OSError, AssertionError, KeyError):  # a worker left meanwhile
+                client.replicate([packed], n=len(jobs))
             for index, job in enumerate(jobs):
                 key = f"bmvr-job-{token}{index:08x}"
                 futures.append(client.submit(work, packed, cloudpickle.dumps(job), key=key, priority=-index))
@@ -128,6 +136,8 @@ def _without_the_users_script() -> Iterator[None]:
 def local(workers: int) -> Iterator[Pool]:
     with ExitStack() as stack:
         stack.enter_context(_without_the_users_script())
+        # A job waits at the scheduler for the first free worker, and not behind a slow job.
+        stack.enter_context(dask.config.set({"distributed.scheduler.worker-saturation": 1.0}))
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -138,7 +148,10 @@ def local(workers: int) -> Iterator[Pool]:
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
-        yield DaskPool(stack.enter_context(Client(cluster, set_as_default=False)))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        # A terminal sends Ctrl-C to the workers too. They wait to be closed, and print no tracebacks.
+        client.run(lambda: bool(signal.signal(signal.SIGINT, lambda *arguments: None)))
+        yield DaskPool(client)
 
 
 @contextmanager

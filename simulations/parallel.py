@@ -69,6 +69,8 @@ class Pool:
             report: is given all outcomes so far, by the jobs' indices, whenever there are new ones.
             lost: gives the outcome of a job that kills its workers. Left out, that is an error.
         """
+        if not jobs:
+            return []
         outcomes: dict[int, Outcome] = {}
         ended = Ended()
         with self._started(function, jobs, ended):

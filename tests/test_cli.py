@@ -7,22 +7,9 @@ import xarray as xr
 from matplotlib.image import imread
 
 from bmvr.circuit import Result
-from bmvr.simulations.cli import main
 
 KEYS = "level presentations seconds objective optimum explained train_accuracy test_accuracy test_r2"
 KEYS += " pyramidal_hz sst_hz plateau_fraction"
-
-
-@pytest.fixture
-def bmvr(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_a_fully_specified_run_equals_the_equations(bmvr, rng):

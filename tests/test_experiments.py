@@ -27,9 +27,7 @@ from bmvr.circuit import (
 from bmvr.circuit.experiment import experiment_text
 from bmvr.circuit.setup import Options
 from bmvr.models import preset
-from bmvr.simulations import datasets, plot
-from bmvr.simulations.cli import main
-from bmvr.simulations.experiments import run_experiment
+from bmvr.simulations import datasets, plot, run_experiment
 from bmvr.simulations.experiments.reading import read
 from bmvr.simulations.experiments.running import Planner
 from bmvr.simulations.experiments.settings import Data, dotted
@@ -40,18 +38,6 @@ QUICK = {"level": "equations", "presentations": 300, "backend": "numpy"}
 HEAD = 'level = "equations"\npresentations = 300\nbackend = "numpy"\n'
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stalled", "ignore:Too few SST")
-
-
-@pytest.fixture
-def bmvr(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, *more):
-        with pytest.raises(SystemExit) as stopped:
-            main([*line.split(), *more])
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture

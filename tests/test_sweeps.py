@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,9 @@ from matplotlib.image import imread
 from scipy import stats
 
 from bmvr.circuit import BMVRWarning, Circuit, InputError, Manipulation, Recording, SimulationError, simulate
-from bmvr.simulations import datasets, plot
-from bmvr.simulations.cli import main
+from bmvr.simulations import datasets, plot, sweep
 from bmvr.simulations.experiments import running
-from bmvr.simulations.sweeps import sweep
+from bmvr.simulations.parallel import Pool
 
 TASK = datasets.low_rank(inputs=6, targets=4, rank=2, samples=200)
 LINEAR = Circuit(pyramidal=2, activation="linear")
@@ -37,18 +37,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
 
 def swept(circuit=LINEAR, **given):
     return sweep(circuit, TASK, **{"workers": 0} | QUICK | given)
-
-
-@pytest.fixture
-def bmvr(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture
@@ -158,6 +146,26 @@ def test_run_again_it_does_only_what_is_missing(ran, tmp_path):
     assert ran == [(3, 0)]
 
 
+def test_ctrl_c_says_what_is_kept(tmp_path, monkeypatch, ran):
+    def interrupted(pool):
+        if out.exists():
+            raise KeyboardInterrupt
+
+    def waiting(circuit, task, **options):
+        if options["seed"] == 1:
+            threading.Event().wait()
+        return simulate(circuit, task, **options)
+
+    out, said = tmp_path / "sweep.nc", []
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(running, "simulate", waiting)
+        patch.setattr(Pool, "_while_waiting", interrupted)
+        swept(seeds=2, out=out, announce=said.append)
+    assert "Run the sweep again" in said[-1]
+    assert xr.load_dataset(out).outcome.values.tolist() == ["done", "pending"]
+    assert swept(seeds=2, out=out).seeds_scored == 2 and ran == [(2, 1)]
+
+
 def test_a_failure_of_the_machine_is_tried_again(monkeypatch, bmvr):
     def full(circuit, task, **options):
         if options["seed"] == 1:
@@ -208,6 +216,7 @@ def test_another_sweeps_file_is_never_silently_replaced(tmp_path, ran):
         ("grid.pyramidal = [4, 0]", "No point can run with pyramidal = 0: pyramidal must be greater"),
         ("grid.soma.refractory = ['2 ms', '0.002 s']", "twice"),
         ("grid.manipulations.0.start = [1, 2]", "needs an entry 0"),
+        ("grid.custom.pyramidal.values.g = [1, 2]", "no custom equation uses it"),
         ("grid.sham = [false, true]", "A sham needs"),
         ("grid.sst = [4]\npoints = [{sst = 5}]", "varied twice"),
         ("points = [{seed = 5}]", "Use seeds"),

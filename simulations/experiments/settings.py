@@ -3,6 +3,7 @@
 import copy
 import difflib
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -278,6 +279,21 @@ def _with_nones(value: Any, annotation: Any) -> Any:
     return value
 
 
+def _refuse_idle_values(circuit: Circuit, settings: Settings) -> None:
+    """A misspelt constant of the user's equations would be a new one, and changing it would do nothing."""
+    texts = [
+        value
+        for name, value in circuit.flat().items()
+        if name.startswith("custom.") and ".values." not in name
+    ]
+    used = set(re.findall(r"\w+", " ".join(text for text in texts if isinstance(text, str))))
+    for name in settings:
+        if (match := re.fullmatch(r"custom\.(\w+)\.values\.(\w+)", name)) and match[2] not in used:
+            known = [other for other in circuit.custom[match[1]].values if other != match[2]]
+            hint = f" {unknown('value', match[2], known)}" if known else ""
+            raise InputError(f"{name} would change nothing, as no custom equation uses it.{hint}")
+
+
 def checked(settings: Settings) -> Experiment:
     settings = dict(settings)
     settings = preset(settings.pop("preset", "default")) | settings
@@ -294,4 +310,5 @@ def checked(settings: Settings) -> Experiment:
             parts[part] = kind(**_with_nones(trees[part], kind))
         except InputError as error:
             raise InputError(f"{'' if part in _BARE else f'{part}.'}{error}") from None
+    _refuse_idle_values(parts["circuit"], settings)
     return Experiment(**parts)

@@ -137,7 +137,13 @@ def sweep(
                     report("runs", kept + len(outcomes))
 
                 report("runs", kept)
-                pool.run_all(lambda key: record_of(missing[key]), keys, keep, lost=unfinished)
+                try:
+                    pool.run_all(lambda key: record_of(missing[key]), keys, keep, lost=unfinished)
+                except KeyboardInterrupt:
+                    if path and records:
+                        gathered()  # in case it was the saving that was interrupted
+                        announce(f"Stopped. {path} holds the finished runs. Run the sweep again to go on.")
+                    raise
                 data = gathered()  # before the cluster closes, which takes a while
         else:
             data = gathered()
