@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,8 @@ def search_rates(
 
     Args:
         presentations: the length of each run. The best rates depend on it.
-        validation: the share of the task's training rows to set aside at random, or other rows, as (x, y).
+        validation: the share of the task's training rows to set aside at random (of a time series, its
+            end), or other rows, as (x, y).
         rates: the values that each rate may take. Left out, 12 from 0.0001 to 1, evenly spaced in log.
         decay_times: the values of t0, None being no decay.
         seeds: a point's score is the mean over these. A point at which any of them fails is never chosen.
@@ -149,15 +151,19 @@ def _values(grid: _Grid, point: _Point) -> dict[str, float | None]:
 
 
 def _with_validation(task: Task, validation: float | tuple[ArrayLike, ArrayLike]) -> Task:
+    kind = "values" if task.classes is None else "labels"
+    like = partial(Task, name=task.name, target_type=kind, step=task.step)
     if isinstance(validation, tuple | list):
-        return Task(task.x, task.y, *validation, name=task.name)
+        return like(task.x, task.y, *validation)
     rows = len(task.x)
     if not (0 < validation < 1 and 0 < round(validation * rows) < rows):
         raise InputError(
             f"validation is {validation}, which does not split {rows} rows in two. Give a share such as 0.2."
         )
     aside = np.random.default_rng(0).permutation(rows) < round(validation * rows)
-    return Task(task.x[~aside], task.y[~aside], task.x[aside], task.y[aside], name=task.name)
+    if task.step is not None:  # neighbours in time are alike, so its last rows are set aside
+        aside = np.sort(aside)
+    return like(task.x[~aside], task.y[~aside], task.x[aside], task.y[aside])
 
 
 def _start(grid: _Grid, circuit: Circuit) -> _Point:

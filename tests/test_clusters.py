@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 from distributed import Client
 
-from bmvr.circuit import Circuit, InputError, SimulationError
+from bmvr.circuit import Circuit, InputError, Result, SimulationError, simulate
 from bmvr.simulations import clusters, datasets, ladder, search_rates
 from bmvr.simulations.cli import main
 from bmvr.simulations.paper import convergence
@@ -114,7 +114,16 @@ def test_a_killed_worker_changes_nothing(cluster, tmp_path, monkeypatch, rng):
         "seeds": 6,
         "task": datasets.load("task.npz"),
     }
-    Path("task.npz").unlink()
+    simulate(
+        Circuit(pyramidal=4, activation="linear"),
+        given["task"],
+        level="equations",
+        presentations=9,
+        out="first.nc",
+    )
+    given["init"] = Result.load("first.nc")
+    for name in ("task.npz", "first.nc"):
+        Path(name).unlink()
     given |= {"presentations": 3000}
     cluster.add_worker("victim")
     cluster.client.wait_for_workers(2, timeout=300)
@@ -148,9 +157,9 @@ def test_the_ladder_the_paper_and_the_rate_search_give_the_same_numbers_there(
     pd.testing.assert_frame_equal(here.trials, there.trials, rtol=1e-9)
     monkeypatch.setattr(convergence, "PRESENTATIONS", 8)
     with open_pool(scheduler=cluster.address) as pool:
-        assert pytest.approx(
-            convergence.trajectory(task)[8].W1
-        ) == convergence.trajectory(task, pool=pool)[8].W1
+        assert (
+            pytest.approx(convergence.trajectory(task)[8].W1) == convergence.trajectory(task, pool=pool)[8].W1
+        )
     options = {"presentations": 100, "seeds": [0], "only": "equations"}
     here, there = (ladder(circuit, few_digits, **options, scheduler=s) for s in (None, cluster.address))
     pd.testing.assert_frame_equal(here.drop(columns="seconds"), there.drop(columns="seconds"))

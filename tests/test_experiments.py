@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import shutil
 import tomllib
 import warnings
 from pathlib import Path
@@ -24,6 +25,7 @@ from bmvr.circuit import (
     Task,
     simulate,
 )
+from bmvr.circuit.engines.equations import EquationsEngine
 from bmvr.circuit.experiment import experiment_text
 from bmvr.circuit.setup import Options
 from bmvr.models import preset
@@ -267,6 +269,21 @@ def test_show_summarises_a_result(bmvr, recorded):
     assert "v_soma" in lines["traces"] and "time 4000" in lines["traces"]
     assert json.loads(bmvr("show run.nc --json")[1]).items() >= recorded.scores.items()
     assert bmvr("show missing.nc")[0] == 2
+
+
+def test_a_checkpoint_is_shown_as_unfinished(bmvr, arrays):
+    def stop(*arguments):
+        shutil.copy("run.nc", "checkpoint.nc")
+        return learn(*arguments)
+
+    learn = EquationsEngine.learn
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(EquationsEngine, "learn", stop)
+        simulate(SMALL, Task(**arrays), out="run.nc", **QUICK)
+    status, out, _ = bmvr("show checkpoint.nc")
+    assert status == 0 and "of 300 presentations. Go on with: bmvr resume checkpoint.nc" in out
+    assert bmvr("show checkpoint.nc --experiment")[1] == Result.load("run.nc").experiment
+    assert "bmvr resume" in bmvr("plot checkpoint.nc")[2]
 
 
 def test_the_overview_draws_what_the_result_holds(recorded):

@@ -189,7 +189,7 @@ def test_another_sweeps_file_is_never_silently_replaced(tmp_path, ran):
         swept(seeds=1, out=out, presentations=500)
     with pytest.raises(InputError, match="other settings or data"):
         sweep(LINEAR, datasets.low_rank(6, 4, 2, samples=200, seed=1), seeds=1, out=out, workers=0, **QUICK)
-    with pytest.raises(InputError, match="Another sweep is writing"):
+    with pytest.raises(InputError, match="Another run is writing"):
         swept(seeds=1, out=out, announce=lambda message: swept(seeds=2, out=out))
     assert out.read_bytes() == before
     with xr.open_datatree(out) as tree:

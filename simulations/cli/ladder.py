@@ -84,8 +84,8 @@ def ladder(
     from matplotlib.figure import Figure
 
     from ...circuit import Circuit
-    from ...circuit.files import check_writable, written_whole
-    from .. import plot, rungs
+    from ...circuit.files import check_writable
+    from .. import export, plot, rungs
     from ..experiments.reading import Document
     from ..experiments.running import Planner
     from ..plot import style
@@ -111,8 +111,7 @@ def ladder(
         progress=True,
     )
     _print(table)
-    with written_whole(numbers) as partial:
-        table.to_csv(partial, index=False)
+    export.to_csv(table, numbers, overwrite=overwrite)
     figure = Figure(figsize=ladder_size(table), layout="constrained")
     plot.ladder(table, figure.add_subplot())
     cells = f"{pyramidal} pyramidal ({activation}) and {circuit.sst_count} SST cells"

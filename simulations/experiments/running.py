@@ -58,9 +58,7 @@ class Run:
 
     def setup(self) -> Setup:
         """What would be chosen for the run. It raises if the run makes no sense."""
-        return prepare(
-            self.circuit, self.task, self.options, getattr(self.init, "weights", self.init), self.second_task
-        )
+        return prepare(self.circuit, self.task, self.options, self.init, self.second_task)
 
     def simulate(self, **more: Any) -> Result:
         given = {"record": self.record, "second_task": self.second_task, "init": self.init}

@@ -5,6 +5,7 @@ from .costs import ladder
 from .diagrams import microcircuit, network
 from .learning import comparison, plateau, weight_changes
 from .overview import overview
+from .ranks import rank_curve
 from .sweeps import sweep, sweep_lines, sweep_map
 from .traces import traces
 from .weights import distance_to_optimum, principal_angles, q_against_r
@@ -22,6 +23,7 @@ __all__ = [
     "plateau",
     "principal_angles",
     "q_against_r",
+    "rank_curve",
     "sweep",
     "sweep_lines",
     "sweep_map",

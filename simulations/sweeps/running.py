@@ -2,18 +2,17 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from ...circuit import Circuit, Task
 from ...circuit.experiment import as_toml
-from ...circuit.files import check_writable
+from ...circuit.files import check_writable, claimed
 from ...circuit.progress import progress_bar
 from ...models.errors import BMVRWarning, InputError
 from ..experiments.attempt import unfinished
@@ -25,19 +24,6 @@ from . import store
 from .design import design
 from .plan import Plan, plan
 from .table import FINAL, SCORED, Record, data_set, record_of
-
-
-@contextmanager
-def _alone_in(path: Path) -> Iterator[None]:
-    """Two sweeps with one file would each drop the other's runs."""
-    try:
-        held = FileLock(path.with_name(f".{path.name}.lock")).acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"Another sweep is writing {path}. Wait for it, or choose another name.") from None
-    except (OSError, NotImplementedError):  # a file system with no locks
-        held = nullcontext()
-    with held:
-        yield
 
 
 def _earlier(path: Path, planned: Plan, planner: Planner) -> dict[str, Record]:
@@ -105,7 +91,7 @@ def sweep(
         designed = design(document.tables.get("sweep", {}), given)
         planned = plan(planner, settings, designed)
 
-    with _alone_in(path) if path else nullcontext():
+    with claimed(path, overwrite=True) if path else nullcontext():
         records = _earlier(path, planned, planner) if path and path.exists() and not overwrite else {}
         for doubt in planner.doubts:
             warnings.warn(doubt, BMVRWarning, stacklevel=2)
