@@ -161,7 +161,9 @@ class Task:
 
 
 def is_whole(values: np.ndarray) -> bool:
-    return values.dtype.kind in "biu" or bool(((values == values.round()) & (abs(values) < 2.0**53)).all())
+    return values.dtype.kind in "biu" or bool(
+        ((values == values.round()) & (abs(values) < np.float64(2**53))).all()
+    )
 
 
 @lru_cache(maxsize=1 << 16)

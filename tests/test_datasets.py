@@ -139,6 +139,7 @@ def test_a_time_series_is_held_out_in_blocks(options):
         ({}, {"step": 0.1}, "step must be one value in ms"),
         ({}, {"sheet": "a"}, "Only a workbook"),
         ({"y": np.arange(100) // 10}, {"hold_out_by": "blocks"}, "class 2 lies in a held-out block"),
+        ({"y": np.arange(100)}, {}, "class of its own.*--target-type values"),
         ({"x_test": ROWS, "y_test": ROWS}, {"hold_out": 0.1}, "own test set"),
     ],
 )

@@ -127,7 +127,7 @@ def _sheet_rows(sheet: Any, budget: Budget) -> Iterator[Row]:
         budget.spend(_CELL_BYTES * len(values), f"the sheet's first {number} rows")
         if number > _EXCEL_ROWS:
             raise ValueError("it has more rows than Excel allows")
-        if cells := _trimmed([_cell(value) for value in values]):
+        if values.count(None) < len(values) and (cells := _trimmed([_cell(value) for value in values])):
             yield Row(number, cells)
 
 

@@ -56,6 +56,10 @@ def choose(task: Task, how: HoldOut) -> tuple[np.ndarray | None, str]:
         )
     if share is None and rows < _FEWEST_ROWS:
         return None, f"With only {rows} rows, nothing is held out and there is no test score."
+    if task.classes is not None and len(task.classes) == rows:
+        raise InputError(
+            "Every row has a class of its own. If the targets are amounts, use --target-type values."
+        )
     share = share or _SHARE
     if (how.hold_out_by or ("blocks" if task.step else "random")) == "blocks":
         held = in_blocks(rows, share, seed)

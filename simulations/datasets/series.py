@@ -111,6 +111,8 @@ def checked(name: str, value: Any) -> Any:
     """Spikes or a Signal of plain arrays, or else the value as it is: a row for each step."""
     value = _from_neo(value)
     if isinstance(value, Spikes):
+        if not np.iterable(value.trains):
+            raise InputError(f"The {name} hold no spike trains. Give a vector of times for each cell.")
         trains = [_times(f"Spike train {i} of the {name}", train) for i, train in enumerate(value.trains)]
         if not any(map(len, trains)):
             raise InputError(f"There are no spikes in the {name}. Give a vector of times for each cell.")
