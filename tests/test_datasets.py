@@ -201,3 +201,5 @@ def test_dense_features_in_wild_units_are_learned():
     assert "constant" in task.notes[-1]
     result = simulate(Circuit(pyramidal=16), task, level="equations", presentations=10_000)
     assert result.scores["test_accuracy"] > 0.9
+    spreads = (task.x / result["scaling"].x_scale.to_numpy()).std(axis=0)
+    np.testing.assert_allclose(spreads, [1] * 13 + [0], atol=0.1)

@@ -103,6 +103,12 @@ def test_the_rank_curve_is_cross_validated_reduced_rank_regression():
     np.testing.assert_allclose(learned["mean"], curve["mean"].sel(rank=[0, 1, 3]), atol=0.03)
 
 
+def test_a_gain_within_one_standard_error_earns_no_rank(rng):
+    x = rng.normal(size=(1000, 2))
+    curve = rank_curve(Task(x, np.c_[x[:, 0] + rng.normal(size=1000), 0.05 * x[:, 1]]))
+    assert (curve.best, curve.chosen) == (2, 1)
+
+
 def test_noise_has_rank_zero_and_sorted_labels_get_random_folds(rng):
     assert rank_curve(Task(rng.normal(size=(300, 10)), rng.normal(size=(300, 5)))).chosen == 0
     iris = Task(*load_iris(return_X_y=True))

@@ -17,7 +17,7 @@ def new_file(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
     path = Path(path)
     check_writable(path, overwrite)
     try:
-        with written_whole(path) as partial, partial.open("wb") as stream:
+        with written_whole(path, overwrite) as partial, partial.open("wb") as stream:
             yield stream
     except OSError as error:
         raise SimulationError(f"Could not write {path}: {error.strerror}. Save it elsewhere.") from None
