@@ -77,6 +77,8 @@ class DaskPool(Pool):
                 futures.append(client.submit(work, packed, cloudpickle.dumps(job), key=key, priority=-index))
                 futures[-1].add_done_callback(lambda done, i=index: ended.put((i, partial(_outcome, done))))
             yield
+        except CancelledError:
+            raise SimulationError(_GONE) from None
         finally:
             for future in (*futures, packed):
                 future.release()
@@ -180,10 +182,13 @@ def on_slurm(slurm: Slurm) -> Iterator[Pool]:
 
     listening = {"dashboard": False, "dashboard_address": STATUS_PAGES}
     listening |= {"host": slurm.host} if slurm.host else {}
+    arguments = slurm.job_arguments() | {
+        "job_cls": Job,
+        "scheduler_options": listening,
+        "silence_logs": "critical",
+    }
     try:
-        cluster: Any = SLURMCluster(
-            job_cls=Job, scheduler_options=listening, silence_logs="critical", **slurm.job_arguments()
-        )
+        cluster: Any = SLURMCluster(**arguments)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"[sweep.slurm] cannot start its scheduler: {error}. Check interface and host."
