@@ -27,7 +27,8 @@ again = Result.load(out) if out else None
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print(peak / 1e6, result.tree.nbytes / 1e6)
 """
-LENGTHS = {"equations": 1_500_000, "rate": 150_000, "dynamic": 6000, "spiking": 10_000, "cortical": 10_000}
+SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT)
+LENGTHS = {"equations": 500_000, "rate": 80_000, "dynamic": 4000, "spiking": 6000, "cortical": 6000}
 
 
 def memory(folder: Path) -> None:
@@ -62,7 +63,7 @@ def kills(folder: Path) -> None:
     for level, count in LENGTHS.items():
         whole, broken = folder / f"{level}-whole.nc", folder / f"{level}.nc"
         start = [*BMVR, "run", "--level", level, "--sst", "16", "--presentations", str(count)]
-        start += ["--set", "record.variables=activity", "--set", "record.start=-5000", "--out"]
+        start += ["--set", "record.variables=activity", "--set", "record.start=-3000", "--out"]
         subprocess.run([*start, whole], check=True, **quiet)
         stops = 0
         while True:
@@ -71,8 +72,9 @@ def kills(folder: Path) -> None:
             run = subprocess.Popen(command, env=environment, **quiet)
             while run.poll() is None and (broken.exists() and broken.stat().st_mtime_ns) == before:
                 time.sleep(0.01)
-            time.sleep(rng.uniform(0, 2))
-            run.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
+            time.sleep(rng.uniform(0, 1.5))
+            if stops < len(SIGNALS):
+                run.send_signal(SIGNALS[stops])
             if run.wait() == 0:
                 break
             assert run.returncode not in (1, 2), command

@@ -216,6 +216,11 @@ class Result:
         return self._json("tasks")[0]
 
     @property
+    def second_task(self) -> dict[str, Any] | None:
+        """The same for the task that a manipulation switched to, if any."""
+        return next(iter(self._json("tasks")[1:]), None)
+
+    @property
     def experiment(self) -> str:
         """The experiment file that repeats the run, as TOML."""
         return self.tree.attrs["experiment"]

@@ -20,7 +20,7 @@ from .task import Task
 
 
 def _check_data(saved: Result, *tasks: Task | None) -> None:
-    stored = saved._json("tasks")
+    stored = [facts for facts in (saved.task, saved.second_task) if facts]
     if len(stored) < len(tasks) and tasks[-1] is not None:
         raise InputError("This run had no second task. Leave second_task out.")
     for facts, task, name, option in zip(

@@ -1,8 +1,11 @@
 """Carry a run through from wherever it stands, and put its result together."""
 
+import inspect
+import itertools
 import json
 import platform
 import tempfile
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
@@ -56,7 +59,12 @@ class Run:
     def warn(self, message: str) -> None:
         if message not in self.doubts:
             self.doubts.append(message)
-            warnings.warn(message, BMVRWarning, stacklevel=4)
+            frames = (
+                frame.f_globals.get("__package__")
+                for frame, _ in traceback.walk_stack(inspect.currentframe())
+            )
+            ours = sum(1 for _ in itertools.takewhile(lambda package: package == __package__, frames))
+            warnings.warn(message, BMVRWarning, stacklevel=ours + 1)  # at the caller's line
 
     def _attributes(self, now: Progress, scores: dict[str, float]) -> dict[str, Any]:
         setup = self.setup
@@ -109,6 +117,7 @@ class Run:
         for doubt in (*now.outcomes, *health.doubts_after(setup, scores, list(curve.values()))):
             self.warn(doubt)
 
+        always = [name for name in curve[0] if all(name in point for point in curve.values())]
         root = weight_group(engine.weights(now.state))
         root.attrs = {"status": "finished"} | self._attributes(now, scores)
         root.attrs |= {"outcome": " ".join(now.outcomes)} if now.outcomes else {}
@@ -117,7 +126,7 @@ class Run:
             "start": weight_group(engine.weights(engine.start)),
             "scaling": scaling_group(setup.scaling),
             "curve": xr.Dataset(
-                {name: ("presentation", [point[name] for point in curve.values()]) for name in curve[0]},
+                {name: ("presentation", [point[name] for point in curve.values()]) for name in always},
                 {"presentation": list(curve)},
             ),
         }

@@ -182,6 +182,8 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
         raise InputError(
             f"second_task needs the first one's inputs and targets or classes: {second!r} is unlike {task!r}."
         )
+    if (second.x_test is None) != (task.x_test is None):
+        raise InputError("Only one of the two tasks has held-out rows. Hold rows out of both, or of neither.")
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
     data = Moments(setup.scaling.inputs(second.x), setup.scaling.targets(second.y))
     _check_data(setup.circuit, data)

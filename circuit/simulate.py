@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from typing import Literal
+from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
@@ -75,7 +75,7 @@ def simulate(
         order=order,
         backend=backend,
         precision=precision,
-        manipulations=manipulations,
+        manipulations=cast(Any, manipulations),  # Options checks it, and makes it a tuple
         sham=sham,
     )
     path, record = None if out is None else resolved(out), record or Recording()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from bmvr.circuit import Circuit, InputError, Result, Task, simulate
+from bmvr.circuit import Circuit, InputError, Recording, Result, Task, simulate
 
 
 def test_a_result_survives_its_file(recorded, tmp_path):
@@ -31,6 +31,13 @@ def test_labels_come_back_as_given(classes, tmp_path, rng):
     task = Task(x[:150], y[:150], x[150:], y[150:])
     simulate(Circuit(pyramidal=8), task, level="equations", presentations=5000).save(tmp_path / "run.nc")
     assert (Result.load(tmp_path / "run.nc")["held_out"].predicted.values == y[150:]).mean() > 0.8
+
+
+def test_empty_recordings_survive_their_file(circuit, few_digits, tmp_path):
+    record = Recording(variables=["spikes", "v_sst", "activity"], sst=[], curve_points=1)
+    result = simulate(circuit, few_digits, presentations=2, record=record, out=tmp_path / "run.nc")
+    assert result["spikes_sst"].sizes["spike"] == 0
+    assert Result.load(tmp_path / "run.nc").tree.identical(result.tree)
 
 
 def test_an_existing_file_is_replaced_only_on_request(recorded, tmp_path):

@@ -33,6 +33,7 @@ from bmvr.circuit import (
 from bmvr.circuit.engines.equations import EquationsEngine
 from bmvr.simulations import datasets
 from bmvr.simulations.cli import main
+from bmvr.simulations.experiments import run_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
@@ -118,7 +119,7 @@ def test_a_resumed_run_is_the_unbroken_one(level, circuit, few_digits, stop_at, 
         "presentations": 150,
         "record": Recording(variables=variables, start=20, stop=90, weights_every=33, curve_points=2),
         "init": {"W2": rng.uniform(0, 0.05, (10, 64))},
-        "second_task": Task(few_digits.x[::-1], few_digits.y),
+        "second_task": Task(few_digits.x[::-1], few_digits.y, few_digits.x_test, few_digits.y_test),
         "manipulations": [Manipulation(kind="switch_task", start=45, stop=75)],
     }
     unbroken = simulate(circuit, few_digits, **options)
@@ -349,6 +350,16 @@ def test_moved_or_changed_data_are_caught(task, stop_at, tmp_path, capsys):
     assert path.read_bytes() == before
 
 
+def test_a_pair_of_npy_files_can_move_together(task, tmp_path, capsys):
+    (old := tmp_path / "old").mkdir()
+    np.save(old / "x.npy", task.x)
+    np.save(old / "y.npy", task.y)
+    stored = datasets.load(old / "x.npy", target=[str(old / "y.npy")])
+    simulate(SMALL, stored, level="equations", presentations=50, out=tmp_path / "run.nc")
+    new = old.rename(tmp_path / "new")
+    assert cli(capsys, "resume", tmp_path / "run.nc", "--presentations", 5, "--data", new / "x.npy")[0] == 0
+
+
 @pytest.mark.parametrize("level", ["equations", "rate"])
 def test_learning_more_matches_one_longer_run(level, task):
     rates = {"eta_basal": 0.01, "eta_tuft": 0.01, "eta_sst": 0.01, "t0": 100}
@@ -373,6 +384,17 @@ def test_learning_goes_on_into_and_out_of_dales_law(circuit, few_digits):
     for result in (again, back):
         xr.testing.assert_allclose(result["start"], cortex.weights, atol=1e-12)
     assert not back.circuit.synapses.dale and not back.circuit.plasticity.tied
+
+
+def test_further_learning_can_itself_be_resumed_and_repeated(task, stop_at, tmp_path):
+    linear = SMALL.replace(activation="linear")
+    first = simulate(linear, task, level="equations", presentations=130, out=tmp_path / "first.nc")
+    unbroken = resume(first, task, presentations=300)
+    stop_at(100)
+    with pytest.raises(KeyboardInterrupt):
+        resume(first, task, presentations=300, out=tmp_path / "more.nc")
+    assert_same(resume(tmp_path / "more.nc", task), unbroken)
+    assert_same(run_experiment(unbroken, task=task), unbroken)
 
 
 def test_a_result_to_start_from_brings_its_scaling(task):

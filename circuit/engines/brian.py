@@ -176,6 +176,3 @@ class BrianEngine(BrianResponder):
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
         x, y = self._setup.samples(start, stop)
         return self._run(state, x, y, start, self._switches(watch) if watch else {})
-
-
-_starting_state = starting_state

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class EquationsEngine:
         try:
             advance(w.copy(), np.zeros(1, np.int64), 0)  # compile now, outside the timed loop
         except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
-            kernel._run.recompile()
+            cast(Any, kernel._run).recompile()
             advance(w.copy(), np.zeros(1, np.int64), 0)
 
     def _reference(self, w: Weights, rows: np.ndarray, first: int) -> list[Activity]:

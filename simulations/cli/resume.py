@@ -19,7 +19,12 @@ def _task(facts: dict[str, Any], moved_to: str | None, option: str) -> "Task":
     from .. import datasets
 
     if moved_to is not None:
-        return datasets.load(**(facts["source"] or {}) | {"source": moved_to})
+        arguments: dict[str, Any] = (facts["source"] or {}) | {"source": moved_to}
+        if Path(moved_to).suffix.lower() == ".npy" and arguments.get("target"):
+            # The targets are files of their own, which will have moved along.
+            beside = {name: Path(moved_to).parent / Path(name).name for name in arguments["target"]}
+            arguments["target"] = [str(new) if new.is_file() else old for old, new in beside.items()]
+        return datasets.load(**arguments)
     if facts["source"] is None:
         raise InputError(
             f"The task {facts['name']!r} was made in memory. Give it to resume() in Python, or save it as an "
@@ -59,7 +64,7 @@ def resume(
             "has saved nothing: start it again."
         )
     saved, further = circuit.Result.load(file), presentations is not None or level is not None
-    stored, options = saved._json("tasks"), saved.options
+    stored, options = [facts for facts in (saved.task, saved.second_task) if facts], saved.options
     if not saved.finished:
         note = f"Going on from presentation {saved.scores['presentations']} of {options['presentations']}."
     elif further:
@@ -77,7 +82,7 @@ def resume(
     changes: dict[str, Any] = {"presentations": presentations, "level": level, "backend": backend}
     result = circuit.resume(saved, *tasks, **changes, out=out, overwrite=overwrite, progress=True)
     if as_json:
-        notes = [note for facts in result._json("tasks") for note in facts["notes"]]
+        notes = [note for facts in (result.task, result.second_task) if facts for note in facts["notes"]]
         typer.echo(json.dumps(result.scores | {"warnings": result.warnings, "notes": notes}))
     else:
         print_scores(result.scores)

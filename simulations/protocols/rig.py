@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...circuit import Circuit, InputError, SimulationError, Task
-from ...circuit.engines.brian import _starting_state, blueprint_for
+from ...circuit.engines.brian import blueprint_for, starting_state
 from ...circuit.engines.runtime import RuntimeProgram
 from ...circuit.schedule import Schedule
 from ...circuit.setup import Options, Setup, prepare
@@ -151,9 +151,9 @@ class Rig:
         sized = replace(_sized(setup, W1, W2, Q, sst), schedule=Schedule(effects=tuple(effects)))
         blueprint = with_stimulators(blueprint_for(sized.design), stimulated)
         blueprint = with_epsp(blueprint) if epsp else blueprint
-        self.start = _starting_state(sized, 1)
+        self.start = starting_state(sized, 1)
         # With variability.spread, every copy is still the same cell.
-        for name, value in _starting_state(_sized(setup, W1[:1], 0, 0, 1), 1).items():
+        for name, value in starting_state(_sized(setup, W1[:1], 0, 0, 1), 1).items():
             group, variable = name.split(".")
             if group in ("pyramidal", "sst") and variable.startswith(("v_", "C_", "g_", "tau_")):
                 self.start[name] = value
