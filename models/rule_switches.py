@@ -8,7 +8,7 @@ from scipy.special import expit
 from . import wiring
 from .blueprint import Blueprint, State, constants, in_group, lines
 from .microcircuit import Microcircuit
-from .switch import Switch, declaring, including, population, projection, rewriting
+from .switch import Switch, appending, declaring, including, population, projection, rewriting
 
 _BMVR = next(c.rule for c in wiring.CONNECTIONS if c.weights == "W1")
 _PROCESSES = ("potentiation", "depression")
@@ -21,7 +21,9 @@ def _is_milstein(circuit: Microcircuit) -> bool:
 def _with_instructive_trace(blueprint: Blueprint, drive: str) -> Blueprint:
     trace = f"dinstructive/dt = ({drive} - instructive) / tau_instructive : 1"
     cells = declaring(population(blueprint, "pyramidal"), trace, constants(second="tau_instructive"))
-    return including(blueprint, cells)
+    # This keeps the trace from sinking into slow denormal numbers.
+    forget = "instructive *= int(abs(instructive) > 1e-100)"
+    return including(blueprint, appending(cells, wiring.CYCLE.name, forget))
 
 
 def _instructive(blueprint: Blueprint) -> Blueprint:

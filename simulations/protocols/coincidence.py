@@ -51,7 +51,7 @@ class _Cell:
 
     def __init__(self, setup: Setup) -> None:
         silent = {"soma.baseline": "0 Hz", "sst_cell.baseline": "0 Hz", "sst_cell.bias": 0}
-        self.setup = replace(setup, circuit=setup.circuit.replace(silent))
+        self.setup = replace(setup, circuit=setup.circuit.replace(silent | {"variability.noise": "0 mV"}))
         self.circuit = self.setup.circuit
         self.start = settling_steps(self.circuit)
         self.onset = self.start + steps_in(self.circuit, _BEFORE)
@@ -99,9 +99,7 @@ class _Cell:
 
 
 def _least(values: np.ndarray, succeeds: np.ndarray) -> float | None:
-    """The least value that succeeds, and then again at the next: once may be noise."""
-    twice = succeeds & np.append(succeeds[1:], True)
-    return float(values[twice.argmax()]) if twice.any() else None
+    return float(values[succeeds.argmax()]) if succeeds.any() else None
 
 
 def bac(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
@@ -122,12 +120,12 @@ def bac(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     delay = float(_DELAYS_MS[best]) if paired else 0.0
     peak = (paired * alone) ** 0.5 if paired and alone else paired or _USUAL_PA
 
-    # The spike alone and the input alone, the pair under growing inhibition, and then the trains.
-    pairs, trains = slice(2, 2 + len(_INHIBITION_PA)), slice(2 + len(_INHIBITION_PA), None)
+    # The spike alone and the input alone, the pair under growing inhibition, the trains, and nothing.
+    pairs, trains = slice(2, 2 + len(_INHIBITION_PA)), slice(2 + len(_INHIBITION_PA), -1)
     conditions = [(0, 1, delay, 1, 0), (peak, 0, 0, 1, 0)]
     conditions += [(peak, 1, delay, 1, inhibition) for inhibition in _INHIBITION_PA]
     conditions += [(0, _TRAIN_SPIKES, 0, hz, 0) for hz in _FREQUENCIES_HZ]
-    seen = cell.respond(*np.transpose(conditions))
+    seen = cell.respond(*np.transpose([*conditions, (0, 0, 0, 1, 0)]))
     counts, is_spike = np.array([len(times) for times in seen.spikes]), seen.is_calcium_spike
     veto = _least(_INHIBITION_PA, ~is_spike[pairs]) if is_spike[2] else None
     # Shown, and counted, well past the veto's threshold.
@@ -161,6 +159,11 @@ def bac(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
         "veto_pa": veto,
         "vetoed_spikes": None if veto is None else int(counts[vetoed]),
     }
+    if counts[-1] or seen.width[-1]:
+        summary = dict.fromkeys(summary)
+        notes = ["The cell is active with no stimulus. Lower soma.bias or plateau.calcium_current."]
+    if setup.circuit.variability.noise:
+        notes.append("Thresholds need a quiet cell, so variability.noise was left out.")
 
     shown, pA, ms, mV = [0, 1, 2, vetoed], {"units": "pA"}, {"units": "ms"}, {"units": "mV"}
     time = ((np.arange(cell.start, cell.stop) - cell.onset) * cell.step_ms).round(6)

@@ -17,6 +17,8 @@ from .rig import Rig, dissect, settling_steps, steady, steps_in
 
 _LEVELS = np.linspace(0, 1, 5)
 _PRESENTATIONS = 20
+# All-or-none plateaus come at random, so each condition is then averaged over this many cells.
+_COPIES = 50
 # At this x the input's spikes do not keep step with the updates. At this u the cell's gate stays open.
 _X, _U = 0.77, 0.6
 # A rate at which learning leaves the cell's firing as it was.
@@ -27,7 +29,8 @@ _KINDS = ("current", "shunting")
 def _changes(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     """The change of W1 for each a and Qn, and what the equations give at the SST cell's measured n."""
     model, rule = setup.circuit, setup.circuit.plasticity
-    a, Q = (grid.ravel() for grid in np.meshgrid(_LEVELS, _LEVELS, indexing="ij"))
+    copies = _COPIES if model.plateau.all_or_none else 1
+    a, Q = (grid.repeat(copies) for grid in np.meshgrid(_LEVELS, _LEVELS, indexing="ij"))
     traces = (rule.tau_eligibility or rule.tau_trace, rule.tau_instructive, model.tuft.tau_calcium)
     traces += (model.tuft.tau_excitation, model.tuft.tau_inhibition)
     settling = settling_steps(model) + steps_in(model, 5 * max(float(tau or 0) for tau in traces))
@@ -46,8 +49,8 @@ def _changes(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     mean = (before["sst.nbar"] + after["sst.nbar"]) / 2
     n = hertz * after["sst.per_spike"] - after["sst.baseline"] - mean
     rates = (rule.eta_basal or 0) / (1 + (first + np.arange(_PRESENTATIONS)) / (rule.t0 or math.inf))
-    shape = len(_LEVELS), len(_LEVELS)
-    return change.reshape(shape), (rates.sum() * (a - Q * n) * _X).reshape(shape)
+    shape = len(_LEVELS), len(_LEVELS), copies
+    return change.reshape(shape).mean(axis=2), (rates.sum() * (a - Q * n) * _X).reshape(shape).mean(axis=2)
 
 
 def plasticity(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:

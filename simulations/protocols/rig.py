@@ -24,8 +24,9 @@ from ...models.switch import declaring, including, operating, population, with_t
 
 # Limits on a protocol's time, and on its recordings' memory.
 _MOST_STEPS, _MOST_SAMPLES = 500_000, 100_000_000
-# The synapses under study exist, and an input is one fibre.
-_WIRING = {f"synapses.{name}_connectivity": 1 for name in ("basal", "tuft", "sst")} | {"input_fibres": 1}
+# The synapses under study exist, an input is one fibre, and no pool of interneurons links the copies.
+_WIRING = {f"synapses.{name}_connectivity": 1 for name in ("basal", "tuft", "sst")}
+_WIRING |= {"input_fibres": 1, "synapses.sst_inhibition": 0}
 # What it takes to make a cell or a fibre fire now: the least charge that reaches threshold.
 _FIRE = {
     "pyramidal": "v_soma += due * clip(v_threshold + uvolt - v_soma, 0 * volt, inf * volt)",

@@ -63,7 +63,7 @@ def btsp(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     tail = steps_in(model, 6 / (1 / eligibility + 1 / instructive)) + model.cycle_steps
 
     W1 = np.outer(_SHARES * (rule.weight_max - 1) * (rule.weight_unit or 0.5), np.ones(len(offsets)))
-    size = np.full(len(W1), plateau.amplitude or 1)
+    size = np.full(len(W1), rule.plateau_gain * (plateau.amplitude or 1))
     evoked = steady("pyramidal", "evoked", size, onset, 1 if plateau.all_or_none else lasts)
     stop = onset + int(offsets[-1]) + lead + tail
     rig = Rig(setup, W1, stop, effects=[evoked], stimulated=["inputs"])
