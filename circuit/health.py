@@ -14,6 +14,8 @@ from .setup import Setup
 _EXPLODED = 1e12
 # A cell that averages this share of the rate that its refractory period allows has run away.
 _SATURATED = 0.8
+# The rules see only z less its mean, so the odd cell's mean can drift that high while the rest learn on.
+_STRAY = 0.01
 # Rates are judged over at least this many presentations.
 _FEWEST = 50
 # An objective this many times that of the start, and of predicting zero, has diverged.
@@ -123,7 +125,7 @@ def check_firing(setup: Setup, before: State, after: State, start: int, stop: in
     for name, cell in (("pyramidal", setup.circuit.soma), ("sst", setup.circuit.sst_cell)):
         if name == "sst" and _sst_is_idle(setup):
             continue
-        if rates[name].max() * float(cell.refractory) > _SATURATED:
+        if (rates[name] * float(cell.refractory) > _SATURATED).mean() > _STRAY:
             fastest = f"{name} cell {rates[name].argmax()} fired at {rates[name].max():.0f} Hz"
             raise _diverged(setup, f"{when}: {fastest}, near its limit", stop)
     # With the rows in their given order, a long quiet stretch may just be the data.
