@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from ..models.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from . import analysis, datasets, plot, protocols
+    from . import analysis, datasets, export, plot, protocols
     from .analysis import compare
     from .experiments import run_experiment
+    from .ranks import rank_curve
     from .rate_search import search_rates
     from .rungs import ladder
     from .sweeps import sweep
@@ -16,9 +17,11 @@ __all__ = [
     "analysis",
     "compare",
     "datasets",
+    "export",
     "ladder",
     "plot",
     "protocols",
+    "rank_curve",
     "run_experiment",
     "search_rates",
     "sweep",
@@ -27,5 +30,5 @@ __getattr__ = on_first_use(
     __name__,
     {name: name for name in __all__}
     | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"}
-    | {"run_experiment": "experiments", "sweep": "sweeps"},
+    | {"rank_curve": "ranks", "run_experiment": "experiments", "sweep": "sweeps"},
 )

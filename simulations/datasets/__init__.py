@@ -1,8 +1,19 @@
 """Tasks by name, from a file, or from arrays, data frames and spike trains."""
 
+from .behaviour import linear_track, reversal
 from .builtin import low_rank
 from .loading import binned, load, time_series
 from .predicting import load_inputs
 from .series import Signal, Spikes
 
-__all__ = ["Signal", "Spikes", "binned", "load", "load_inputs", "low_rank", "time_series"]
+__all__ = [
+    "Signal",
+    "Spikes",
+    "binned",
+    "linear_track",
+    "load",
+    "load_inputs",
+    "low_rank",
+    "reversal",
+    "time_series",
+]

@@ -11,6 +11,7 @@ from ...circuit import Task
 from ...circuit.task import TargetType, real_matrix
 from ...models.errors import InputError, unknown
 from . import formats, images, layout, npz, nwb, series
+from .behaviour import linear_track, reversal
 from .builtin import digits, low_rank
 from .guards import reading
 from .holding_out import HoldOut
@@ -20,7 +21,13 @@ from .variables import Variables
 if TYPE_CHECKING:
     import pandas as pd
 
-_BUILT_IN = {"digits": digits, "low-rank": low_rank}
+_BUILT_IN = {
+    "digits": digits,
+    "low-rank": low_rank,
+    "linear-track": linear_track,
+    "reversal": reversal,
+    "reversed": lambda: reversal(reversed=True),
+}
 NAMES = (*_BUILT_IN, *images.NAMES)
 Names = Sequence[str] | str
 
@@ -46,8 +53,9 @@ def load(
     """A task, whose `notes` say what was decided in reading it.
 
     Args:
-        source: "digits", "low-rank", "mnist", "fashion-mnist", "cifar10" or "cifar100"; a .csv, .tsv,
-            .xlsx, .npz, .npy, .mat or .nwb file; a data frame; or a dictionary of arrays.
+        source: "digits", "low-rank", "linear-track", "reversal", "reversed", "mnist", "fashion-mnist",
+            "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat or .nwb file; a data frame; or a
+            dictionary of arrays.
         split: for the image sets. "paper" learns on the 10,000 test images and tests on the first
             50,000 training images; "test-only" learns on them and holds nothing out.
         inputs, target: a table's columns (the inputs default to all others), variables (x and y by

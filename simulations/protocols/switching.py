@@ -50,7 +50,9 @@ def reversal(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     cancelled = np.array([_cancelled(result) for result in results])
     plateau = results[0].circuit.plateau
     # The teacher's own synapses change too, so this is what shows that inhibition is the cause.
-    alone = ((_by_block(results[0], "a") - plateau.threshold) / plateau.amplitude).clip(0, 1).mean(axis=(1, 2))
+    alone = (
+        ((_by_block(results[0], "a") - plateau.threshold) / plateau.amplitude).clip(0, 1).mean(axis=(1, 2))
+    )
     data = xr.Dataset(
         {
             "uninhibited_fraction": ("trial", alone, {"units": "1"}),
@@ -77,7 +79,13 @@ def _draw(data: xr.Dataset, axes: Sequence[Axes]) -> None:
     for run, colour in (("sham", style.CONTROL), ("reversed", style.PLATEAU)):
         plateaus.plot(data["trial"], 100 * data["plateau_fraction"].sel(run=run), color=colour, label=run)
         teacher.plot(data["trial"], 100 * data["cancelled"].sel(run=run), color=colour)
-    plateaus.plot(data["trial"], 100 * data["uninhibited_fraction"], "--", color=style.TUFT, label="were there no inhibition")
+    plateaus.plot(
+        data["trial"],
+        100 * data["uninhibited_fraction"],
+        "--",
+        color=style.TUFT,
+        label="were there no inhibition",
+    )
     plateaus.legend(frameon=False, fontsize="small")
     plateaus.set_ylabel("A cell's trials with a plateau (%)")
     plateaus.set_ylim(bottom=0)

@@ -27,7 +27,11 @@ def _rate_maps(result: Result, rows: int) -> xr.DataArray:
     bins = (spikes["time"].to_numpy() * 1e-3 * _BINS / lap + 1e-9).astype(int)
     counts = np.zeros((cells, laps * _BINS))
     np.add.at(counts, (spikes["cell"].to_numpy(), bins), 1)
-    coords = {"cell": np.arange(cells), "lap": np.arange(1, laps + 1), "place": (np.arange(_BINS) + 0.5) / _BINS}
+    coords = {
+        "cell": np.arange(cells),
+        "lap": np.arange(1, laps + 1),
+        "place": (np.arange(_BINS) + 0.5) / _BINS,
+    }
     return xr.DataArray(counts.reshape(cells, laps, _BINS) * _BINS / lap, coords, attrs={"units": "Hz"})
 
 
@@ -43,7 +47,11 @@ def field(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     circuit = in_vivo(circuit, "ca1", usual).replace({"plasticity.freeze": ("tuft", "sst")})
     learned = _QUIET_LAPS + _INDUCTION_LAPS
     evoke = Manipulation(
-        kind="evoke_plateau", start=_QUIET_LAPS * rows + rows // 2, every=rows, times=_INDUCTION_LAPS, cells=(0,)
+        kind="evoke_plateau",
+        start=_QUIET_LAPS * rows + rows // 2,
+        every=rows,
+        times=_INDUCTION_LAPS,
+        cells=(0,),
     )
     result = simulate(
         circuit,
@@ -67,7 +75,9 @@ def field(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
         "centre_s": lap * (np.average(probe["place"], weights=probe) - 0.5) if has_field else None,
     }
     weights = ("input_place", result.weights["W1"].to_numpy()[0], {"units": "W1"})
-    data = xr.Dataset({"rate": rate, "weight": weights}, {"input_place": (np.arange(task.inputs) + 0.5) / task.inputs})
+    data = xr.Dataset(
+        {"rate": rate, "weight": weights}, {"input_place": (np.arange(task.inputs) + 0.5) / task.inputs}
+    )
     return Measurement("field", result, summary, data, Panels(_draw_field, 1, 2), notes)
 
 
@@ -123,7 +133,11 @@ def _field_places(rate: xr.DataArray) -> np.ndarray:
 
 
 def _draw_reward(data: xr.Dataset, axes: Sequence[Axes]) -> None:
-    titles = {"before": "Before", "rewarded": "After laps with a teacher", "unrewarded": "After laps with none"}
+    titles = {
+        "before": "Before",
+        "rewarded": "After laps with a teacher",
+        "unrewarded": "After laps with none",
+    }
     for ax, (name, title) in zip(axes, titles.items(), strict=True):
         rate = data[name].to_numpy()
         rate = rate[rate.max(axis=1) >= _FIELD_HZ]
@@ -131,7 +145,9 @@ def _draw_reward(data: xr.Dataset, axes: Sequence[Axes]) -> None:
         edges = np.linspace(0, 100, rate.shape[1] + 1), np.arange(len(rate) + 1) + 0.5
         image = ax.pcolormesh(*edges, rate, cmap="Greys", vmin=0, vmax=1)
         ax.axvline(100 * _REWARD, color=style.TUFT, linestyle="--")
-        ax.set(title=title, xlabel="Place (% of track); reward dashed", ylabel="Cells with a field, by its place")
+        ax.set(
+            title=title, xlabel="Place (% of track); reward dashed", ylabel="Cells with a field, by its place"
+        )
         ax.invert_yaxis()
         if name == "unrewarded":
             ax.figure.colorbar(image, ax=ax, label="Rate over the cell's peak")
