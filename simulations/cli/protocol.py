@@ -16,6 +16,9 @@ _PROTOCOLS = {
     "bac": ("layer5", "calcium spikes: threshold, pairing with a spike, SST veto, critical frequency"),
     "btsp": ("ca1", "weight change by the time from input to plateau, and by the starting weight"),
     "plasticity": ("default", "weight change under tuft excitation and SST inhibition, beside a - Qn"),
+    "field": ("ca1", "a place field made in a silent cell by five evoked plateaus"),
+    "reward": ("default", "place fields before and after laps with a teacher at a reward site"),
+    "reversal": ("default", "plateaus as cues are learned, and after their rewards are swapped"),
 }
 
 
@@ -28,11 +31,13 @@ def _print_list(as_json: bool) -> None:
 
 
 def protocol(
-    name: Annotated[str | None, typer.Argument(help="fi, bac, btsp or plasticity.")] = None,
+    name: Annotated[str | None, typer.Argument(help=", ".join(_PROTOCOLS))] = None,
     listed: Annotated[bool, Option("--list", help="List the protocols.")] = False,
     preset: Annotated[
         str | None,
-        Option(metavar="NAME", help="layer5, ca1 or default.  [default: layer5 for bac, ca1 for btsp]"),
+        Option(
+            metavar="NAME", help="layer5, ca1 or default.  [default: layer5 for bac, ca1 for btsp and field]"
+        ),
     ] = None,
     assignments: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any parameter, by its dotted name.")
@@ -44,7 +49,7 @@ def protocol(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files of an earlier run.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the figures as one JSON object.")] = False,
 ) -> None:
-    """Poke the circuit's cells and synapses as one would in a slice."""
+    """Poke the circuit's cells and synapses as in a slice, or put it through a task."""
     if listed:
         return _print_list(as_json)
     if name is None:

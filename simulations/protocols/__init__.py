@@ -1,9 +1,11 @@
-"""Slice protocols: poke the learning circuit's own cells and synapses as one would real ones."""
+"""Protocols: poke the learning circuit's own cells as in a slice, or put it through a task."""
 
 from .coincidence import bac
 from .excitability import fi
 from .measurement import Measurement
 from .plane import plasticity
+from .switching import reversal
 from .timescale import btsp
+from .track import field, reward
 
-__all__ = ["Measurement", "bac", "btsp", "fi", "plasticity"]
+__all__ = ["Measurement", "bac", "btsp", "fi", "field", "plasticity", "reversal", "reward"]

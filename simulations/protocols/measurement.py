@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...circuit import Circuit, InputError
+from ...circuit import Circuit, InputError, Result
 from ...circuit.files import check_writable, written_whole
 from ...circuit.setup import Setup
 from ..plot import style
@@ -52,14 +52,14 @@ class Measurement:
     def __init__(
         self,
         name: str,
-        setup: Setup,
+        ran: Setup | Result,
         summary: dict[str, Any],
         data: xr.Dataset,
         panels: Panels,
         notes: Sequence[str] = (),
     ) -> None:
         self.name, self.notes, self._panels = name, list(notes), panels
-        self.circuit = Circuit(**setup.circuit.model_dump())
+        self.circuit = Circuit(**ran.circuit.model_dump())
         self.summary: dict[str, Any] = {
             key: value if value is None or isinstance(value, int) else float(f"{value:.6g}") + 0.0
             for key, value in summary.items()
@@ -70,7 +70,7 @@ class Measurement:
             bmvr_protocol_format=_FORMAT,
             bmvr_version=version("bmvr"),
             protocol=name,
-            seed=str(setup.options.seed),
+            seed=str(ran.seed if isinstance(ran, Result) else ran.options.seed),
         )
 
     def __repr__(self) -> str:

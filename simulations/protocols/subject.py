@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...circuit import Circuit, Manipulation, Result
+from ...circuit import Circuit, InputError, Manipulation, Result
 from ...models import preset
 from ...models.levels import filled
 
@@ -10,6 +10,8 @@ from ...models.levels import filled
 def in_vivo(circuit: Circuit | None, usual_preset: str, usual: dict[str, Any] | None = None) -> Circuit:
     """The circuit with all-or-none plateaus and few SST cells, unless it says otherwise."""
     circuit = Circuit().replace(preset(usual_preset)) if circuit is None else circuit
+    if not isinstance(circuit, Circuit):
+        raise InputError(f"Expected a Circuit, but got a {type(circuit).__name__}.")
     circuit = filled(circuit, {"plateau.all_or_none": True, "sst": max(1, circuit.pyramidal // 4)})
     return filled(circuit, usual or {})
 

@@ -10,7 +10,7 @@ from ...circuit import Circuit, Manipulation, Recording, Result, simulate
 from ..datasets.behaviour import linear_track
 from ..plot import style
 from .measurement import Measurement, Panels
-from .subject import probing, in_vivo, notes_of
+from .subject import in_vivo, notes_of, probing
 
 _BINS = 25
 # A cell has a field if it fires this fast somewhere.
