@@ -49,6 +49,7 @@ def reversal(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     share = np.array([(_by_block(result, "plateau") > 0).mean(axis=(1, 2)) for result in results])
     cancelled = np.array([_cancelled(result) for result in results])
     plateau = results[0].circuit.plateau
+    assert plateau.threshold is not None and plateau.amplitude is not None
     # The teacher's own synapses change too, so this is what shows that inhibition is the cause.
     alone = (
         ((_by_block(results[0], "a") - plateau.threshold) / plateau.amplitude).clip(0, 1).mean(axis=(1, 2))

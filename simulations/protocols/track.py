@@ -111,7 +111,7 @@ def reward(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
             seed=seed,
             init={"W2": np.full((1, circuit.pyramidal), 0.1)},
             manipulations=[
-                Manipulation(kind="remove_teacher", **teacher_off),
+                Manipulation(kind="remove_teacher").replace(teacher_off),
                 probing(**probes),
             ],
             record=_SPIKES,
