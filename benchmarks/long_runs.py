@@ -1,6 +1,6 @@
 """Peak memory against a run's length, and runs killed at random moments. Linux and macOS.
 
-python benchmarks/long_runs.py memory|kills
+python benchmarks/long_runs.py memory | kills [LEVEL ...]
 """
 
 import os
@@ -58,9 +58,10 @@ def memory(folder: Path) -> None:
 
 
 def kills(folder: Path) -> None:
-    environment, rng = os.environ | {"BMVR_CHECKPOINT_SECONDS": "0.2"}, random.Random(0)
+    environment, rng = os.environ | {"BMVR_CHECKPOINT_SECONDS": "1"}, random.Random(0)
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    for level, count in LENGTHS.items():
+    for level in sys.argv[2:] or LENGTHS:
+        count = LENGTHS[level]
         whole, broken = folder / f"{level}-whole.nc", folder / f"{level}.nc"
         start = [*BMVR, "run", "--level", level, "--sst", "16", "--presentations", str(count)]
         start += ["--set", "record.variables=activity", "--set", "record.start=-3000", "--out"]

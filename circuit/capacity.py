@@ -13,7 +13,7 @@ from ..models.microcircuit import Microcircuit
 from .task import Task
 
 # A synapse in the states before and after a step, the checkpoint, the result and Brian2's own tables.
-_SYNAPSE_BYTES = {"equations": 100, "brian": 160}
+_SYNAPSE_BYTES = {"equations": 80, "brian": 180}
 
 
 def in_bytes(count: float) -> str:

@@ -128,6 +128,16 @@ def test_a_resumed_run_is_the_unbroken_one(level, circuit, few_digits, stop_at, 
     assert_same(broken_up(circuit, few_digits, stops, stop_at, tmp_path / "run.nc", **options), unbroken)
 
 
+def test_activity_at_the_equations_level_does_not_depend_on_the_pace(circuit, few_digits, monkeypatch):
+    record = Recording(variables=["activity"], start=900, curve_points=1)
+    options = {"level": "equations", "presentations": 1300, "record": record}
+    whole = simulate(circuit, few_digits, **options)
+    monkeypatch.setattr(
+        "bmvr.circuit.learning._Pace.stop", lambda _, start, limit, __: min(limit, start + 37)
+    )
+    assert_same(simulate(circuit, few_digits, **options), whole)
+
+
 def test_custom_noise_and_electrodes_resume_exactly(task, stop_at, tmp_path):
     own = Custom(
         equations="dnoise/dt = -noise / (5 * ms) + randn() / sqrt(dt * ms) : 1\nI_tuft += noise * 20 * pA"

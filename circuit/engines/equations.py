@@ -98,17 +98,22 @@ class EquationsEngine:
 
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
         active, steps = self._setup.schedule.is_active(start, stop), []
-        cuts = [start, *(start + 1 + np.flatnonzero(np.diff(active))).tolist(), stop]
-        for first, last in itertools.pairwise(cuts):
+        cuts = {start, *(start + 1 + np.flatnonzero(np.diff(active))).tolist(), stop}
+        cuts |= set(range(start + -start % _PIECE, stop, _PIECE)) if watch else set()
+        for first, last in itertools.pairwise(sorted(cuts)):
             if active[first - start]:
                 w = _copied(state, "")
                 steps += [activity for activity in self._manipulated(w, first, last) if watch]
                 state = _settled(w)
                 continue
+            carried = {}
             if watch:
-                # The kernel keeps no activities, so the reference replays these steps on a copy.
-                steps += self._reference(_copied(state, ""), self._setup.rows(first, last), first)
-            state = self._plain(state, first, last)
+                # The kernel keeps no activities, so the reference replays these steps on a copy. The two
+                # round differently, so the copy is renewed at fixed places, and not wherever the run is cut.
+                w = _copied(state, "replay." if first % _PIECE and "replay.W1" in state else "")
+                steps += self._reference(w, self._setup.rows(first, last), first)
+                carried = _stored(w, "replay.")
+            state = self._plain(state, first, last) | carried
         return state, _recorded(steps) if watch else {}
 
     def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
