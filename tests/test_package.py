@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from bmvr.circuit import Circuit, Recording
+from bmvr.circuit import Circuit, Custom, Manipulation, Recording
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = ["models", "circuit", "simulations"]
@@ -65,10 +65,17 @@ def test_help_loads_nothing_heavy():
 
 def test_the_manual_lists_every_parameter():
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [name for name in (*Circuit().flat(), *Recording().flat()) if f"`{name}`" not in manual] == []
+    assert [
+        name
+        for name in (*Circuit().flat(), *Recording().flat(), *Manipulation.model_fields, *Custom.model_fields)
+        if f"`{name}`" not in manual
+    ] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/comparison.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "docs/python.md", "docs/comparison.md", "docs/checkpoints.md", "docs/manipulations.md"],
+)
 def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
