@@ -74,14 +74,19 @@ def learn(
     rule: Rule,
     *,
     backprop: bool = False,
+    outputs: np.ndarray | None = None,
 ) -> None:
     """Present x[rows] and y[rows] as steps start, start + 1, ... and update w in place.
 
     Runs on one core without the GIL. Divergence raises nothing: it leaves NaN or infinity in the
-    weights that learn. Weights whose rate is zero are never written.
+    weights that learn. Weights whose rate is zero are never written. `outputs` gets each step's z, in a row.
     """
     _check(w, x, y, rows, start)
     (k, m), n, s, dtype = w.W1.shape, len(w.W2), len(w.R), x.dtype
+    if outputs is None:
+        outputs = np.empty((0, k), dtype)
+    elif (outputs.shape, outputs.dtype, outputs.flags.c_contiguous) != ((len(rows), k), dtype, True):
+        raise ValueError(f"outputs must be a C-ordered array of {dtype}, of shape {(len(rows), k)}.")
     # The samples' dot products cost block / 2 rows a step, which only a wide layer repays.
     block = BLOCK if k > 32 else 8 if rule.ridge and k > 4 else 4
     eta_sst = 0.0 if backprop else rule.eta_sst
@@ -120,7 +125,7 @@ def learn(
     state = _State(stack, W2, Qt, R, zbar, dots, zeros(basis), zeros(3), zeros(BLOCK, n))
     shapes = (basis, k), (basis, k), (k, k), (n if backprop else s, k), (k, m)
     ridge = _Ridge(*(zeros(*shape) if rule.ridge else zeros(0) for shape in shapes))
-    _run(state, ridge, constants, _read_only(x), _read_only(y), _read_only(rows), int(start))
+    _run(state, ridge, constants, _read_only(x), _read_only(y), _read_only(rows), int(start), outputs)
     for weights, copy, rate in copies:
         if rate:
             weights[...] = copy
@@ -162,7 +167,14 @@ def _entry(function: Callable[..., None]) -> Callable[..., None]:
 
 @_entry
 def _run(
-    state: _State, ridge: _Ridge, c: _Constants, x: np.ndarray, y: np.ndarray, rows: np.ndarray, start: int
+    state: _State,
+    ridge: _Ridge,
+    c: _Constants,
+    x: np.ndarray,
+    y: np.ndarray,
+    rows: np.ndarray,
+    start: int,
+    outputs: np.ndarray,
 ) -> None:
     t, size = start, BLOCK if c.small else c.block
     while len(rows):
@@ -174,12 +186,14 @@ def _run(
             for j in range(count):
                 _sweep(state, c, x, rows[max(j - 1, 0)], rows[j], rows[min(j + 1, len(rows) - 1)])
                 _step(state, ridge, c, 0, state.teacher[j:], t + j)
+                _keep(outputs, t + j - start, state.cells)
             _sweep(state, c, x, rows[count - 1], rows[count - 1], rows[min(count, len(rows) - 1)])
         else:
             _gather(state.stack[:size], x, rows[:count])
             _dot_products(state.dots, state.stack, x, rows[count : count + size])
             for j in range(count):
                 _step(state, ridge, c, j, state.teacher, t + j)
+                _keep(outputs, t + j - start, state.cells)
             _apply_change(state, ridge, c)
         rows = rows[count:]
         t += count
@@ -193,6 +207,13 @@ def _run(
             ):
                 if rate:
                     _hold_above(weights, c.floor)
+
+
+@_inner
+def _keep(outputs: np.ndarray, row: int, cells: np.ndarray) -> None:
+    if len(outputs):
+        for i in range(outputs.shape[1]):
+            outputs[row, i] = cells[_Z, i]
 
 
 @_inner
