@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from ..models.areas import Area, Stack
 from ..models.errors import InputError
 from ..models.microcircuit import Microcircuit
 from .task import Task
@@ -45,8 +46,14 @@ def memory() -> int:
     return min([psutil.virtual_memory().total, *_granted()])
 
 
-def synapses(circuit: Microcircuit, task: Task) -> int:
-    return circuit.pyramidal * (task.inputs * circuit.input_fibres + task.targets + 2 * circuit.sst_count)
+def _sizes(area: Area, circuit: Microcircuit, task: Task) -> dict[str, int]:
+    inputs, targets = area.fibres(task.inputs * circuit.input_fibres, task.targets)
+    return {"inputs": inputs, "teacher": targets, "pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
+
+
+def synapses(circuit: Stack, task: Task) -> int:
+    areas = (_sizes(area, one, task) for area, one in zip(circuit.places, circuit.areas(), strict=True))
+    return sum(n["pyramidal"] * (n["inputs"] + n["teacher"] + 2 * n["sst"]) for n in areas)
 
 
 def check_memory(needed: float, what: str, remedy: str) -> None:
@@ -56,20 +63,21 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
-def check_circuit(circuit: Microcircuit, task: Task, level: str) -> None:
-    k, samples = circuit.pyramidal, len(task.x)
-    sizes = {"inputs": task.inputs * circuit.input_fibres, "teacher": task.targets}
-    sizes |= {"pyramidal": k, "sst": circuit.sst_count}
-    added = {name: custom.size for name, custom in circuit.custom.items() if custom.size}
-    sizes |= added
-    count = synapses(circuit, task) + sum(added.values())
-    count += sum(sizes.get(c.source or "", 0) * sizes.get(c.target or "", 0) for c in circuit.custom.values())
-    # Covariances, and every sample's response and fibres.
-    values = 2 * k**2 + samples * (3 * k + sizes["inputs"])
+def check_circuit(circuit: Stack, task: Task, level: str) -> None:
+    count, values, cells = synapses(circuit, task), 0, 0
+    for area, one in zip(circuit.places, circuit.areas(), strict=True):
+        added = {name: custom.size for name, custom in one.custom.items() if custom.size}
+        k, sizes = one.pyramidal, _sizes(area, one, task) | added
+        count += sum(added.values())
+        count += sum(sizes.get(c.source or "", 0) * sizes.get(c.target or "", 0) for c in one.custom.values())
+        # Covariances, and every sample's response and fibres.
+        values += 2 * k**2 + len(task.x) * (3 * k + sizes["inputs"])
+        cells += k
+    fibres = task.inputs * circuit.input_fibres
     values += 4 * task.inputs**2 * (circuit.activation == "linear")
     check_memory(
         count * _SYNAPSE_BYTES.get(level, _SYNAPSE_BYTES["brian"]) + 8 * values,
-        f"A circuit of {k:,} pyramidal cells, {sizes['inputs']:,} input fibres and {count:,} synapses",
+        f"A circuit of {cells:,} pyramidal cells, {fibres:,} input fibres and {count:,} synapses",
         "Use fewer cells or inputs.",
     )
 

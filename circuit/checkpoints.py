@@ -13,7 +13,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..models.blueprint import State
+from ..models.areas import Area
+from ..models.blueprint import State, within
 from ..models.bmvr import Weights
 from ..models.errors import InputError, Runaway, SimulationError
 from . import signals, spool
@@ -35,14 +36,14 @@ def interval() -> float:
     raise InputError(f"BMVR_CHECKPOINT_SECONDS is {text!r}. Set it to a number of seconds above 0.")
 
 
-def checkpoint_group(now: Progress, start: Weights) -> xr.Dataset:
-    parts = {"state": now.state, "spike_counts": now.spike_counts, "start": start._asdict()}
+def checkpoint_group(now: Progress, start: State) -> xr.Dataset:
+    parts = {"state": now.state, "spike_counts": now.spike_counts, "start": start}
     plain = {name: value for name, value in vars(now).items() if name not in parts}
     arrays = {f"{part}/{name}": values for part, state in parts.items() for name, values in state.items()}
     return state_group(arrays).assign_attrs(progress=json.dumps(plain))
 
 
-def progress_of(group: xr.Dataset) -> tuple[Progress, Weights]:
+def progress_of(group: xr.Dataset, places: tuple[Area, ...]) -> tuple[Progress, tuple[Weights, ...]]:
     """The progress in a checkpoint, and the weights from which its run started."""
     parts: dict[str, State] = {"state": {}, "spike_counts": {}, "start": {}}
     for key, values in state_of(group).items():
@@ -54,7 +55,8 @@ def progress_of(group: xr.Dataset) -> tuple[Progress, Weights]:
     plain["recorded"] = {
         name: Mark(t, tuple(shape), crc) for name, (t, shape, crc) in plain["recorded"].items()
     }
-    return Progress(parts["state"], spike_counts=parts["spike_counts"], **plain), Weights(**parts["start"])
+    start = tuple(Weights(**within(area.prefix, parts["start"])) for area in places)
+    return Progress(parts["state"], spike_counts=parts["spike_counts"], **plain), start
 
 
 class Keeper:

@@ -4,10 +4,12 @@ Everything scales with the data, so a task learns the same in any units.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..models.areas import Area, Stack
 from ..models.bmvr import Weights
 from ..models.brian_import import brian2
 from ..models.levels import WITH_SPIKES, WITH_TIME, AnyCircuit, filled
@@ -16,6 +18,10 @@ from ..models.optimum import Moments
 from ..models.rule_switches import chosen_for_rule
 
 _MS = brian2.ms
+# Rows that stand in for what another area will send.
+_STAND_IN_ROWS = 4000
+# A ReLU area's mean |z|^2 as it learns, for each direction that the teacher drives.
+_POWER_PER_DIRECTION = 2.0
 
 
 def signal_variance(circuit: Microcircuit, data: Moments) -> float:
@@ -28,6 +34,38 @@ def signal_variance(circuit: Microcircuit, data: Moments) -> float:
 def _is_centred(data: Moments) -> bool:
     """A mean input lets a ReLU cell that overshoots quieten itself. Without one, learning must be gentler."""
     return bool(data.input_mean @ data.input_mean < 0.1 * data.input_power)
+
+
+def _expected_output(circuit: Microcircuit, data: Moments, rows: slice, cells: int, rank: int) -> np.ndarray:
+    """What an area will send once it has learned, which is several times more than at the start."""
+    if circuit.activation == "linear":
+        return data.x[rows] @ data.optimum(rank).W1.T @ np.eye(rank, cells)
+    # The same for every seed, as all chosen values are.
+    f = np.maximum(np.random.default_rng(0).normal(size=(len(data.x[rows]), cells)), 0)
+    return f * math.sqrt(_POWER_PER_DIRECTION * rank * len(f) / (np.vdot(f, f) or 1))
+
+
+def as_seen(area: Area, circuit: Microcircuit, data: Moments) -> Moments:
+    """The data by which an area's values are chosen: the task's, or stand-ins for other areas' output."""
+    if not area.senders:
+        return data
+    rows, linear = slice(None, None, -(-len(data.x) // _STAND_IN_ROWS)), circuit.activation == "linear"
+    if linear:
+        rows = slice(None)  # its rates depend on weak correlations, which fewer rows would overstate
+    rank = data.rank if linear else int(np.linalg.matrix_rank(data.y[rows], rtol=1e-9)) or 1
+    x, y = data.x[rows], data.y[rows]
+    if area.index:
+        x = _expected_output(
+            circuit, data, rows, area.sizes[area.index - 1], min(rank, *area.sizes[: area.index])
+        )
+    if "teacher" in area.senders:
+        # Learning brings z to unit variance in the directions that are taught.
+        cells, rank = area.sizes[area.index + 1], min(rank, *area.sizes)
+        if linear:
+            y = _expected_output(circuit, data, rows, cells, rank)
+        else:
+            y = np.linalg.svd(y, full_matrices=False)[0][:, :rank] @ np.eye(rank, cells) * math.sqrt(len(y))
+    return Moments(x, y)
 
 
 def _basal_weights(circuit: Microcircuit, data: Moments, rng: np.random.Generator) -> np.ndarray:
@@ -55,14 +93,20 @@ def _unrelated_R(circuit: Microcircuit, rng: np.random.Generator) -> np.ndarray:
     return R
 
 
-def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Generator) -> Weights:
+def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Generator, area: Area) -> Weights:
     k, s = circuit.pyramidal, circuit.sst_count
     signal = math.sqrt(signal_variance(circuit, data))
     W1 = _basal_weights(circuit, data, rng)
+    if area.index and circuit.activation == "linear":
+        # Which directions the area below will come to use is not known, so the bound must hold in all.
+        W1 *= math.sqrt(0.3) / np.linalg.norm(W1, 2)
     # In a wide layer, larger random tuft weights would add up to more than the loop can restrain.
     W2 = rng.normal(
         0, signal * min(0.3, (1 if _is_centred(data) else 2.4) / math.sqrt(k)), (data.y.shape[1], k)
     )
+    if "teacher" in area.senders:
+        # The area above echoes this one, so large tuft weights would close a loop of positive feedback.
+        W2 *= 0.3 / np.linalg.norm(W2, 2)
     # Every SST cell has one pyramidal partner at first; a cell that started with none would never get any.
     Q = signal * (np.arange(k)[:, None] == np.arange(s) % k) / math.sqrt(max(1, s / k))
     R = Q.T.copy() if circuit.plasticity.tied else signal * _unrelated_R(circuit, rng)
@@ -102,7 +146,7 @@ def _rates(circuit: Microcircuit, data: Moments, presentations: int) -> dict[str
     return {"eta_basal": basal, "eta_tuft": tuft, "eta_sst": sst, "t0": t0}
 
 
-def _timing(circuit: Microcircuit) -> dict[str, Any]:
+def _timing(circuit: Microcircuit, below: Sequence[Microcircuit]) -> dict[str, Any]:
     linear, continuous = circuit.activation == "linear", circuit.plasticity.timing == "continuous"
     presentation = circuit.presentation or (250 if linear else 100) * _MS
     chosen = {
@@ -123,6 +167,7 @@ def _timing(circuit: Microcircuit) -> dict[str, Any]:
             + circuit.sst_cell.delay
         )
         lag = circuit.steps_in(loop + 5 * _MS) + circuit.steps_in(circuit.inputs.delay)
+        lag += sum(circuit.steps_in(area.basal.tau_synapse + area.soma.delay + 5 * _MS) for area in below)
         chosen |= {"plasticity.interval": interval * circuit.dt, "teacher.delay": lag * circuit.dt}
     return chosen
 
@@ -175,7 +220,12 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
 
 
 def complete(
-    circuit: AnyCircuit, data: Moments, presentations: int, level: str, labelled: bool
+    circuit: AnyCircuit,
+    data: Moments,
+    presentations: int,
+    level: str,
+    labelled: bool,
+    below: Sequence[Microcircuit],
 ) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
     given = circuit.plasticity
@@ -183,26 +233,34 @@ def complete(
     if (given.eta_basal, given.eta_tuft, given.eta_sst) != (None, None, None):
         del numbers["plasticity.t0"]
     numbers["plasticity.mean_rate"] = 1e-4 if circuit.activation == "relu" else 0.0
-    chosen = _timing(circuit) if level in WITH_TIME else {}
+    chosen = _timing(circuit, below) if level in WITH_TIME else {}
     if level in WITH_SPIKES:
         numbers |= _biology(circuit, data, labelled) | chosen_for_rule(circuit, data.input_power)
         chosen |= _spike_code(circuit, data)
+    if below:  # only the first area has input fibres
+        circuit = circuit.replace(inputs=below[0].inputs)
     # Three digits, so that the values can be quoted, and do not depend on the linear algebra library.
     return filled(
         circuit, chosen | {name: value and float(f"{value:.3g}") for name, value in numbers.items()}
     )
 
 
-def presentations(circuit: Microcircuit, data: Moments, level: str) -> int:
+def presentations(circuit: Stack, data: Moments, level: str) -> int:
     """Enough to learn the task, but no more than takes a couple of minutes on a laptop."""
-    samples, inputs = data.x.shape
-    k, s = circuit.pyramidal, circuit.sst_count
-    synapses = k * (inputs + data.y.shape[1] + 2 * s)
+    (samples, inputs), areas = data.x.shape, circuit.areas()
+    synapses = sum(
+        one.pyramidal * (sum(area.fibres(inputs, data.y.shape[1])) + 2 * one.sst_count)
+        for area, one in zip(circuit.places, areas, strict=True)
+    )
     enough = 1_000_000 if circuit.activation == "linear" else max(40_000, 40 * samples)
     # Rough microseconds for a presentation: a fixed part, and a part for each synapse.
     fixed, each = {"equations": (0.2, 3e-4), "rate": (10, 3e-3)}.get(level, (100, 5e-3))
+    if level == "equations" and circuit.top_down:  # which runs in NumPy
+        fixed, each = 50, 3e-3
+    fixed *= len(areas)
     if level == "dynamic":
-        fixed += 0.3 * k * s
+        fixed += sum(0.3 * one.pyramidal * one.sst_count for one in areas)
+        fixed += sum(0.15 * a.sizes[a.index] * a.sizes[i] for a in circuit.places for i in a.senders.values())
     if level in WITH_TIME and circuit.activation == "linear":
         enough, fixed, each = 150_000, 2.5 * fixed, 0.03
     return min(enough, max(10_000, int(round(120e6 / (fixed + each * synapses), -4))))

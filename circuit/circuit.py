@@ -3,23 +3,28 @@
 import inspect
 from typing import Any
 
-from ..models import backprop, bmvr
+from ..models import backprop, bmvr, stack_steps
+from ..models.areas import Stack
 from ..models.levels import Level, at_level
-from ..models.microcircuit import Microcircuit
 from .engines.brian import blueprint_of, hand_over
 from .setup import Options, prepare
 from .task import Task
 
 
-class Circuit(Microcircuit):
-    """Pyramidal cells, SST cells and the rules of their synapses: `Circuit(pyramidal=64, sst=16)`."""
+class Circuit(Stack):
+    """Pyramidal cells, SST cells and the rules of their synapses: `Circuit(pyramidal=64, sst=16)`.
+
+    `Circuit(pyramidal=(256, 256))` stacks two such areas.
+    """
 
     def equations(self, level: Level = "spiking") -> str:
         """The equations that run at a level, as text to print."""
         if level == "equations":
             step = backprop.step if self.plasticity.rule == "backprop" else bmvr.step
-            return "\n".join(map(inspect.getsource, (bmvr.respond, step)))
-        return str(blueprint_of(level, at_level(self, level), inputs=1, targets=1))
+            functions = (bmvr.output, bmvr.respond, step, *[stack_steps.step] * (len(self.places) > 1))
+            return "\n".join(map(inspect.getsource, functions))
+        circuit = self.in_each_area(lambda _, one: at_level(one, level))
+        return str(blueprint_of(level, circuit, inputs=1, targets=1))
 
     def network(
         self, task: Task, *, level: Level = "spiking", presentations: int = 1000, **options: Any
@@ -28,8 +33,8 @@ class Circuit(Microcircuit):
 
         It is built on the active Brian2 device, and shows `presentations` samples over and over.
         Its groups are network["inputs"], ["teacher"], ["pyramidal"] and ["sst"]; its synapses
-        ["W1"], ["W2"], ["Q"] and ["R"]. It takes `simulate`'s seed, scaling, order, init
-        and manipulations.
+        ["W1"], ["W2"], ["Q"] and ["R"]. In a stack each name starts with its area's, as in "area2_W1".
+        It takes `simulate`'s seed, scaling, order, init and manipulations.
         """
         init, second_task = options.pop("init", None), options.pop("second_task", None)
         return hand_over(

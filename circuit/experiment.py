@@ -40,7 +40,7 @@ class WeightsFile(dict[str, np.ndarray]):
 
 def weights_fingerprint(init: Any) -> str:
     """A hash of starting weights: arrays by name, or a result's final ones."""
-    arrays, digest = getattr(init, "weights", init), hashlib.sha256()
+    arrays, digest = init._named_weights() if hasattr(init, "_named_weights") else init, hashlib.sha256()
     if arrays is not init:  # a result brings more than its weights, so those alone cannot stand in for it
         digest.update(f"result after {init.scores['presentations']}".encode())
     for name in sorted(arrays):

@@ -1,12 +1,14 @@
 """Notice a run that cannot work, diverges, falls silent or stalls, and say why."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..models.blueprint import State
+from ..models.bmvr import Weights
 from ..models.errors import Runaway
 from ..models.levels import WITH_SPIKES
+from ..models.stack_steps import outputs
 from .engines.base import Engine
 from .setup import Setup
 
@@ -16,6 +18,8 @@ _EXPLODED = 1e12
 _SATURATED = 0.8
 # The rules see only z less its mean, so the odd cell's mean can drift that high while the rest learn on.
 _STRAY = 0.01
+# A slow mean above this share of that rate is worth a closing warning.
+_DRIFTED = 0.5
 # Rates are judged over at least this many presentations.
 _FEWEST = 50
 # An objective this many times that of the start, and of predicting zero, has diverged.
@@ -24,7 +28,7 @@ _SHORT_OF_OPTIMUM = 0.9
 
 
 def _sst_needed(setup: Setup) -> int:
-    return min(setup.circuit.pyramidal, setup.data.rank) if setup.circuit.plasticity.rule != "backprop" else 0
+    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule != "backprop" else 0
 
 
 def doubts_before(setup: Setup) -> Iterator[str]:
@@ -58,54 +62,71 @@ def _likely_cause(setup: Setup, done: int) -> str:
     return f"the rates are too high for these data (eta_basal is {rule.eta_basal:.3g}). Lower them{scaling}"
 
 
-def _diverged(setup: Setup, how: str, done: int) -> Runaway:
-    return Runaway(f"The run diverged {how}. Likely cause: {_likely_cause(setup, done)}.", "diverged", done)
+def _diverged(whole: Setup, setup: Setup, how: str, done: int) -> Runaway:
+    cause = _likely_cause(whole if whole.schedule.begun(done) else setup, done)  # it may be another area's
+    message = f"The run diverged {how}. Likely cause: {cause}."
+    return Runaway(setup.area.saying(message), "diverged", done)
 
 
-def _is_sound(setup: Setup, engine: Engine, state: State) -> bool:
-    w, data = engine.weights(state), setup.data
-    x_size, y_size = data.input_power**0.5, data.target_power**0.5
-    natural = ((w.W1, 1 / x_size), (w.W2, y_size), (w.Q, y_size), (w.R, y_size))
-    bounded = all(abs(matrix).max() < _EXPLODED * size for matrix, size in natural)
-    return bounded and not any(np.isnan(values).any() for values in state.values())
+def _unsound(setup: Setup, engine: Engine, state: State) -> Setup | None:
+    """The lowest area that is past saving, if any is."""
+    x_size, y_size = setup.data.input_power**0.5, setup.data.target_power**0.5
+    for one, w in zip(setup.areas, engine.weights(state), strict=True):
+        # What another area sends is of order one.
+        x, y = (
+            1 if name in one.area.senders else size
+            for name, size in (("inputs", x_size), ("teacher", y_size))
+        )
+        natural = ((w.W1, 1 / x), (w.W2, y), (w.Q, y), (w.R, y))
+        if not all(abs(matrix).max() < _EXPLODED * size for matrix, size in natural):
+            return one
+    broken = [name for name, values in state.items() if np.isnan(values).any()]
+    culprits = (one for one in setup.areas if any(name.startswith(one.area.prefix) for name in broken))
+    return next(culprits, setup.areas[-1]) if broken else None
 
 
 def check_bounded(setup: Setup, engine: Engine, before: State, after: State, start: int, stop: int) -> None:
     """Raise if the run diverged in this chunk, replaying it to find the presentation."""
-    if _is_sound(setup, engine, after):
+    if not (culprit := _unsound(setup, engine, after)):
         return
     while stop - start > 1:
         half = (start + stop) // 2
         middle, _ = engine.learn(before, start, half, None)
-        if _is_sound(setup, engine, middle):
-            before, start = middle, half
+        if sooner := _unsound(setup, engine, middle):
+            culprit, stop = sooner, half
         else:
-            stop = half
-    raise _diverged(setup, f"at presentation {stop}", stop)
+            before, start = middle, half
+    raise _diverged(setup, culprit, f"at presentation {stop}", stop)
 
 
 def firing_rates(setup: Setup, before: State, after: State, presentations: int) -> dict[str, np.ndarray]:
-    """Each cell's rate in Hz between two states; nothing at a level without spikes."""
+    """Each of an area's cells' rate in Hz between two states; nothing at a level without spikes."""
     return {
         name: (after[key] - before.get(key, 0)) / (presentations * setup.circuit.presentation_seconds)
         for name in ("pyramidal", "sst")
-        if (key := f"{name}.spike_count") in after
+        if (key := f"{setup.area.prefix}{name}.spike_count") in after
     }
 
 
-def _excites(setup: Setup, W1: np.ndarray) -> bool:
-    x = setup.data.x
-    return any((x[start : start + 256] @ W1.T > 0).any() for start in range(0, len(x), 256))
+def _excites(setup: Setup, area: Setup, weights: Sequence[Weights]) -> bool:
+    x, index = setup.data.x, area.area.index
+    rules = [one.circuit.rule() for one in setup.areas[:index]]
+    for start in range(0, len(x), 256):
+        rows = x[start : start + 256]
+        if ([rows, *outputs(weights[:index], rows, rules)][-1] @ weights[index].W1.T > 0).any():
+            return True
+    return False
 
 
-def _silence(setup: Setup, when: str, done: int) -> Runaway:
-    if setup.schedule.begun(done):
-        cause = _likely_cause(setup, done)
-    elif setup.circuit.rule().eta_basal and _excites(setup, setup.weights.W1):
+def _silence(whole: Setup, setup: Setup, when: str, done: int) -> Runaway:
+    if whole.schedule.begun(done):
+        cause = _likely_cause(whole, done)
+    elif setup.circuit.rule().eta_basal and _excites(whole, setup, [one.weights for one in whole.areas]):
         cause = f"the basal synapses were driven below threshold, as {_likely_cause(setup, done)}"
     else:
         cause = "the starting basal weights excite no cell. Start from larger ones"
-    return Runaway(f"The pyramidal cells fell silent {when}. Likely cause: {cause}.", "fell silent", done)
+    message = f"The pyramidal cells fell silent {when}. Likely cause: {cause}."
+    return Runaway(setup.area.saying(message), "fell silent", done)
 
 
 def _sst_is_idle(setup: Setup) -> bool:
@@ -118,6 +139,11 @@ def _sst_is_idle(setup: Setup) -> bool:
 
 def check_firing(setup: Setup, before: State, after: State, start: int, stop: int) -> None:
     """Spike rates saturate, so a spiking circuit can run away while its weights stay finite."""
+    for one in setup.areas:
+        _check_firing(setup, one, before, after, start, stop)
+
+
+def _check_firing(whole: Setup, setup: Setup, before: State, after: State, start: int, stop: int) -> None:
     rates = firing_rates(setup, before, after, stop - start)
     if not rates or stop - start < _FEWEST:
         return
@@ -127,29 +153,43 @@ def check_firing(setup: Setup, before: State, after: State, start: int, stop: in
             continue
         if (rates[name] * float(cell.refractory) > _SATURATED).mean() > _STRAY:
             fastest = f"{name} cell {rates[name].argmax()} fired at {rates[name].max():.0f} Hz"
-            raise _diverged(setup, f"{when}: {fastest}, near its limit", stop)
+            raise _diverged(whole, setup, f"{when}: {fastest}, near its limit", stop)
     # With the rows in their given order, a long quiet stretch may just be the data.
     if not rates["pyramidal"].any() and stop - start >= min(len(setup.task.x), 500):
-        raise _silence(setup, when, stop)
+        raise _silence(whole, setup, when, stop)
 
 
 def check_responsive(setup: Setup, engine: Engine, state: State, done: int) -> None:
     """Raise if no sample excites any cell. In the ReLU form that shuts off basal learning for good."""
     rectified = setup.circuit.activation == "relu" and setup.options.level not in WITH_SPIKES
-    if rectified and not _excites(setup, engine.weights(state).W1):
-        raise _silence(setup, f"by presentation {done}", done)
+    for one in setup.areas if rectified else ():
+        if not _excites(setup, one, engine.weights(state)):
+            raise _silence(setup, one, f"by presentation {done}", done)
 
 
-def check_objective(setup: Setup, start: float, end: float, done: int) -> None:
+def check_objective(whole: Setup, setup: Setup, start: float, end: float, done: int) -> None:
     if end > _FAR_WORSE * max(start, setup.data.target_power):
         raise _diverged(
-            setup, f"by presentation {done}: its objective rose from {start:.3g} to {end:.3g}", done
+            whole, setup, f"by presentation {done}: its objective rose from {start:.3g} to {end:.3g}", done
+        )
+
+
+def drifted_cells(setup: Setup, zbar: np.ndarray) -> Iterator[str]:
+    soma = setup.circuit.soma
+    if setup.options.level not in WITH_SPIKES:
+        return
+    means, limit = zbar * float(soma.gain or 0) + float(soma.baseline or 0), 1 / float(soma.refractory)
+    if count := int((means > _DRIFTED * limit).sum()):
+        others = f" (so did {count - 1} more)" * (count > 1)
+        yield (
+            f"Pyramidal cell {means.argmax()} ended with a slow mean of {means.max():.0f} Hz, over half of "
+            f"the {limit:.0f} Hz that its refractory period allows{others}. The rules see only a cell's "
+            "output less that mean, so nothing pulls it back. Treat such a rate as an artefact; a lower "
+            "soma.gain or eta_basal makes it less likely."
         )
 
 
 def doubts_after(setup: Setup, scores: dict[str, float], curve: list[dict[str, float]]) -> Iterator[str]:
-    if setup.schedule.timed:
-        return  # a manipulation is meant to disturb
     rule, baseline = setup.circuit.rule(), setup.circuit.sst_cell.baseline
     if "sst_hz" in scores and baseline and scores["sst_hz"] > 1.5 * float(baseline):
         yield (

@@ -3,7 +3,7 @@
 import io
 import os
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import IO, Any
 
 import h5netcdf
@@ -152,7 +152,9 @@ def _read_group(group: Any, mapped: dict[str, np.ndarray]) -> xr.Dataset:
     return data.set_coords(data.attrs.pop("coordinates", "").split())
 
 
-def read_tree(file: IO[bytes], name: object, in_memory: Collection[str], verify: bool = True) -> xr.DataTree:
+def read_tree(
+    file: IO[bytes], name: object, in_memory: Callable[[str], bool], verify: bool = True
+) -> xr.DataTree:
     """Read a file. Groups other than those `in_memory` are mapped from it, if they are large."""
     size = os.fstat(file.fileno()).st_size
     try:
@@ -167,7 +169,7 @@ def read_tree(file: IO[bytes], name: object, in_memory: Collection[str], verify:
                 path: np.prod(v.shape, dtype=float) * np.dtype(v.dtype).itemsize
                 for path, (_, v) in arrays.items()
             }
-            lazy = [path for path, (group, _) in arrays.items() if path in offsets and group not in in_memory]
+            lazy = [path for path, (group, _) in arrays.items() if path in offsets and not in_memory(group)]
             if sum(sizes[path] for path in lazy) <= HELD_BYTES:
                 lazy = []
             unpacked = sum(sizes[path] for path in sizes if path not in lazy)

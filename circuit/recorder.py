@@ -1,21 +1,22 @@
 """Gather recordings on disk, piece by piece, and label them at the end."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from ..models.blueprint import State
+from ..models.blueprint import Population, State, within
 from ..models.bmvr import Weights
 from ..models.customising import definitions
 from ..models.errors import InputError, unknown
 from ..models.levels import WITH_SPIKES
 from .capacity import check_memory
 from .engines.brian import blueprint_for
+from .layout import WEIGHT_DIMS
 from .mapping import dataset
 from .recording import Recording
-from .result import WEIGHT_DIMS
 from .setup import Setup
 from .spool import Spool
 
@@ -31,15 +32,13 @@ def _unit(definition: str) -> str:
     return re.sub(r"\s*(\([a-z, -]+\))?\s*(#.*)?$", "", definition.partition(":")[2]).strip()
 
 
-class Recorder:
-    def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
+class _AreaRecorder:
+    def __init__(self, request: Recording, setup: Setup, groups: Sequence[Population], spool: Spool) -> None:
         circuit = setup.circuit
-        self.request, self._setup, self.spool = request, setup, spool
-        self.window, self.snapshots = request.window(setup), request.snapshots(setup)
-        groups = blueprint_for(setup.design).populations if setup.options.level in WITH_SPIKES else ()
+        self.request, self._setup, self.spool, self._prefix = request, setup, spool, setup.area.prefix
         self._sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
         self._sizes |= {group.name: group.size for group in groups if group.monitors}
-        self._spiking = [group.name for group in groups if group.threshold]
+        self._spiking = [group.name for group in groups if group.threshold and group.monitors]
         self._cells = {name: request.cells(name, size) for name, size in self._sizes.items()}
         timed = [name for name in request.variables if name != "activity"]
         if timed and setup.options.level not in WITH_SPIKES:
@@ -65,13 +64,12 @@ class Recorder:
         }
         # An engine records all of a monitor's variables, and picks out cells only for traces.
         traces = {name: len(offered[name]) + 2 for name, chosen in self._traces.items() if chosen}
-        handed_over = self._bytes_each(traces, self._sizes, overhead=1000)
-        check_memory(4 * handed_over, "The recordings of one presentation", "Record fewer cells.")
-        self.most_at_once = max(1, int(_PIECE_BYTES / handed_over))
+        self.handed_over = self._bytes_each(traces, self._sizes, overhead=1000)
         traces = {name: len(chosen) for name, chosen in self._traces.items()}
-        kept = self._bytes_each(traces, {name: len(cells) for name, cells in self._cells.items()}, overhead=0)
-        snapshot = sum(array.nbytes for array in setup.weights)
-        self.expected_bytes = kept * len(self.window) + snapshot * len(self.snapshots)
+        self.kept = self._bytes_each(traces, {name: len(c) for name, c in self._cells.items()}, overhead=0)
+
+    def _append(self, name: str, rows: np.ndarray) -> None:
+        self.spool.append(self._prefix + name, rows)
 
     def _bytes_each(self, traces: dict[str, int], cells: dict[str, int], overhead: int) -> float:
         """For one presentation, given the number of traced variables and of cells in each population."""
@@ -83,12 +81,9 @@ class Recorder:
         spikes = _TYPICAL_HZ * circuit.presentation_seconds * sum(cells[name] for name in self._spiking)
         return overhead + 8 * values + ("spikes" in variables) * _SPIKE_BYTES * spikes
 
-    def watching(self, presentation: int) -> Recording | None:
-        return self.request if self.request.variables and presentation in self.window else None
-
     def add(self, recorded: State, start: int, stop: int) -> None:
-        """Keep what was asked for from these presentations."""
-        circuit, variables, append = self._setup.circuit, self.request.variables, self.spool.append
+        circuit, variables, append = self._setup.circuit, self.request.variables, self._append
+        recorded = within(self._prefix, recorded)
         if "activity" in variables:
             append("activity/presentation", np.arange(start, stop))
             append("activity/row", self._setup.rows(start, stop))
@@ -107,25 +102,19 @@ class Recorder:
                 values = recorded[f"{population}_traces.{name}"].reshape((stop - start) * steps, len(cells))
                 append(f"traces/{name}", values * _UNITS.get(unit, (1, unit))[0])
 
-    def wants_snapshot(self, done: int) -> bool:
-        return done in self.snapshots and self.snapshots.index(done) == self.spool.rows(
-            "snapshots/presentation"
-        )
-
     def snapshot(self, weights: Weights, done: int) -> None:
         for name, values in (weights._asdict() | {"presentation": np.array(done)}).items():
-            self.spool.append(f"snapshots/{name}", values[None])
+            self._append(f"snapshots/{name}", values[None])
 
     def groups(self) -> dict[str, xr.Dataset]:
-        """The recordings, by their group in the result. Long ones stay on disk."""
         groups = {}
 
         def gather(group: str, along: str, others: dict[str, tuple[str, ...]], units: dict[str, str]) -> None:
-            names = [key.partition("/")[2] for key in self.spool.marks if key.startswith(f"{group}/")]
+            names = within(f"{self._prefix}{group}/", self.spool.marks)
             variables = {
                 name: (
                     (along, *others.get(name, ())),
-                    self.spool.array(f"{group}/{name}"),
+                    self.spool.array(f"{self._prefix}{group}/{name}"),
                     {"units": units[name]} if name in units else {},
                 )
                 for name in names
@@ -148,3 +137,43 @@ class Recorder:
                 groups[group].coords["recorded"] = self._cells[population]
         gather("snapshots", "presentation", WEIGHT_DIMS, {})
         return groups
+
+
+class Recorder:
+    def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
+        self.request, self.spool, self._areas = request, spool, list[_AreaRecorder]()
+        self.window, self.snapshots = request.window(setup), request.snapshots(setup)
+        for name in request.areas or ():
+            setup.circuit.place(name)
+        groups = blueprint_for(setup.design).populations if setup.options.level in WITH_SPIKES else ()
+        for one in setup.areas:
+            own = within(one.area.prefix, {group.name: group for group in groups})
+            renamed = [replace(group, name=name) for name, group in own.items()]
+            with one.area.naming():
+                self._areas.append(_AreaRecorder(request.of(one.area), one, renamed, spool))
+        self._counted = f"{setup.areas[-1].area.prefix}snapshots/presentation"
+        handed_over = sum(area.handed_over for area in self._areas)
+        check_memory(4 * handed_over, "The recordings of one presentation", "Record fewer cells.")
+        self.most_at_once = max(1, int(_PIECE_BYTES / handed_over))
+        kept = sum(area.kept for area in self._areas)
+        snapshot = sum(array.nbytes for one in setup.areas for array in one.weights)
+        self.expected_bytes = kept * len(self.window) + snapshot * len(self.snapshots)
+
+    def watching(self, presentation: int) -> Recording | None:
+        return self.request if self.request.variables and presentation in self.window else None
+
+    def add(self, recorded: State, start: int, stop: int) -> None:
+        """Keep what was asked for from these presentations."""
+        for area in self._areas:
+            area.add(recorded, start, stop)
+
+    def wants_snapshot(self, done: int) -> bool:
+        return done in self.snapshots and self.snapshots.index(done) == self.spool.rows(self._counted)
+
+    def snapshot(self, weights: Sequence[Weights], done: int) -> None:
+        for area, own in zip(self._areas, weights, strict=True):
+            area.snapshot(own, done)
+
+    def groups(self) -> list[dict[str, xr.Dataset]]:
+        """Each area's recordings, by their group in the result. Long ones stay on disk."""
+        return [area.groups() for area in self._areas]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from ..models.areas import Area
 from ..models.errors import InputError
 from ..models.levels import WITH_TIME
 from ..models.parameters import Cells, Count, Listed, Moment, Parameters, Quantity
@@ -18,6 +19,8 @@ class Recording(Parameters):
     variables: Annotated[tuple[str, ...], Listed] = ()
     """"activity" is z, a, n and the plateau, once a presentation. With spikes, there are also
     "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst" and the variables of custom cells."""
+    areas: Annotated[tuple[str, ...], Listed, Field(min_length=1)] | None = None
+    """In a stack, the areas to record those from, such as "area1". Left out, all."""
     pyramidal: Cells = None
     """The pyramidal cells to record from. Left out, all."""
     sst: Cells = None
@@ -34,6 +37,12 @@ class Recording(Parameters):
     """The presentation at which those points begin."""
     curve_rows: Count | None = None
     """Rows scored at each point, of those learned from and of those held out. Left out, up to 400."""
+
+    def of(self, area: Area) -> "Recording":
+        """What is asked of one area. Snapshots are always of all, as each needs those below it."""
+        if self.areas is None or area.name in self.areas:
+            return self
+        return self.replace(variables=(), pyramidal=None, sst=None)
 
     def cells(self, population: str, size: int) -> np.ndarray:
         chosen = {"pyramidal": self.pyramidal, "sst": self.sst}.get(population)

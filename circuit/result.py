@@ -11,26 +11,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..models.bmvr import Weights, respond
+from ..models.areas import Area
+from ..models.bmvr import Weights
 from ..models.errors import BMVRWarning, InputError, SimulationError
+from ..models.stack_steps import outputs, read_out
 from .circuit import Circuit
 from .engines.brian import BrianResponder
 from .files import claimed, resolved, written_whole
+from .layout import WEIGHT_DIMS, is_small, placed, taken_out
 from .netcdf import read_tree, write_tree
 from .scaling import Scaling
-from .schedule import plan
-from .setup import Design, Options, Start
+from .setup import Options, Start, design_of, named_weights
 from .states import state_of
 from .task import Task, new_inputs
 
 FORMAT_VERSION = 1
-WEIGHT_DIMS = {
-    "W1": ("pyramidal", "input"),
-    "W2": ("target", "pyramidal"),
-    "Q": ("pyramidal", "sst"),
-    "R": ("sst", "pyramidal"),
-    "zbar": ("pyramidal",),
-}
 _SCALING_DIMS = {
     "x_offset": ("column",),
     "x_scale": ("column",),
@@ -64,8 +59,6 @@ _JSON_ATTRIBUTES = (
     "warnings",
     "versions",
 )
-# The groups that do not grow with a run's length. The others are recordings, and may stay on disk.
-_IN_MEMORY = ("/", "/start", "/scaling", "/curve", "/held_out", "/state", "/checkpoint")
 
 
 def weight_group(weights: Weights) -> xr.Dataset:
@@ -104,7 +97,7 @@ def write(tree: xr.DataTree, path: Path, overwrite: bool) -> None:
 def read(path: Path, verify: bool = True) -> xr.DataTree:
     try:
         with path.open("rb") as file:
-            return read_tree(file, path, _IN_MEMORY, verify)
+            return read_tree(file, path, is_small, verify)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
@@ -114,7 +107,7 @@ def off_memory(tree: xr.DataTree) -> xr.DataTree:
     try:
         with tempfile.TemporaryFile(buffering=0) as file:
             write_tree(tree, file)
-            return read_tree(file, "The result", _IN_MEMORY, verify=False)
+            return read_tree(file, "The result", is_small, verify=False)
     except OSError:
         return tree  # as good, but it keeps a file open for each array
 
@@ -122,7 +115,8 @@ def off_memory(tree: xr.DataTree) -> xr.DataTree:
 class Result:
     """Weights, scores, learning curve and recordings, with everything needed to repeat the run.
 
-    `result["traces"]` is a group as an xarray Dataset, and `result.tree` is the whole DataTree.
+    `result["traces"]` is a group as an xarray Dataset, and `result.tree` is the whole DataTree. Of a stack,
+    these and the scores are the last area's, and `result.area("area1")` gives another's.
     """
 
     def __init__(self, tree: xr.DataTree, path: Path | None = None) -> None:
@@ -143,7 +137,29 @@ class Result:
 
     def _as_start(self) -> Start:
         earlier = int(self.tree.attrs["earlier_presentations"]) + self.scores["presentations"]
-        return Start(weights_of(self.weights), scaling_of(self["scaling"]), self.options["scaling"], earlier)
+        return Start(self._all_weights(), scaling_of(self["scaling"]), self.options["scaling"], earlier)
+
+    def _in_stack(self) -> tuple["Result", Area]:
+        """The whole result, and the area that this one's weights and scores are of."""
+        return self, self.circuit.places[-1]
+
+    def _all_weights(self) -> tuple[Weights, ...]:
+        lower = (weights_of(self[name]) for name in self.areas[:-1])
+        return (*lower, weights_of(self.weights))
+
+    def _named_weights(self) -> dict[str, np.ndarray]:
+        return named_weights(self.circuit.places, self._all_weights())
+
+    @property
+    def areas(self) -> tuple[str, ...]:
+        """The names of its areas, lowest first."""
+        return tuple(f"area{index + 1}" for index in range(np.size(self._json("circuit")["pyramidal"])))
+
+    def area(self, name: str) -> "Result":
+        """One area's weights, scores, curve, recordings and circuit, laid out as if it were alone."""
+        area = self.circuit.place(name)
+        self._require_finished()
+        return _OneArea(self, area) if area.sizes else self
 
     def __getitem__(self, group: str) -> xr.Dataset:
         self._require_finished()
@@ -170,7 +186,7 @@ class Result:
 
     @property
     def scores(self) -> dict[str, Any]:
-        """The final scores, None where they do not apply."""
+        """The final scores, None where they do not apply. A stack has every area's under "areas"."""
         return self._json("scores")
 
     @property
@@ -234,28 +250,21 @@ class Result:
         Args:
             x: samples x inputs, in the user's units. A data frame's columns are matched by name.
         """
-        scaling, weights, circuit = scaling_of(self["scaling"]), weights_of(self.weights), self.circuit
+        whole, area = self._in_stack()
+        scaling, weights, circuit = scaling_of(self["scaling"]), whole._all_weights(), whole.circuit
+        if self.scores["objective"] is None:
+            raise InputError(f"{area.name} has no read-out under this rule. Predict with the whole result.")
         seen = scaling.inputs(new_inputs(x, self.task["input_names"], len(scaling.x_offset)))
-        targets, options = len(weights.W2), Options(**self.options)
+        options = Options(**self.options)
         with np.errstate(all="ignore"):  # overflow is reported next
             if options.level == "equations":
-                z = respond(weights, seen, np.zeros(targets), circuit.rule()).z
+                z = outputs(weights, seen, [one.rule() for one in circuit.areas()])
             else:
-                # The electrodes are part of the network, though they are off and so their sizes are idle.
-                schedule = plan(
-                    options.manipulations,
-                    True,
-                    circuit,
-                    options.level,
-                    self.options["presentations"],
-                    targets,
-                    1,
-                )
                 options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
-                design = Design(circuit, options, seen.shape[1], targets, schedule)
+                design = design_of(circuit, options, seen.shape[1], len(scaling.y_offset))
                 network = BrianResponder(design, lambda: None, partial(warnings.warn, category=BMVRWarning))
-                z = network.respond(state_of(self["state"]), seen, self.scores["presentations"])
-            predicted = z @ weights.W2.T
+                z = network.respond(state_of(whole["state"]), seen, self.scores["presentations"])
+            predicted = read_out(weights, area.index, z[area.index], area.top_down)
         if not (finite := np.isfinite(predicted).all(axis=1)).all():
             raise InputError(f"x[{finite.argmin()}] is too large for the circuit. Check its units.")
         return scaling.answers(predicted)
@@ -289,6 +298,8 @@ class Result:
                 result._json(name)
             except (KeyError, TypeError, ValueError):
                 faulty.append(name)
+        if result.finished and not faulty:
+            faulty = [name for name in result.areas[:-1] if name not in result]
         if faulty:
             raise InputError(f"{path} is damaged: it has no readable {faulty[0]}. Use another copy.")
         return result
@@ -305,3 +316,36 @@ class Result:
             f"<Result of {self.tree.attrs['task']!r} at the {self.level} level, {scores['presentations']} "
             f"presentations: {shown}; groups: {', '.join(self.tree.children)}>"
         )
+
+
+class _OneArea(Result):
+    """A view of one area of a stack. It remembers the others, from which its input comes."""
+
+    def __init__(self, whole: Result, area: Area) -> None:
+        groups = taken_out(area, whole.tree)
+        own = {
+            "circuit": whole.circuit.areas()[area.index].model_dump(),
+            "scores": whole.scores["areas"][area.name],
+        }
+        groups[""].attrs = whole.tree.attrs | {name: json.dumps(value) for name, value in own.items()}
+        super().__init__(xr.DataTree.from_dict(placed(Area(), groups)))
+        self._whole, self._area = whole, area
+
+    def _in_stack(self) -> tuple[Result, Area]:
+        return self._whole, self._area
+
+    def _as_start(self) -> Start:
+        raise InputError(f"{self._area.name} is only a part of its stack. Start from the whole result.")
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        raise InputError(f"{self._area.name} is only a part of its stack. Save the whole result.")
+
+    @property
+    def areas(self) -> tuple[str, ...]:
+        return (self._area.name,)
+
+    def area(self, name: str) -> Result:
+        return self._whole.area(name)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("Result", self._area.name, 1)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from ..models.areas import Area
 from ..models.errors import InputError
 from ..models.levels import Level
 from . import spool
@@ -48,7 +49,7 @@ def _finish(
     _check_data(saved, task, second_task)
     attributes, options = saved.tree.attrs, Options(**saved.options)
     try:
-        now, weights = progress_of(saved.tree["checkpoint"].to_dataset())
+        now, weights = progress_of(saved.tree["checkpoint"].to_dataset(), saved.circuit.places)
         scaling = scaling_of(saved.tree["scaling"].to_dataset())
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{saved.path} is damaged: its checkpoint is incomplete ({error}).") from None
@@ -71,15 +72,18 @@ def _finish(
 
 def _continued(saved: Result) -> Circuit:
     """The circuit as it was given, so that a level can set its own switches, with the rates as they stood."""
-    rates, done = saved.circuit.plasticity, saved.scores["presentations"]
-    # eta / (1 + (done + t) / t0) is the same decay, from a lower rate and with a longer t0.
-    fall = 1 + done / rates.t0 if rates.t0 else 1
-    changes = {
-        f"plasticity.{name}": getattr(rates, name) / fall for name in ("eta_basal", "eta_tuft", "eta_sst")
-    }
-    return Circuit(**saved._json("given_circuit")).replace(
-        changes, **{"plasticity.t0": rates.t0 and rates.t0 + done}
-    )
+    areas, done = saved.circuit.areas(), saved.scores["presentations"]
+
+    def continued(area: Area, given: Circuit) -> Circuit:
+        rates = areas[area.index].plasticity
+        # eta / (1 + (done + t) / t0) is the same decay, from a lower rate and with a longer t0.
+        fall = 1 + done / rates.t0 if rates.t0 else 1
+        changes = {
+            f"plasticity.{name}": getattr(rates, name) / fall for name in ("eta_basal", "eta_tuft", "eta_sst")
+        }
+        return given.replace(changes, **{"plasticity.t0": rates.t0 and rates.t0 + done})
+
+    return Circuit(**saved._json("given_circuit")).in_each_area(continued)
 
 
 def resume(
@@ -137,6 +141,7 @@ def resume(
             saved.save(out, overwrite=overwrite)
         return saved
 
+    saved._as_start()  # one area of a stack cannot go on alone
     _check_data(saved, task)
     if second_task is not None:
         raise InputError("Further learning repeats no manipulation. Leave second_task out.")

@@ -18,19 +18,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..models.blueprint import within
 from ..models.errors import BMVRWarning, Runaway
 from . import capacity, health, scoring, spool
 from .checkpoints import Keeper, checkpoint_group, interval
 from .engines.base import Engine
 from .engines.brian import BrianEngine
 from .engines.equations import EquationsEngine
+from .layout import placed
 from .learning import Progress, learn
 from .mapping import HELD_BYTES
 from .progress import progress_bar
 from .recorder import Recorder
 from .recording import Recording
 from .result import FORMAT_VERSION, SCORES, Result, off_memory, read, scaling_group, task_facts, weight_group
-from .setup import Setup
+from .setup import Setup, named_weights
 from .spool import Spool
 from .states import state_group
 
@@ -66,16 +68,19 @@ class Run:
             ours = sum(1 for _ in itertools.takewhile(lambda package: package == __package__, frames))
             warnings.warn(message, BMVRWarning, stacklevel=ours + 1)  # at the caller's line
 
-    def _attributes(self, now: Progress, scores: dict[str, float]) -> dict[str, Any]:
+    def _scores(self, now: Progress, scores: dict[str, float]) -> dict[str, Any]:
+        counts = {"level": self.setup.options.level, "presentations": now.done, "seconds": now.seconds}
+        return dict.fromkeys(SCORES) | counts | scores
+
+    def _attributes(self, now: Progress, scores: dict[str, Any]) -> dict[str, Any]:
         setup = self.setup
-        counts = {"level": setup.options.level, "presentations": now.done, "seconds": now.seconds}
         described = {
             "circuit": setup.circuit.model_dump(),
             "given_circuit": self.given_circuit,
             "options": setup.options.model_dump() | {"presentations": setup.presentations},
             "recording": self.recording.model_dump(),
             "tasks": [task_facts(s.task) for s in (setup, setup.second) if s],
-            "scores": dict.fromkeys(SCORES) | counts | scores,
+            "scores": scores,
             "warnings": list(self.doubts),
             "versions": versions(),
         }
@@ -91,50 +96,80 @@ class Run:
 
     def checkpoint(self, now: Progress) -> xr.DataTree:
         """Its root has no weights, so that nobody can take them for the final ones."""
+        start = named_weights(self.setup.circuit.places, [one.weights for one in self.setup.areas])
         return xr.DataTree.from_dict(
             {
-                "/": xr.Dataset(attrs={"status": _UNFINISHED} | self._attributes(now, {})),
+                "/": xr.Dataset(attrs={"status": _UNFINISHED} | self._attributes(now, self._scores(now, {}))),
                 "scaling": scaling_group(self.setup.scaling),
-                "checkpoint": checkpoint_group(now, self.setup.weights),
+                "checkpoint": checkpoint_group(now, start),
             }
         )
 
+    def _area_scores(
+        self, last: Setup, engine: Engine, now: Progress, scores: dict[str, float], answers: np.ndarray | None
+    ) -> dict[str, Any]:
+        """`last` is the area with the task that it saw last."""
+        done = max(now.done, 1)
+        if answers is not None:
+            scores = scores | scoring.against_optimum(last, scores["objective"])
+            scores |= scoring.against_chance(last.task, answers)
+        for name, rates in health.firing_rates(last, engine.start, now.state, done).items():
+            scores[f"{name}_hz"] = float(rates.mean())
+        if (plateaus := now.state.get(f"{last.area.prefix}pyramidal.plateau_count")) is not None:
+            scores["plateau_fraction"] = float(plateaus.mean()) / done
+        return self._scores(now, scores)
+
     def result(self, engine: Engine, recorder: Recorder, now: Progress) -> xr.DataTree:
         """Score the circuit, and gather all that the run has given."""
-        setup, done, curve = self.setup, now.done, now.curve
-        scores, answers = scoring.score(setup, engine, now.state, done)
-        try:
-            health.check_objective(setup, curve[0]["objective"], scores["objective"], done)
-        except Runaway as error:
-            now = now.after_runaway(error, setup)
-        last = setup.after(done)
-        scores |= scoring.against_optimum(last, scores["objective"])
-        scores |= scoring.against_chance(last.task, answers)
-        for name, rates in health.firing_rates(setup, engine.start, now.state, max(done, 1)).items():
-            scores[f"{name}_hz"] = float(rates.mean())
-        if (plateaus := now.state.get("pyramidal.plateau_count")) is not None:
-            scores["plateau_fraction"] = float(plateaus.mean()) / max(done, 1)
-        for doubt in (*now.outcomes, *health.doubts_after(setup, scores, list(curve.values()))):
-            self.warn(doubt)
+        setup, done = self.setup, now.done
+        final, answers = scoring.score(setup, engine, now.state, done)
+        for one in scoring.scored_areas(setup):
+            objective = f"{one.area.prefix}objective"
+            try:
+                health.check_objective(setup, one, now.curve[0][objective], final[objective], done)
+            except Runaway as error:
+                now = now.after_runaway(error, setup)
+        for outcome in now.outcomes:
+            self.warn(outcome)
 
-        always = [name for name in curve[0] if all(name in point for point in curve.values())]
-        root = weight_group(engine.weights(now.state))
-        root.attrs = {"status": "finished"} | self._attributes(now, scores)
+        groups, scores = {}, {}
+        learned = engine.weights(engine.start), engine.weights(now.state), recorder.groups()
+        for one, last, start, end, recordings in zip(
+            setup.areas, setup.after(done).areas, *learned, strict=True
+        ):
+            area, given = one.area, answers.get(one.area.prefix)
+            curve = {place: within(area.prefix, point) for place, point in now.curve.items()}
+            scores[area.name] = self._area_scores(last, engine, now, within(area.prefix, final), given)
+            doubts = list(health.drifted_cells(one, end.zbar))
+            if given is not None and not setup.schedule.timed:  # a manipulation is meant to disturb
+                known = {name: value for name, value in scores[area.name].items() if value is not None}
+                doubts += health.doubts_after(one, known, list(curve.values()))
+            for doubt in doubts:
+                self.warn(area.saying(doubt))
+            own = {"": weight_group(end), "start": weight_group(start)}
+            own |= {"scaling": scaling_group(setup.scaling)} if area.is_last else {}
+            own["curve"] = _curve_group(curve)
+            if area.is_last and setup.options.level != "equations":
+                own["state"] = state_group(now.state)
+            if given is not None and last.task.x_test is not None:
+                own["held_out"] = xr.Dataset({"predicted": (("row", "target")[: given.ndim], given)})
+            groups |= placed(area, own | recordings)
+
+        root, reported = (
+            groups["/"],
+            scores[setup.areas[-1].area.name] | ({"areas": scores} if setup.stack else {}),
+        )
+        root.attrs = {"status": "finished"} | self._attributes(now, reported)
         root.attrs |= {"outcome": " ".join(now.outcomes)} if now.outcomes else {}
-        groups = {
-            "/": root,
-            "start": weight_group(engine.weights(engine.start)),
-            "scaling": scaling_group(setup.scaling),
-            "curve": xr.Dataset(
-                {name: ("presentation", [point[name] for point in curve.values()]) for name in always},
-                {"presentation": list(curve)},
-            ),
-        }
-        if setup.options.level != "equations":
-            groups["state"] = state_group(now.state)
-        if last.task.x_test is not None:
-            groups["held_out"] = xr.Dataset({"predicted": (("row", "target")[: answers.ndim], answers)})
-        return xr.DataTree.from_dict(groups | recorder.groups())
+        return xr.DataTree.from_dict(groups)
+
+
+def _curve_group(curve: dict[int, dict[str, float]]) -> xr.Dataset:
+    always = [name for name in curve[0] if all(name in point for point in curve.values())]
+    return xr.Dataset(
+        {name: ("presentation", [point[name] for point in curve.values()]) for name in always},
+        {"presentation": list(curve)},
+    )
 
 
 def _doubts_about_engine(run: Run, engine: Engine, now: Progress) -> Iterator[str]:
@@ -144,9 +179,10 @@ def _doubts_about_engine(run: Run, engine: Engine, now: Progress) -> Iterator[st
             "promised to end exactly as an unbroken one would."
         )
     if run.setup.earlier:
-        pairs = zip(run.setup.weights._asdict().items(), engine.weights(engine.start), strict=True)
-        norm = np.linalg.norm
-        shares = {name: norm(built - given) / (norm(given) or 1) for (name, given), built in pairs}
+        setup, norm = run.setup, np.linalg.norm
+        given = named_weights(setup.circuit.places, [one.weights for one in setup.areas])
+        built = named_weights(setup.circuit.places, engine.weights(engine.start))
+        shares = {name: norm(built[name] - array) / (norm(array) or 1) for name, array in given.items()}
         if changed := [f"{name} by {share:.0%}" for name, share in shares.items() if share > _RESHAPED]:
             yield (
                 f"This circuit's wiring, bounds or Dale's law changed the learned weights before it began: "
@@ -175,7 +211,8 @@ def carry_out(
     with closing(Spool(out)) as recordings:
         recorder = Recorder(run.recording, setup, recordings)
         _check_room(run, recorder, out, now)
-        for doubt in (*setup.task.doubts, *health.doubts_before(setup)):
+        doubts = (one.area.saying(doubt) for one in setup.areas for doubt in health.doubts_before(one))
+        for doubt in (*setup.task.doubts, *doubts):
             run.warn(doubt)
         if in_place:
             recordings.reopen(now.recorded, writing=True)

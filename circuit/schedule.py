@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.areas import Area
 from ..models.doses import Course, Effect
 from ..models.electrodes import PLATEAU_CURRENTS
 from ..models.errors import InputError
@@ -120,7 +121,7 @@ class _Planner:
         if m.kind in ("inject_current", "block_plateau_current") and self.level not in WITH_SPIKES:
             raise InputError(f"the {self.level} level has no currents. Run the spiking or cortical level.")
         if m.kind == "block_plateau_current":
-            equations = "".join(cells.equations for cells in blueprint(self.circuit, 1, 1).populations)
+            equations = "".join(cells.equations for cells in blueprint(self.circuit, 1, 1, {}).populations)
             if not any(name in equations for name in PLATEAU_CURRENTS):
                 raise InputError("a graded plateau passes no current. Set plateau.all_or_none to true.")
         plasticity = self.circuit.plasticity
@@ -142,6 +143,13 @@ class _Planner:
         return Timed(m, course, sizes), [Effect(population, name, course, sizes) for name in names]
 
 
+def _reaches(m: Manipulation, area: Area) -> bool:
+    is_idle = m.kind.endswith("teacher") and "teacher" in area.senders
+    if is_idle and m.area == area.name:
+        raise InputError("with top_down, only the last area hears the teacher. Name that one, or none.")
+    return m.area in (None, area.name) and not is_idle
+
+
 def plan(
     manipulations: tuple[Manipulation, ...],
     sham: bool,
@@ -150,11 +158,14 @@ def plan(
     presentations: int,
     targets: int,
     signal: float,
+    area: Area,
 ) -> Schedule:
     """`signal` is the variance of the strongest pattern to learn, which sizes a drive that was left open."""
     planner, timed, effects = _Planner(circuit, level, presentations, targets, signal), [], []
     for number, manipulation in enumerate(manipulations, 1):
         try:
+            if not _reaches(manipulation, area):
+                continue
             planned = planner.plan(manipulation)
         except InputError as error:
             raise InputError(f"Manipulation {number}, {manipulation.kind}: {error}") from None

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..models.blueprint import State
+from ..models.blueprint import State, prefixed
+from ..models.stack_steps import read_out
 from .engines.base import Engine
 from .setup import Setup
 from .task import Task
@@ -18,30 +19,42 @@ def _spread(total: int, wanted: int | None) -> slice | np.ndarray:
     return np.sort(np.random.default_rng(0).choice(total, wanted, replace=False))
 
 
+def scored_areas(setup: Setup) -> tuple[Setup, ...]:
+    """Other rules than the circuit's own learn a read-out only for the last area."""
+    return setup.areas if setup.circuit.plasticity.rule in ("bmvr", "milstein") else setup.areas[-1:]
+
+
 def score(
     setup: Setup, engine: Engine, state: State, done: int, rows: int | None = None
-) -> tuple[dict[str, float], np.ndarray]:
-    """The scores after `done` presentations, and the answers for the held-out rows, or else the others."""
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """The scores after `done` presentations, and the answers for the held-out rows, or else the others.
+
+    A score's name starts with its area's prefix, and the answers are by that prefix.
+    """
     setup = setup.after(done)
-    task, scaling = setup.task, setup.scaling
-    W2 = engine.weights(state).W2
+    task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
+    places = [one.area for one in scored_areas(setup)]
 
-    def predict(x: np.ndarray) -> np.ndarray:
-        return engine.respond(state, x, done) @ W2.T
+    def predict(x: np.ndarray) -> dict[str, np.ndarray]:
+        z = engine.respond(state, x, done)
+        return {area.prefix: read_out(weights, area.index, z[area.index], area.top_down) for area in places}
 
-    train = _spread(len(task.x), rows)
-    predicted = predict(setup.data.x[train])
-    scores = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}
-    answers = scaling.answers(predicted)
-    if task.classes is not None:
-        scores["train_accuracy"] = (answers == task.y[train]).mean()
+    train, scores, answers = _spread(len(task.x), rows), {}, {}
+    for prefix, predicted in predict(setup.data.x[train]).items():
+        own = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}
+        answers[prefix] = scaling.answers(predicted)
+        if task.classes is not None:
+            own["train_accuracy"] = (answers[prefix] == task.y[train]).mean()
+        scores |= prefixed(prefix, own)
     if task.x_test is not None and task.y_test is not None:
         test = _spread(len(task.x_test), rows)
-        answers, truth = scaling.answers(predict(scaling.inputs(task.x_test[test]))), task.y_test[test]
-        if task.classes is not None:
-            scores["test_accuracy"] = (answers == truth).mean()
-        elif (variation := ((truth - task.y.mean(axis=0)) ** 2).sum()) > 0:
-            scores["test_r2"] = 1 - ((truth - answers) ** 2).sum() / variation
+        truth = task.y_test[test]
+        for prefix, predicted in predict(scaling.inputs(task.x_test[test])).items():
+            answers[prefix] = scaling.answers(predicted)
+            if task.classes is not None:
+                scores[f"{prefix}test_accuracy"] = (answers[prefix] == truth).mean()
+            elif (variation := ((truth - task.y.mean(axis=0)) ** 2).sum()) > 0:
+                scores[f"{prefix}test_r2"] = 1 - ((truth - answers[prefix]) ** 2).sum() / variation
     return {name: float(value) for name, value in scores.items()}, answers
 
 
@@ -62,6 +75,6 @@ def against_optimum(setup: Setup, objective: float) -> dict[str, float]:
     """The least objective for this many cells, and the share of the way to it. Linear form only."""
     if setup.circuit.activation != "linear":
         return {}
-    explainable = float(setup.data.eigenvalues[: setup.circuit.pyramidal].sum())
+    explainable = float(setup.data.eigenvalues[: setup.narrowest].sum())
     power = setup.data.target_power
     return {"optimum": max(power - explainable, 0.0), "explained": (power - objective) / explainable}

@@ -15,8 +15,10 @@ class Stream(IntEnum):
     SHUFFLED_TEACHER = 6
 
 
-def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
+def generator(seed: int, stream: Stream, index: int = 0, area: int = 0) -> np.random.Generator:
+    """The lowest area of a stack draws what it would draw on its own."""
+    key = (stream, index, area) if area else (stream, index)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def sample_rows(

@@ -1,6 +1,6 @@
 """Everything that is settled before a run starts, and the checks on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
@@ -8,6 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..models.areas import Area, Stack
+from ..models.blueprint import prefixed, within
 from ..models.bmvr import Weights
 from ..models.errors import InputError, unknown
 from ..models.levels import WITH_SPIKES, Level, at_level, filled
@@ -40,7 +42,7 @@ class Options(Parameters):
 class Start:
     """Weights that were learned before, with what they need to mean the same again."""
 
-    weights: Weights
+    weights: tuple[Weights, ...]  # of each area
     scaling: Scaling
     scaled: str  # the option that made the scaling
     earlier: int  # presentations so far
@@ -50,32 +52,51 @@ class Start:
 class Design:
     """What fixes a network and its responses. It holds no data, so a result can give it again."""
 
-    circuit: Microcircuit
+    circuit: Stack
     options: Options
-    inputs: int
+    inputs: int  # of the task, as are the targets
     targets: int
     schedule: Schedule
     earlier: int = 0
+    area: Area = Area()  # noqa: RUF009
+    stack: tuple["Design", ...] = ()
+
+    @property
+    def areas(self) -> tuple["Design", ...]:
+        return self.stack or (self,)
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    circuit: Microcircuit  # with nothing left to choose
+    """Of one area, or of a whole stack. That has the last area's weights, and every area's manipulations."""
+
+    circuit: Stack  # with nothing left to choose
     task: Task
     options: Options
     presentations: int
     scaling: Scaling
-    data: Moments  # the rows to learn from, as the circuit sees them
+    data: Moments  # the rows to learn from, as the circuit sees them; the same in every area
     weights: Weights
     schedule: Schedule = Schedule()  # noqa: RUF009
     second: "Setup | None" = None  # the same, with the task that a manipulation switches to
     earlier: int = 0  # presentations of the runs that this one goes on from, which it does not repeat
+    area: Area = Area()  # noqa: RUF009
+    stack: tuple["Setup", ...] = ()
+
+    @property
+    def areas(self) -> tuple["Setup", ...]:
+        """The set-up of each area, lowest first."""
+        return self.stack or (self,)
 
     @property
     def design(self) -> Design:
-        return Design(
-            self.circuit, self.options, self.task.inputs, self.task.targets, self.schedule, self.earlier
-        )
+        sizes, stack = (self.task.inputs, self.task.targets), tuple(area.design for area in self.stack)
+        return Design(self.circuit, self.options, *sizes, self.schedule, self.earlier, self.area, stack)
+
+    @property
+    def narrowest(self) -> int:
+        """The fewest cells that x passes through, which bounds the rank of a linear area's predictions."""
+        return min((self.circuit.pyramidal, *self.area.on_path))
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         start, stop = start + self.earlier, stop + self.earlier
@@ -105,7 +126,9 @@ class Setup:
         return values
 
     def samples(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """x and y as the circuit gets them at these presentations."""
+        """x and y as the circuit gets them at these presentations. Each area has a teacher of its own."""
+        if self.stack:
+            return self.stack[-1].samples(start, stop)
         rows, switched = self.rows(start, stop), self.switched(start, stop)
         x, y = self._take("x", rows, switched), self._take("y", rows, switched)
         for timed, dose in self.schedule.doses("delay_teacher", start, stop):
@@ -150,11 +173,27 @@ def _check_data(circuit: Microcircuit, data: Moments) -> None:
         raise InputError("y is uncorrelated with x, so the linear form cannot learn. Use the ReLU form.")
 
 
+def named_weights(places: Sequence[Area], areas: Sequence[Weights]) -> dict[str, np.ndarray]:
+    """As `init` takes them: W1, or in a stack area1_W1, and so on."""
+    named = (prefixed(area.prefix, w._asdict()) for area, w in zip(places, areas, strict=True))
+    return {name: array for arrays in named for name, array in arrays.items()}
+
+
+def _check_names(init: Mapping[str, ArrayLike], places: Sequence[Area]) -> None:
+    known = [area.prefix + name for area in places for name in Weights._fields]
+    for name in init:
+        if name in Weights._fields and name not in known:
+            raise InputError(
+                f"The starting {name} does not say which area it is for. Name it {places[0].prefix}{name}, "
+                "and so on, or start from a whole result."
+            )
+        if name not in known:
+            raise InputError(unknown("starting weight", name, known))
+
+
 def _given_weights(init: Mapping[str, ArrayLike], default: Weights, tied: bool) -> Weights:
     weights = default._asdict()
     for name, values in init.items():
-        if name not in weights:
-            raise InputError(unknown("starting weight", name, weights))
         wanted, shape = weights[name].shape, np.shape(values)
         if shape != wanted:
             remedy = (
@@ -187,12 +226,14 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
     data = Moments(setup.scaling.inputs(second.x), setup.scaling.targets(second.y))
     _check_data(setup.circuit, data)
-    return replace(setup, second=replace(setup, task=second, data=data))
+    after = tuple(replace(area, task=second, data=data) for area in setup.stack)
+    before = tuple(replace(area, second=then) for area, then in zip(setup.stack, after, strict=True))
+    return replace(setup, stack=before, second=replace(setup, task=second, data=data, stack=after))
 
 
 def _going_on(
-    start: Start, circuit: Microcircuit, task: Task, options: Options
-) -> tuple[Microcircuit, Weights]:
+    start: Start, circuit: Stack, task: Task, options: Options
+) -> tuple[Stack, dict[str, np.ndarray]]:
     """A circuit and weights that can go on from a result, whatever its level was."""
     weights, scaling = start.weights, start.scaling
     afresh = "To scale these data afresh, start from its weights alone: init=result.weights."
@@ -205,46 +246,101 @@ def _going_on(
         raise InputError(f"The result to start from learned other classes or values. {afresh}")
     if options.scaling == "none" != start.scaled:
         raise InputError(f"The result to start from learned on scaled data, so leave scaling out. {afresh}")
-    untied = not np.allclose(weights.R, weights.Q.T, rtol=1e-12, atol=0)
-    circuit = filled(circuit, {"sst": len(weights.R)} | ({"plasticity.tied": False} if untied else {}))
+    if len(weights) != len(circuit.places):
+        sizes = ",".join(str(len(w.W1)) for w in weights)
+        raise InputError(
+            f"The result to start from has other areas than this circuit. Set pyramidal to {sizes}."
+        )
+
+    def fitted(area: Area, one: Stack) -> Stack:
+        w = weights[area.index]
+        untied = not np.allclose(w.R, w.Q.T, rtol=1e-12, atol=0)
+        return filled(one, {"sst": len(w.R)} | ({"plasticity.tied": False} if untied else {}))
+
     if circuit.activation == "linear" and options.level not in WITH_SPIKES:
-        weights = weights._replace(zbar=np.zeros_like(weights.zbar))  # a drift of the spiking baseline
-    return circuit, weights
+        weights = [w._replace(zbar=np.zeros_like(w.zbar)) for w in weights]  # a drift of the spiking baseline
+    return circuit.in_each_area(fitted), named_weights(circuit.places, weights)
 
 
-def prepare(
-    circuit: Microcircuit,
-    task: Task,
-    options: Options,
-    init: Any,
-    second_task: Task | None = None,
-) -> Setup:
-    """`init` is None, arrays by name, a Result or a Start."""
-    for value, kind in ((circuit, Microcircuit), (task, Task)):
-        if not isinstance(value, kind):
-            raise InputError(f"Expected a Circuit and then a Task, but got a {type(value).__name__}.")
-    start = init._as_start() if hasattr(init, "_as_start") else init if isinstance(init, Start) else None
-    if start:
-        circuit, learned = _going_on(start, circuit, task, options)
-        init, options = learned._asdict(), options.replace(scaling=start.scaled)
-    elif not isinstance(init, Mapping | None):
-        raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
-    circuit = at_level(circuit, options.level)
-    capacity.check_circuit(circuit, task, options.level)
-    if task.step is not None:
-        circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
-    options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
+def _check_options(circuit: Stack, options: Options) -> None:
     if options.sham and not options.manipulations:
         raise InputError(
             "A sham needs the manipulations that it stands in for. Give them, or leave sham out."
         )
-    if circuit.custom and options.level == "equations":
+    for number, manipulation in enumerate(options.manipulations, 1):
+        try:
+            if manipulation.area is not None:
+                circuit.place(manipulation.area)
+        except InputError as error:
+            raise InputError(f"Manipulation {number}, {manipulation.kind}: {error}") from None
+    if options.level == "equations" and any(area.custom for area in circuit.areas()):
         raise InputError(
             "Custom equations are Brian2's, and the equations level has no Brian2. Run the "
             "rate level, or use circuit.replace(custom={})."
         )
     if options.precision != "float64" and options.level != "equations":
         raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
+    if circuit.plasticity.rule == "backprop":
+        circuit.require_one_area("plasticity.rule = backprop")
+
+
+def _settled(
+    area: Area,
+    circuit: Stack,
+    below: Sequence[Stack],
+    task: Task,
+    data: Moments,
+    options: Options,
+    presentations: int,
+    init: Mapping[str, ArrayLike] | None,
+) -> tuple[Stack, Weights, Schedule]:
+    """One area with nothing left to choose, its starting weights and its manipulations."""
+    level, seen = options.level, choices.as_seen(area, circuit, data)
+    labelled = task.classes is not None and "teacher" not in area.senders
+    circuit = choices.complete(circuit, seen, presentations, level, labelled, below)
+    rng = generator(options.seed, Stream.WEIGHTS, area=area.index)
+    weights = choices.starting_weights(circuit, seen, rng, area)
+    if init is not None:
+        weights = _given_weights(within(area.prefix, init), weights, bool(circuit.plasticity.tied))
+    if circuit.activation == "linear" and level not in WITH_SPIKES:
+        # Only spiking cells have a baseline to learn in this form.
+        for name, used in (
+            ("plasticity.mean_rate", circuit.plasticity.mean_rate),
+            ("zbar", weights.zbar.any()),
+        ):
+            if used:
+                raise InputError(f"At this level the linear form subtracts no mean. Leave {name} out.")
+    signal = choices.signal_variance(circuit, seen)
+    schedule = plan(
+        options.manipulations, options.sham, circuit, level, presentations, task.targets, signal, area
+    )
+    return circuit, weights, schedule
+
+
+def prepare(
+    circuit: Stack,
+    task: Task,
+    options: Options,
+    init: Any,
+    second_task: Task | None = None,
+) -> Setup:
+    """`init` is None, arrays by name, a Result or a Start."""
+    for value, kind in ((circuit, Stack), (task, Task)):
+        if not isinstance(value, kind):
+            raise InputError(f"Expected a Circuit and then a Task, but got a {type(value).__name__}.")
+    start = init._as_start() if hasattr(init, "_as_start") else init if isinstance(init, Start) else None
+    if start:
+        circuit, init = _going_on(start, circuit, task, options)
+        options = options.replace(scaling=start.scaled)
+    elif not isinstance(init, Mapping | None):
+        raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
+    _check_names(init or {}, circuit.places)
+    circuit = circuit.in_each_area(lambda _, one: at_level(one, options.level))
+    capacity.check_circuit(circuit, task, options.level)
+    if task.step is not None:
+        circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
+    options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
+    _check_options(circuit, options)
     with np.errstate(all="ignore"):  # overflow is reported next
         if start:
             scaling = start.scaling
@@ -253,21 +349,33 @@ def prepare(
             scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
     presentations = options.presentations or choices.presentations(circuit, data, options.level)
-    circuit = choices.complete(circuit, data, presentations, options.level, labelled=task.classes is not None)
-    weights = choices.starting_weights(circuit, data, generator(options.seed, Stream.WEIGHTS))
-    if init is not None:
-        weights = _given_weights(init, weights, bool(circuit.plasticity.tied))
-    if circuit.activation == "linear" and options.level not in WITH_SPIKES:
-        # Only spiking cells have a baseline to learn in this form.
-        for name, used in (
-            ("plasticity.mean_rate", circuit.plasticity.mean_rate),
-            ("zbar", weights.zbar.any()),
-        ):
-            if used:
-                raise InputError(f"At this level the linear form subtracts no mean. Leave {name} out.")
-    signal = choices.signal_variance(circuit, data)
-    schedule = plan(
-        options.manipulations, options.sham, circuit, options.level, presentations, task.targets, signal
+    areas: list[Setup] = []
+    for area, one in zip(circuit.places, circuit.areas(), strict=True):
+        below = [setup.circuit for setup in areas]
+        with area.naming():
+            one, weights, schedule = _settled(area, one, below, task, data, options, presentations, init)
+        setup = Setup(one, task, options, presentations, scaling, data, weights, schedule, area=area)
+        areas.append(replace(setup, earlier=start.earlier if start else 0))
+    return _with_second_task(_stacked(circuit, areas) if len(areas) > 1 else areas[0], second_task)
+
+
+def _stacked(circuit: Stack, areas: Sequence[Setup]) -> Setup:
+    return replace(
+        areas[-1],
+        circuit=circuit.with_areas([area.circuit for area in areas]),
+        schedule=Schedule(areas[0].schedule.steps, tuple(t for area in areas for t in area.schedule.timed)),
+        area=Area(),
+        stack=tuple(areas),
     )
-    setup = Setup(circuit, task, options, presentations, scaling, data, weights, schedule)
-    return _with_second_task(replace(setup, earlier=start.earlier if start else 0), second_task)
+
+
+def design_of(circuit: Stack, options: Options, inputs: int, targets: int) -> Design:
+    """That of a finished run. Its electrodes are part of the network, but off, so their sizes are idle."""
+    areas = []
+    for area, one in zip(circuit.places, circuit.areas(), strict=True):
+        total = options.presentations or 0
+        schedule = plan(options.manipulations, True, one, options.level, total, targets, 1, area)
+        areas.append(Design(one, options, inputs, targets, schedule, area=area))
+    return (
+        Design(circuit, options, inputs, targets, Schedule(), stack=tuple(areas)) if areas[1:] else areas[0]
+    )

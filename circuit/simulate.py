@@ -50,8 +50,8 @@ def simulate(
         record: what to keep besides weights, scores and the learning curve.
         scaling: "none" leaves x and y untouched.
         order: "given" cycles through the rows in order. Left out, only a time series does.
-        init: starting W1, W2, Q, R or zbar, by name; or a Result, which also brings its scaling and its
-            place in the order of samples.
+        init: starting W1, W2, Q, R or zbar, by name (in a stack, area1_W1 and so on); or a Result, which
+            also brings its scaling and its place in the order of samples.
         manipulations: timed interventions. If the circuit runs away after one, the result says so
             in `outcome`, and holds the data up to there.
         sham: run with the same noise, but leave the manipulations undone.

@@ -5,13 +5,15 @@ Values are state, so one compiled blueprint serves every seed, rate and weight.
 
 import inspect
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 State = dict[str, np.ndarray]
 """Values in SI units, by "group.variable"."""
+_Value = TypeVar("_Value")
 
 
 class Slot(NamedTuple):
@@ -57,6 +59,9 @@ class Population:
     operations: tuple[Operation, ...] = ()
     monitors: tuple[Monitor, ...] = ()
     reads_stimulus: bool = False
+    order: int = 0  # within a time step, of its integration and its threshold
+    sender: str | None = None  # the cells whose axons these are, one each
+    links: tuple[tuple[str, str], ...] = ()  # its variables that are the sender's, and their names there
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,10 @@ class Blueprint:
             rules = []
             if group.threshold and group.reset:
                 rules.append((f"on spike ({group.threshold})", group.reset))
-            sections.append(_section(group.name, group, rules))
+            title = group.name + f": the axons of {group.sender}" * bool(group.sender)
+            if group.links:
+                title += f" ({', '.join(f'{own} is their {sent}' for own, sent in group.links)})"
+            sections.append(_section(title, group, rules))
         sections += [_section(f"{p.name}: {p.source} -> {p.target}", p, []) for p in self.projections]
         return "\n\n".join(sections)
 
@@ -111,6 +119,15 @@ def constants(**names_by_unit: str) -> str:
         for unit, names in names_by_unit.items()
         for name in names.split()
     )
+
+
+def prefixed(prefix: str, values: Mapping[str, _Value]) -> dict[str, _Value]:
+    return {prefix + name: value for name, value in values.items()}
+
+
+def within(prefix: str, values: Mapping[str, _Value]) -> dict[str, _Value]:
+    """The inverse of `prefixed`, which leaves out all other values."""
+    return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
 
 def in_group(group: str, **values: object) -> State:

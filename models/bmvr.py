@@ -63,10 +63,15 @@ class Rule:
             )
 
 
+def output(w: Weights, u: np.ndarray, rule: Rule) -> np.ndarray:
+    """z for the basal input u."""
+    return np.maximum(u, 0) - w.zbar if rule.relu else u
+
+
 def respond(w: Weights, x: np.ndarray, y: np.ndarray, rule: Rule) -> Activity:
     """The activities for input x and teacher y."""
     u = x @ w.W1.T
-    z = np.maximum(u, 0) - w.zbar if rule.relu else u
+    z = output(w, u, rule)
     a = y @ w.W2
     n = z @ w.R.T
     return Activity(u, z, a, n, rule.plateau_gain * (a - n @ w.Q.T))

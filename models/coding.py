@@ -1,6 +1,6 @@
 """The values of the levels with time: how signals map to rates and currents, and the state at rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +27,13 @@ def _fibres(name: str, fibres: Fibres, data: np.ndarray, rng: np.random.Generato
         irregularity=fibres.irregularity,
         progress=-rng.uniform(size=len(span)),
     )
+
+
+def _axons(name: str, sender: Microcircuit, weights: Weights) -> State:
+    soma = sender.soma
+    assert soma.baseline is not None and soma.gain is not None
+    offset = float(soma.baseline / soma.gain) + weights.zbar
+    return in_group(name, per_spike=np.full(len(offset), float(1 / soma.gain)), offset=offset, trace=offset)
 
 
 def _f_i_curve(cell: SpikingMembrane, decay: np.ndarray) -> tuple[float, float]:
@@ -138,17 +145,18 @@ def spiking_values(
     x: np.ndarray,
     y: np.ndarray,
     streams: Callable[[int], np.random.Generator],
+    senders: Mapping[str, tuple[Microcircuit, Weights]],
 ) -> State:
     """Parameters and the state at rest, for a circuit with nothing left to choose and the data x, y."""
     rng = streams(0)
-    state = (
-        wiring.weight_values(weights)
-        | time_constants(circuit)
-        | _fibres("inputs", circuit.inputs, x, rng)
-        | _fibres("teacher", circuit.teacher, y, rng)
-        | _pyramidal(circuit, rng)
-        | _sst(circuit, rng)
-    )
+    state = wiring.weight_values(weights) | time_constants(circuit)
+    for name, data in zip(wiring.FIBRES, (x, y), strict=True):
+        state |= (
+            _axons(name, *senders[name])
+            if name in senders
+            else _fibres(name, getattr(circuit, name), data, rng)
+        )
+    state |= _pyramidal(circuit, rng) | _sst(circuit, rng)
     for switch in SWITCHES:
         if switch.is_on(circuit):
             state |= switch.values(circuit, state, streams(switch.stream))

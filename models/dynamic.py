@@ -1,5 +1,7 @@
 """The dynamic level: rates with synaptic, membrane and calcium time constants, but no spikes."""
 
+from functools import partial
+
 from . import wiring
 from .blueprint import Blueprint, Operation, Population, Projection, Slot, constants, lines
 from .microcircuit import Microcircuit
@@ -18,6 +20,22 @@ def _fibres(name: str, size: int, signal: str) -> Population:
         events=(wiring.ONSET, wiring.CYCLE),
         operations=(Operation(f"change = {wiring.STIMULUS} - value\nvalue += change", wiring.LOAD, "onset"),),
         reads_stimulus=True,
+    )
+
+
+def _axons(name: str, sender: Microcircuit, signal: str) -> Population:
+    equations = f"""
+        value : 1
+        sent : 1 (linked)
+        d{signal}/dt = (value - {signal}) / tau_trace : 1
+        """
+    return Population(
+        name,
+        sender.pyramidal,
+        lines(equations, wiring.CLOCK, constants(second="tau_trace")),
+        events=(wiring.CYCLE,),
+        operations=(Operation("value = sent", wiring.LOAD),),
+        links=(("sent", "value"),),
     )
 
 
@@ -68,14 +86,15 @@ def _sst(circuit: Microcircuit) -> Population:
     )
 
 
-def _projection(c: wiring.Connection) -> Projection:
-    if c.source not in wiring.FIBRES:
+def _projection(senders: wiring.Senders, c: wiring.Connection) -> Projection:
+    if c.source not in wiring.FIBRES or c.source in senders:
         return c.projection(f"{c.port}_input_post = w * value_pre : 1 (summed)", summed_at=Slot("groups", -1))
     # These sums change only with the sample or the weights, so they are not formed at every step.
     on_change = Operation(f"{c.port}_input_post += w * change_pre", Slot("start", 2), wiring.ONSET.name)
     return c.projection(transmission=(on_change,), after_rule=f"{c.port}_input_post += w * value_pre")
 
 
-def blueprint(circuit: Microcircuit, inputs: int, targets: int) -> Blueprint:
+def blueprint(circuit: Microcircuit, inputs: int, targets: int, senders: wiring.Senders) -> Blueprint:
     cells = _pyramidal(circuit), _sst(circuit)
-    return wiring.assemble(float(circuit.dt), inputs, targets, _fibres, cells, _projection)
+    projection = partial(_projection, senders)
+    return wiring.assemble(float(circuit.dt), inputs, targets, senders, _fibres, _axons, cells, projection)

@@ -54,6 +54,8 @@ class Manipulation(Parameters):
     """The period with which it is repeated."""
     times: Count | None = None
     """How often it is done in all. Left out, until the run ends."""
+    area: str | None = None
+    """In a stack, the area that it acts on, such as "area1". Left out, every area."""
     cells: Cells = None
     """The cells that it acts on; for the teacher, its fibres. Left out, all."""
     strength: NonNegative | None = None
@@ -77,6 +79,8 @@ class Manipulation(Parameters):
             is_empty = isinstance(value, tuple) and not value
             if is_empty or (value is None and name in takes and name in _REQUIRED):
                 raise InputError(f"{name} is missing or empty, and {self.kind} needs it. Give it.")
+        if self.area is not None and self.kind == "switch_task":
+            raise InputError("area has no meaning for switch_task, as all areas see one task. Leave it out.")
         if (self.strength or 0) > 1 and self.kind not in ("drive_sst", "evoke_plateau"):
             raise InputError(f"strength is a share for {self.kind}, so at most 1, but is {self.strength:g}.")
         for name in ("start", "stop", "washout", "every", "delay"):

@@ -104,10 +104,10 @@ Moment = Annotated[Whole, WrapValidator(_read_moment), PlainSerializer(_write_mo
 """A number of presentations, or a time."""
 
 
-def _leaves(branch: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(branch: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in dict(branch).items():
         if isinstance(value, Parameters | dict):
-            yield from _leaves(value, f"{prefix}{name}.")
+            yield from leaves(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
@@ -148,13 +148,15 @@ class Parameters(pydantic.BaseModel):
 
     def flat(self) -> dict[str, Any]:
         """Every parameter, by its dotted name."""
-        return dict(_leaves(self))
+        return dict(leaves(self))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters changed: `circuit.replace({"soma.refractory": 3 * ms}, sst=8)`."""
-        values = self.model_dump()
+        return type(self)(**self._changed(self.model_dump(), {**(changes or {}), **more}))
+
+    def _changed(self, values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
         known = self.flat()
-        for name, value in {**(changes or {}), **more}.items():
+        for name, value in changes.items():
             if name not in known and name not in values:
                 ending = [dotted for dotted in known if dotted.endswith(f".{name}")]
                 raise InputError(unknown("parameter", name, ending or known))
@@ -163,7 +165,7 @@ class Parameters(pydantic.BaseModel):
             for parent in parents:
                 level = level[parent]
             level[leaf] = value
-        return type(self)(**values)
+        return values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.model_dump() == other.model_dump()

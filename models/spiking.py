@@ -19,6 +19,9 @@ _TRACE = lines(
     constants(second="tau_trace", integer="noise_key", boolean="watch_spikes"),
 )
 _ADD_TO_TRACE = "trace += per_spike / tau_trace"
+# A trace under 1 % of one spike's counts as none. That keeps it from sinking into slow denormal
+# numbers, and lets the basal rule, which would add zero, pass over silent fibres.
+_FORGET = "trace *= int(trace > 0.01 * per_spike / tau_trace)"
 
 
 def spike_monitor(condition: str) -> Monitor:
@@ -47,9 +50,6 @@ def _fibres(name: str, size: int, signal: str) -> Population:
     threshold = "progress >= 0"
     interval = "1 - irregularity - irregularity * log(uniform(noise_key, i, t_in_timesteps))"
     load = f"rate = clip(({wiring.STIMULUS} + offset) / per_spike, 0 * Hz, 1 / dt)"
-    # A trace under 1 % of one spike's counts as none. That keeps it from sinking into slow denormal
-    # numbers, and lets the basal rule, which would add zero, pass over silent fibres.
-    forget = "trace *= int(trace > 0.01 * per_spike / tau_trace)"
     cycle = wiring.CYCLE
     if signal == "x":
         cycle = replace(cycle, condition=f"{cycle.condition} and (trace > 0 or offset != 0)")
@@ -61,11 +61,35 @@ def _fibres(name: str, size: int, signal: str) -> Population:
         reset=lines(f"progress -= {interval}", _ADD_TO_TRACE),
         events=(wiring.ONSET, cycle),
         operations=(
-            Operation(lines(load, forget), wiring.LOAD, wiring.ONSET.name),
+            Operation(lines(load, _FORGET), wiring.LOAD, wiring.ONSET.name),
             Operation(f"{signal} = trace - offset", wiring.SAMPLE, cycle.name),
         ),
         monitors=(spike_monitor(threshold),),
         reads_stimulus=True,
+    )
+
+
+def _axons(name: str, sender: Microcircuit, signal: str) -> Population:
+    """They pass on their cells' spikes within the time step, or after the cells' axonal delay."""
+    delayed = sender.steps_in(sender.soma.delay)
+    equations = f"""
+        sent : {"integer" if delayed else "second"} (linked)
+        sent_offset : 1 (linked)
+        {signal} : 1
+        per_spike : second (constant)
+        offset : 1
+        """
+    sample = lines(f"{signal} = trace - offset", "offset = sent_offset", _FORGET)
+    return Population(
+        name,
+        sender.pyramidal,
+        lines(equations, _TRACE),
+        threshold="sent % 2 == 1" if delayed else "sent > t - dt / 2",
+        reset=_ADD_TO_TRACE,
+        events=(wiring.CYCLE,),
+        operations=(Operation(sample, wiring.SAMPLE, wiring.CYCLE.name),),
+        order=1,
+        links=(("sent", "in_flight" if delayed else "lastspike"), ("sent_offset", "offset")),
     )
 
 
@@ -177,9 +201,9 @@ def _projection(c: wiring.Connection) -> Projection:
     return c.projection(transmission=(transmit,), after_rule=f"{c.port}_offset_post += w * offset_pre")
 
 
-def blueprint(circuit: Microcircuit, inputs: int, targets: int) -> Blueprint:
+def blueprint(circuit: Microcircuit, inputs: int, targets: int, senders: wiring.Senders) -> Blueprint:
     cells = _pyramidal(circuit), _sst(circuit)
-    built = wiring.assemble(float(circuit.dt), inputs, targets, _fibres, cells, _projection)
+    built = wiring.assemble(float(circuit.dt), inputs, targets, senders, _fibres, _axons, cells, _projection)
     for switch in SWITCHES:
         if switch.is_on(circuit):
             built = switch.extend(built)

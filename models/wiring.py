@@ -3,7 +3,7 @@
 A level says how x, y, z, n, the gate and the plateau arise, and how a synapse transmits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from .blueprint import (
     lines,
 )
 from .bmvr import Rule, Weights
+from .microcircuit import Microcircuit
 
 # One clock and integer counters: objects on separate clocks drift out of order in long standalone runs.
 CLOCK = lines(
@@ -61,6 +62,8 @@ CALCIUM = lines(
 )
 
 FIBRES: tuple[str, ...] = ("inputs", "teacher")
+Senders = Mapping[str, Microcircuit]
+"""The fibres that are the axons of another area's pyramidal cells, each with that area."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +119,18 @@ def assemble(
     dt: float,
     inputs: int,
     targets: int,
+    senders: Senders,
     fibres: Callable[[str, int, str], Population],
+    axons: Callable[[str, Microcircuit, str], Population],
     cells: tuple[Population, Population],
     projection: Callable[[Connection], Projection],
 ) -> Blueprint:
-    """A level's blueprint, from its kind of fibre, its pyramidal and SST cells, and its kind of synapse."""
-    populations = (fibres("inputs", inputs, "x"), fibres("teacher", targets, "y"), *cells)
+    """A level's blueprint, from its fibres or axons, its pyramidal and SST cells, and its kind of synapse."""
+    arriving = [
+        axons(name, senders[name], signal) if name in senders else fibres(name, size, signal)
+        for name, size, signal in zip(FIBRES, (inputs, targets), "xy", strict=True)
+    ]
+    populations = (*arriving, *cells)
     return Blueprint(dt, populations, tuple(map(projection, CONNECTIONS)))
 
 

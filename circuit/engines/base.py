@@ -17,11 +17,16 @@ class Engine(Protocol):
     start: State
 
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
-        """Run the presentations from start to stop. Returns the new state and the recordings."""
+        """Run the presentations from start to stop. Returns the new state and the recordings.
+
+        The name of a recording starts with its area's prefix.
+        """
         ...
 
-    def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
-        """z for each row of x, with plasticity off. It is given no targets, so no teacher can leak in."""
+    def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:
+        """Each area's z for the rows of x, with plasticity off. With no targets, no teacher can leak in."""
         ...
 
-    def weights(self, state: State) -> Weights: ...
+    def weights(self, state: State) -> tuple[Weights, ...]:
+        """Those of each area, lowest first."""
+        ...

@@ -2,41 +2,29 @@
 
 import itertools
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
-from ...models import backprop, bmvr
-from ...models.blueprint import State
+from ...models import backprop, bmvr, stack_steps
+from ...models.blueprint import State, prefixed
 from ...models.bmvr import Activity, Intervention, Weights
 from ...models.doses import channels
 from ..recording import Recording
-from ..setup import Setup
+from ..setup import Setup, named_weights
 
 # Manipulated samples are copies, so only this many are made at once.
 _PIECE = 1024
+# An area hands on its output for at most this many steps at a time. It is a whole number of blocks.
+_HANDED_ON = 4096
 
 
-def _stored(w: Weights, prefix: str) -> State:
-    return {prefix + name: array for name, array in w._asdict().items()}
-
-
-def _copied(state: State, prefix: str) -> Weights:
-    return Weights(*(state[prefix + name].copy() for name in Weights._fields))
-
-
-def _settled(w: Weights) -> State:
-    """The state between two blocks."""
-    return _stored(w, "") | _stored(w, "block.") | {"block.rows": np.zeros(0, np.int64)}
-
-
-def _recorded(steps: list[Activity]) -> State:
+def _recorded(steps: Sequence[Activity]) -> State:
     _, z, a, n, plateau = map(np.ravel, zip(*steps, strict=True))
     pyramidal = {"z": z, "a": a, "plateau": plateau, "output": z}
-    return {f"pyramidal_activity.{name}": values for name, values in pyramidal.items()} | {
-        "sst_activity.n": n
-    }
+    return prefixed("pyramidal_activity.", pyramidal) | {"sst_activity.n": n}
 
 
 class EquationsEngine:
@@ -48,53 +36,83 @@ class EquationsEngine:
 
     def __init__(self, setup: Setup) -> None:
         circuit, dtype = setup.circuit, setup.options.precision
-        self._rule, self._backprop = circuit.rule(), circuit.plasticity.rule == "backprop"
+        self._setup, self._places = setup, circuit.places
+        self._rules = [area.circuit.rule() for area in setup.areas]
+        self._backprop = circuit.plasticity.rule == "backprop"
+        self._steps = [backprop.step if self._backprop else bmvr.step] * len(self._places)
         self._x, self._y = setup.data.x.astype(dtype, copy=False), setup.data.y.astype(dtype, copy=False)
-        w = Weights(*(np.array(array, dtype, order="C") for array in setup.weights))
-        self._setup, self.start = setup, _settled(w)
-        if setup.options.backend == "numpy":
+        areas = [Weights(*(np.array(a, dtype, order="C") for a in area.weights)) for area in setup.areas]
+        self.start = self._settled(areas)
+        # The kernel takes one area through many steps, which it cannot if the area above is its teacher.
+        if setup.options.backend == "numpy" or circuit.top_down:
             self.backend, self.chunk, self._block, self._advance = "numpy", 2**11, 1, self._reference
             return
         from . import kernel  # Numba is slow to import, and the Brian2 levels do without it
 
-        def advance(w: Weights, rows: np.ndarray, first: int) -> None:
-            kernel.learn(w, self._x, self._y, rows, first, self._rule, backprop=self._backprop)
-
-        self.backend, self.chunk, self._block, self._advance = "numba", 2**15, kernel.BLOCK, advance
+        self._learn = partial(kernel.learn, backprop=self._backprop)
+        self.backend, self.chunk, self._block, self._advance = "numba", 2**15, kernel.BLOCK, self._compiled
         try:
-            advance(w.copy(), np.zeros(1, np.int64), 0)  # compile now, outside the timed loop
+            self._plain(self.start, 0, 1)  # compile now, outside the timed loop
         except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
             cast(Any, kernel._run).recompile()
-            advance(w.copy(), np.zeros(1, np.int64), 0)
+            self._plain(self.start, 0, 1)
 
-    def _reference(self, w: Weights, rows: np.ndarray, first: int) -> list[Activity]:
-        step = backprop.step if self._backprop else bmvr.step
+    def _stored(self, areas: Sequence[Weights], prefix: str) -> State:
+        return prefixed(prefix, named_weights(self._places, areas))
+
+    def _copied(self, state: State, prefix: str) -> list[Weights]:
+        return [
+            Weights(*(state[prefix + area.prefix + name].copy() for name in Weights._fields))
+            for area in self._places
+        ]
+
+    def _settled(self, areas: Sequence[Weights]) -> State:
+        """The state between two blocks."""
+        return self._stored(areas, "") | self._stored(areas, "block.") | {"block.rows": np.zeros(0, np.int64)}
+
+    def _compiled(self, areas: Sequence[Weights], rows: np.ndarray, first: int) -> None:
+        """No area depends on those above it, so each can do many steps before the next follows."""
+        cuts = range(-first % _HANDED_ON, len(rows), _HANDED_ON) if len(areas) > 1 else ()
+        for start, stop in itertools.pairwise(sorted({0, *cuts, len(rows)})):
+            x, y, shown = self._x, self._y, rows[start:stop]
+            for w, rule in zip(areas[:-1], self._rules, strict=False):
+                z = np.empty((len(shown), len(w.W1)), x.dtype)
+                self._learn(w, x, y, shown, first + start, rule, outputs=z)
+                x, y, shown = z, y[shown], np.arange(len(shown), dtype=np.int64)
+            self._learn(areas[-1], x, y, shown, first + start, self._rules[-1])
+
+    def _reference(self, areas: Sequence[Weights], rows: np.ndarray, first: int) -> list[list[Activity]]:
+        how = self._rules, self._setup.circuit.top_down, self._steps
         with np.errstate(all="ignore"):  # a divergence is reported afterwards, with its cause
-            return [step(w, self._x[row], self._y[row], t, self._rule) for t, row in enumerate(rows, first)]
+            return [
+                stack_steps.step(areas, self._x[row], [self._y[row]] * len(areas), t, *how)
+                for t, row in enumerate(rows, first)
+            ]
 
-    def _manipulated(self, w: Weights, start: int, stop: int) -> Iterator[Activity]:
-        effects = self._setup.schedule.effects
-        step = backprop.step if self._backprop else bmvr.step
+    def _manipulated(self, areas: Sequence[Weights], start: int, stop: int) -> Iterator[list[Activity]]:
+        setups, top_down = self._setup.areas, self._setup.circuit.top_down
         for first in range(start, stop, _PIECE):
-            samples = self._setup.samples(first, min(first + _PIECE, stop))
-            for t, (x, y) in enumerate(zip(*samples, strict=True), first):
+            xs, ys = zip(*(area.samples(first, min(first + _PIECE, stop)) for area in setups), strict=True)
+            for t, (x, *teachers) in enumerate(zip(xs[0], *ys, strict=True), first):
                 with np.errstate(all="ignore"):
-                    if effects:
-                        to = Intervention(**channels(effects, t))
-                        activity = bmvr.manipulated_step(w, x, y, t, self._rule, to)
-                    else:
-                        activity = step(w, x, y, t, self._rule)
-                yield activity
+                    steps = [
+                        partial(bmvr.manipulated_step, to=Intervention(**channels(effects, t)))
+                        if (effects := area.schedule.effects)
+                        else usual
+                        for area, usual in zip(setups, self._steps, strict=True)
+                    ]
+                    activities = stack_steps.step(areas, x, teachers, t, self._rules, top_down, steps)
+                yield activities
 
     def _plain(self, state: State, start: int, stop: int) -> State:
         start -= len(state["block.rows"])
         rows = self._setup.rows(start, stop)
         whole = max(stop - stop % self._block - start, 0)  # blocks are aligned to the presentation's number
-        block = _copied(state, "block.")
+        block = self._copied(state, "block.")
         self._advance(block, rows[:whole], start)
-        w = block.copy()
-        self._advance(w, rows[whole:], start + whole)
-        return _stored(w, "") | _stored(block, "block.") | {"block.rows": rows[whole:]}
+        areas = [w.copy() for w in block]
+        self._advance(areas, rows[whole:], start + whole)
+        return self._stored(areas, "") | self._stored(block, "block.") | {"block.rows": rows[whole:]}
 
     def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
         active, steps = self._setup.schedule.is_active(start, stop), []
@@ -102,22 +120,29 @@ class EquationsEngine:
         cuts |= set(range(start + -start % _PIECE, stop, _PIECE)) if watch else set()
         for first, last in itertools.pairwise(sorted(cuts)):
             if active[first - start]:
-                w = _copied(state, "")
-                steps += [activity for activity in self._manipulated(w, first, last) if watch]
-                state = _settled(w)
+                areas = self._copied(state, "")
+                steps += [activities for activities in self._manipulated(areas, first, last) if watch]
+                state = self._settled(areas)
                 continue
             carried = {}
             if watch:
                 # The kernel keeps no activities, so the reference replays these steps on a copy. The two
                 # round differently, so the copy is renewed at fixed places, and not wherever the run is cut.
-                w = _copied(state, "replay." if first % _PIECE and "replay.W1" in state else "")
-                steps += self._reference(w, self._setup.rows(first, last), first)
-                carried = _stored(w, "replay.")
+                is_under_way = first % _PIECE and any(name.startswith("replay.") for name in state)
+                areas = self._copied(state, "replay." if is_under_way else "")
+                steps += self._reference(areas, self._setup.rows(first, last), first)
+                carried = self._stored(areas, "replay.")
             state = self._plain(state, first, last) | carried
-        return state, _recorded(steps) if watch else {}
+        recorded = {}
+        for area, activities in zip(self._places, zip(*steps, strict=True), strict=False):
+            recorded |= prefixed(area.prefix, _recorded(activities))
+        return state, recorded
 
-    def respond(self, state: State, x: np.ndarray, first: int) -> np.ndarray:
-        return bmvr.respond(self.weights(state), x, np.zeros(self._y.shape[1]), self._rule).z
+    def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:
+        return stack_steps.outputs(self.weights(state), x, self._rules)
 
-    def weights(self, state: State) -> Weights:
-        return Weights(*(state[name].astype(np.float64) for name in Weights._fields))
+    def weights(self, state: State) -> tuple[Weights, ...]:
+        return tuple(
+            Weights(*(state[area.prefix + name].astype(np.float64) for name in Weights._fields))
+            for area in self._places
+        )

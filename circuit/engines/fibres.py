@@ -13,6 +13,8 @@ _IN_UNITS_OF_W1 = ("plasticity.eta_basal", "synapses.basal_inhibition", "synapse
 
 def split_inputs(setup: Setup) -> Setup:
     """The set-up as the network has it, with a column for each fibre."""
+    if setup.stack:
+        return dataclasses.replace(setup, stack=tuple(map(split_inputs, setup.stack)))
     count, values = setup.circuit.input_fibres, setup.circuit.flat()
     if count == 1:
         return setup

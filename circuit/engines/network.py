@@ -15,6 +15,9 @@ def build_network(blueprint: Blueprint, stimuli: dict[str, np.ndarray]) -> Any:
     network = brian2.Network(name="circuit_network")
     for population in blueprint.populations:
         network.add(*_population(population, clock, stimuli))
+    for axons in blueprint.populations:
+        for own, sent in axons.links:
+            setattr(network[axons.name], own, brian2.linked_var(network[axons.sender], sent))
     for projection in blueprint.projections:
         network.add(_projection(projection, clock, network[projection.source], network[projection.target]))
     return network
@@ -39,6 +42,7 @@ def _population(population: Population, clock: Any, stimuli: dict[str, np.ndarra
         namespace=namespace,
         dtype=dict.fromkeys(("noise_key", "presentation", "first", "in_flight", "delay_bit"), np.int64),
         clock=clock,
+        order=population.order,
         name=name,
     )
     for event in events:

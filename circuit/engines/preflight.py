@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.areas import AREA_NAME
 from ...models.blueprint import Blueprint
 from ...models.brian_import import brian2
 from ...models.customising import definitions
@@ -37,7 +38,8 @@ def _explain(error: BaseException, blueprint: Blueprint) -> str:
         ):
             known += [variable + suffix for variable in definitions(end)] if end else []
         said = f"{unknown('name', missing[1] or missing[2], known)} A new constant goes in values."
-    return f"custom{f'.{name}' if name else ''}: {said} circuit.equations() prints all the equations."
+    place = re.sub(rf"^custom\.({AREA_NAME})_", r"\1: custom.", f"custom.{name}" if name else "custom")
+    return f"{place}: {said} circuit.equations() prints all the equations."
 
 
 @functools.lru_cache(maxsize=8)

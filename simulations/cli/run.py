@@ -66,10 +66,19 @@ def assigned(assignments: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+def _as_text(value: Any) -> str:
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
 def print_scores(scores: Mapping[str, Any]) -> None:
-    for name, value in scores.items():
-        if value is not None:
-            typer.echo(f"{name:<19}{value:.4g}" if isinstance(value, float) else f"{name:<19}{value}")
+    """A line for each score, and for a stack a column for each area."""
+    areas, of_run = scores.get("areas", {"": scores}), ("level", "presentations", "seconds")
+    lines = {name: [scores[name]] for name in of_run if name in scores}
+    lines |= {"": list(areas)} if "areas" in scores else {}
+    lines |= {name: [area.get(name) for area in areas.values()] for name in scores if name not in of_run}
+    for name, values in lines.items():
+        if any(value is not None for value in values):
+            typer.echo(f"{name:<19}" + "".join(f"{_as_text(value):<11}" for value in values).rstrip())
 
 
 def _rates(eta: Text) -> dict[str, str]:
@@ -104,8 +113,13 @@ def run(
     decimal: Decimal = None,
     step: Step = None,
     preset: Annotated[Text, Option(metavar="NAME", help="A kind of pyramidal cell: layer5 or ca1.")] = None,
-    pyramidal: Annotated[Text, Option(metavar="K", help="Pyramidal cells.  [default: 64]")] = None,
-    sst: Annotated[Text, Option(metavar="S", help="SST cells.  [default: K; K / 4 at cortical]")] = None,
+    pyramidal: Annotated[
+        Text, Option(metavar="K", help="Pyramidal cells; 256,256 stacks two areas.  [default: 64]")
+    ] = None,
+    sst: Annotated[
+        Text,
+        Option(metavar="S", help="SST cells, in every area or in each.  [default: K; K / 4 at cortical]"),
+    ] = None,
     activation: Annotated[Text, Option(metavar="linear|relu", help="[default: relu]")] = None,
     presentations: Annotated[
         Text, Option(metavar="N", help="Samples to show.  [default: enough to learn]")

@@ -18,6 +18,7 @@ from pydantic import BeforeValidator, Field
 from ...circuit import Circuit, Recording
 from ...circuit.experiment import NONE
 from ...circuit.setup import Options
+from ...models.areas import AREA_NAME, is_for_an_area
 from ...models.errors import InputError, unknown
 from ...models.parameters import Index, Listed, Parameters, Quantity, Share
 from ...models.presets import PRESETS, preset
@@ -104,6 +105,9 @@ def _owners() -> dict[str, str]:
 
 def _leaf(name: str) -> str | None:
     """The setting of this name, or the list or table in which the name points to an entry."""
+    if is_for_an_area(name):  # area1.soma.gain is the circuit's soma.gain, for one area
+        leaf = _leaf(inner) if not is_for_an_area(inner := name.partition(".")[2]) else None
+        return leaf if leaf and leaf != "preset" and _owners()[leaf] == "circuit" else None
     return next((start for start in accumulate(name.split("."), "{}.{}".format) if start in _owners()), None)
 
 
@@ -113,6 +117,9 @@ def _in_file(name: str) -> str:
 
 def _unknown(name: str, in_file: bool) -> InputError:
     known = [_in_file(each) if in_file else each for each in _owners()]
+    if area := re.match(rf"(circuit\.)?({AREA_NAME})\b", name):
+        start = f"{'circuit.' * in_file}{area[2]}."
+        known = [start + each for each in _owners() if _leaf(f"{area[2]}.{each}")]
     if any(each.startswith(f"{name}.") for each in known):
         example = next(each for each in known if each.startswith(f"{name}."))
         return InputError(f"{name} is a table of settings, not a value. Set one of them, such as {example}.")
@@ -205,6 +212,9 @@ def located(settings: Settings, folder: Path) -> Settings:
 def overridden(settings: Settings, changes: Settings) -> Settings:
     """The settings with the changes, which come last."""
     dropped = {name for name in settings if any(f"{name}.".startswith(f"{new}.") for new in changes)}
+    # A change for every area takes the place of what single areas had.
+    own = {name: f"{name.partition('.')[2]}." for name in settings if is_for_an_area(name)}
+    dropped |= {name for name, inner in own.items() if any(inner.startswith(f"{new}.") for new in changes)}
     if "preset" in changes and "preset" not in settings:
         # A stored file names every parameter, and would leave the preset nothing to set.
         dropped |= {name for values in PRESETS.values() for name in values}
@@ -275,23 +285,27 @@ def _with_nones(value: Any, annotation: Any) -> Any:
     kinds = [kind for kind in types if hasattr(kind, "model_fields")]
     if isinstance(value, dict) and kinds:
         fields = {name: field.annotation for kind in kinds for name, field in kind.model_fields.items()}
+        fields |= {name: annotation for name in value if annotation is Circuit and is_for_an_area(name)}
         return {name: _with_nones(item, fields.get(name)) for name, item in value.items()}
     return value
 
 
 def _refuse_idle_values(circuit: Circuit, settings: Settings) -> None:
     """A misspelt constant of the user's equations would be a new one, and changing it would do nothing."""
-    texts = [
-        value
-        for name, value in circuit.flat().items()
-        if name.startswith("custom.") and ".values." not in name
-    ]
-    used = set(re.findall(r"\w+", " ".join(text for text in texts if isinstance(text, str))))
+    circuits = dict(zip((area.name for area in circuit.places), circuit.areas(), strict=True))
     for name in settings:
-        if (match := re.fullmatch(r"custom\.(\w+)\.values\.(\w+)", name)) and match[2] not in used:
-            known = [other for other in circuit.custom[match[1]].values if other != match[2]]
-            hint = f" {unknown('value', match[2], known)}" if known else ""
-            raise InputError(f"{name} would change nothing, as no custom equation uses it.{hint}")
+        if match := re.fullmatch(rf"(?:({AREA_NAME})\.)?custom\.(\w+)\.values\.(\w+)", name):
+            areas = [circuits[match[1]]] if match[1] else list(circuits.values())
+            texts = [
+                text
+                for area in areas
+                for key, text in area.flat().items()
+                if key.startswith("custom.") and ".values." not in key and isinstance(text, str)
+            ]
+            if match[3] not in re.findall(r"\w+", " ".join(texts)):
+                known = [other for other in areas[0].custom[match[2]].values if other != match[3]]
+                hint = f" {unknown('value', match[3], known)}" if known else ""
+                raise InputError(f"{name} would change nothing, as no custom equation uses it.{hint}")
 
 
 def checked(settings: Settings) -> Experiment:

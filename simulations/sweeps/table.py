@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from ...circuit.engines.builds import NoCompiler
+from ...models.blueprint import prefixed
 from ...models.errors import InputError, SimulationError
 from ..experiments.attempt import beside_others, unfinished
 from ..experiments.running import Run
@@ -31,12 +32,18 @@ def record_of(run: Run) -> Record:
     except (InputError, SimulationError, MemoryError, OSError) as error:
         return unfinished(error)
     scores = {name: value for name, value in result.scores.items() if isinstance(value, int | float)}
+    curve = {str(name): values.to_numpy().tolist() for name, values in result.curve.variables.items()}
+    for area in result.scores.get("areas", ()):
+        view = result.area(area)
+        own = {name: v for name, v in view.scores.items() if isinstance(v, float) and name != "seconds"}
+        scores |= prefixed(f"{area}_", own)
+        curve |= {f"{area}_{name}": values.to_numpy().tolist() for name, values in view.curve.items()}
     record = {
         "outcome": "done",
         "warnings": " | ".join(result.warnings),
         "seconds": scores.pop("seconds"),
         "versions": result.versions,
-        "curve": {str(name): values.to_numpy().tolist() for name, values in result.curve.variables.items()},
+        "curve": curve,
     }
     if result.outcome:
         record |= {"outcome": "ran away", "reason": result.outcome}
