@@ -3,10 +3,11 @@
 import inspect
 from typing import Any
 
-from ..models import backprop, bmvr, stack_steps
+from ..models import backprop, bmvr, rivals, stack_steps
 from ..models.areas import Stack
 from ..models.levels import Level, at_level
 from .engines.brian import blueprint_of, hand_over
+from .rival_choices import needs_own_engine
 from .setup import Options, prepare
 from .task import Task
 
@@ -19,6 +20,9 @@ class Circuit(Stack):
 
     def equations(self, level: Level = "spiking") -> str:
         """The equations that run at a level, as text to print."""
+        if level == "equations" and needs_own_engine(self):
+            functions = (rivals.sweep, rivals.RIVALS[self.plasticity.rule], rivals.sent_down, rivals.step)
+            return "\n".join(map(inspect.getsource, functions))
         if level == "equations":
             step = backprop.step if self.plasticity.rule == "backprop" else bmvr.step
             functions = (bmvr.output, bmvr.respond, step, *[stack_steps.step] * (len(self.places) > 1))

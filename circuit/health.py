@@ -8,6 +8,7 @@ from ..models.blueprint import State
 from ..models.bmvr import Weights
 from ..models.errors import Runaway
 from ..models.levels import WITH_SPIKES
+from ..models.rivals import RIVALS
 from ..models.stack_steps import outputs
 from .engines.base import Engine
 from .setup import Setup
@@ -28,7 +29,7 @@ _SHORT_OF_OPTIMUM = 0.9
 
 
 def _sst_needed(setup: Setup) -> int:
-    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule != "backprop" else 0
+    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule not in RIVALS else 0
 
 
 def doubts_before(setup: Setup) -> Iterator[str]:
@@ -47,16 +48,20 @@ def _likely_cause(setup: Setup, done: int) -> str:
     rule = circuit.rule()
     if circuit.custom:
         return f"the custom equations ({', '.join(circuit.custom)}). Check their sizes, and try a smaller dt"
+    if circuit.plasticity.rule in RIVALS:
+        return (
+            "the rates are too high for these data. Lower them, eta_tuft too, or let them decay sooner (t0)"
+        )
     if max(rule.eta_tuft, rule.eta_sst) > 1:
         return "eta_tuft or eta_sst is above 1, so each update overshoots. Lower them, or leave the rates out"
     if circuit.sst_count < _sst_needed(setup):
         return f"too few SST cells. Use {_sst_needed(setup)}, or a lower basal rate"
-    if rule.eta_basal * rule.plateau_gain == 0 and circuit.plasticity.rule != "backprop":
+    if rule.eta_basal * rule.plateau_gain == 0:
         return (
             "with the basal synapses held still, nothing restrains Q once the variance of z passes 1. "
             "Freeze the SST synapses too, or start from smaller basal weights"
         )
-    if rule.eta_sst == 0 and circuit.plasticity.rule != "backprop":
+    if rule.eta_sst == 0:
         return "the SST synapses are frozen, so inhibition cannot follow the activity. Unfreeze them"
     scaling = ", or use scaling 'auto'" if setup.options.scaling == "none" else ""
     return f"the rates are too high for these data (eta_basal is {rule.eta_basal:.3g}). Lower them{scaling}"
@@ -78,6 +83,8 @@ def _unsound(setup: Setup, engine: Engine, state: State) -> Setup | None:
             for name, size in (("inputs", x_size), ("teacher", y_size))
         )
         natural = ((w.W1, 1 / x), (w.W2, y), (w.Q, y), (w.R, y))
+        if one.circuit.plasticity.rule in RIVALS:
+            natural = natural[:2]  # their feedback has other units, and its faults reach W1
         if not all(abs(matrix).max() < _EXPLODED * size for matrix, size in natural):
             return one
     broken = [name for name, values in state.items() if np.isnan(values).any()]

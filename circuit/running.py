@@ -25,6 +25,7 @@ from .checkpoints import Keeper, checkpoint_group, interval
 from .engines.base import Engine
 from .engines.brian import BrianEngine
 from .engines.equations import EquationsEngine
+from .engines.rivals import RivalEngine
 from .layout import placed
 from .learning import Progress, learn
 from .mapping import HELD_BYTES
@@ -32,6 +33,7 @@ from .progress import progress_bar
 from .recorder import Recorder
 from .recording import Recording
 from .result import FORMAT_VERSION, SCORES, Result, off_memory, read, scaling_group, task_facts, weight_group
+from .rival_choices import needs_own_engine
 from .setup import Setup, named_weights
 from .spool import Spool
 from .states import state_group
@@ -226,8 +228,10 @@ def carry_out(
             keeper.guarding(overwrite, fresh=not in_place),
             progress_bar(title, setup.presentations, progress) as report,
         ):
-            if level == "equations":
-                engine: Engine = EquationsEngine(setup)
+            if needs_own_engine(setup.circuit):
+                engine: Engine = RivalEngine(setup)
+            elif level == "equations":
+                engine = EquationsEngine(setup)
             else:
                 engine = BrianEngine(setup, lambda: report("compiling", keeper.latest.done), run.warn)
             for doubt in _doubts_about_engine(run, engine, now):

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     SCORING_NOISE = 4
     SCORING_ORDER = 5
     SHUFFLED_TEACHER = 6
+    FEEDBACK = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0, area: int = 0) -> np.random.Generator:

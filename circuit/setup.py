@@ -17,7 +17,8 @@ from ..models.manipulations import Manipulation
 from ..models.microcircuit import Microcircuit
 from ..models.optimum import Moments
 from ..models.parameters import Count, Index, Parameters
-from . import capacity, choices
+from ..models.rivals import RIVALS
+from . import capacity, choices, rival_choices
 from .scaling import Scaling
 from .schedule import Schedule, plan
 from .seeds import Stream, generator, sample_rows
@@ -280,8 +281,9 @@ def _check_options(circuit: Stack, options: Options) -> None:
         )
     if options.precision != "float64" and options.level != "equations":
         raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
-    if circuit.plasticity.rule == "backprop":
-        circuit.require_one_area("plasticity.rule = backprop")
+    lower = [area.name for area in circuit.places[:-1]]
+    if circuit.plasticity.rule in RIVALS and any(m.area in lower for m in options.manipulations):
+        raise InputError("Under a rival rule only the last area has a teacher to manipulate. Leave area out.")
 
 
 def _settled(
@@ -335,6 +337,7 @@ def prepare(
     elif not isinstance(init, Mapping | None):
         raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
     _check_names(init or {}, circuit.places)
+    circuit = rival_choices.wired(circuit, task.targets)
     circuit = circuit.in_each_area(lambda _, one: at_level(one, options.level))
     capacity.check_circuit(circuit, task, options.level)
     if task.step is not None:
@@ -356,7 +359,21 @@ def prepare(
             one, weights, schedule = _settled(area, one, below, task, data, options, presentations, init)
         setup = Setup(one, task, options, presentations, scaling, data, weights, schedule, area=area)
         areas.append(replace(setup, earlier=start.earlier if start else 0))
+    if circuit.plasticity.rule in RIVALS:
+        areas = _under_rival(circuit, areas, init or {})
     return _with_second_task(_stacked(circuit, areas) if len(areas) > 1 else areas[0], second_task)
+
+
+def _under_rival(circuit: Stack, areas: Sequence[Setup], init: Mapping[str, ArrayLike]) -> list[Setup]:
+    """The areas as they were settled for BMVR, with the rival's own feedback and rates."""
+    last, given = areas[-1], [within(one.area.prefix, init) for one in areas]
+    weights = [one.weights for one in areas]
+    weights = rival_choices.starting_weights(circuit, weights, given, last.data, last.options.seed)
+    rates = rival_choices.rates(circuit, weights, last.data, last.presentations)
+    return [
+        replace(one, circuit=one.circuit.replace(own), weights=w)
+        for one, own, w in zip(areas, rates, weights, strict=True)
+    ]
 
 
 def _stacked(circuit: Stack, areas: Sequence[Setup]) -> Setup:

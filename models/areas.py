@@ -19,6 +19,7 @@ AREA_NAME = r"area[1-9]\d*"
 _SHARED = (
     *("pyramidal", "sst", "top_down", "activation", "input_fibres", "inputs", "presentation", "settle", "dt"),
     *("plasticity.rule", "plasticity.timing", "plasticity.interval"),
+    *("plasticity.nudge", "plasticity.inverse_noise"),
 )
 
 

@@ -4,6 +4,7 @@ from typing import Any, Literal, TypeVar
 
 from .errors import InputError
 from .microcircuit import Microcircuit
+from .rivals import RIVALS
 
 Level = Literal["equations", "rate", "dynamic", "spiking", "cortical"]
 AnyCircuit = TypeVar("AnyCircuit", bound=Microcircuit)
@@ -36,7 +37,7 @@ _SWITCHES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "variability.spread": (0, WITH_SPIKES),
     "variability.noise": (0, WITH_SPIKES),
 }
-_RULES = {"backprop": ("equations",), "milstein": WITH_SPIKES}
+_RULES = dict.fromkeys(RIVALS, ("equations",)) | {"milstein": WITH_SPIKES}
 # Parameters that mean nothing unless a switch is on.
 _NEEDS = {
     "synapses.conductances": "synapses.dale",

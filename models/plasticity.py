@@ -13,8 +13,10 @@ Slope = Annotated[Positive, Field(ge=0.001)]
 class Plasticity(Parameters):
     """Learning rates, in the units of the equations at every level, and what the rules can see."""
 
-    rule: Literal["bmvr", "backprop", "milstein"] = "bmvr"
-    """Equations level: backprop is the baseline, with eta_basal for W1 and eta_tuft for W2. With spikes:
+    rule: Literal[
+        "bmvr", "backprop", "feedback_alignment", "target_propagation", "dendritic_error", "milstein"
+    ] = "bmvr"
+    """Equations level: the four rivals, with eta_basal for W1 and eta_tuft for the read-out, W2. With spikes:
     milstein is the weight-dependent basal rule of Milstein et al. (2021), and eta_basal scales its rates."""
     eta_basal: NonNegative | None = None
     """Rate of the basal synapses, W1."""
@@ -34,6 +36,10 @@ class Plasticity(Parameters):
     """Rate at which a pyramidal cell follows its mean output, zbar."""
     ridge: NonNegative = 0.0
     """Equations level, linear form: added to the diagonal of Cxx in the updates."""
+    nudge: Annotated[Positive, Field(le=1)] | None = None
+    """Target propagation and dendritic error: how far the teacher moves cells towards their targets."""
+    inverse_noise: NonNegative | None = None
+    """Target propagation: the noise with which the inverses are learned, as a multiple of the activity."""
     timing: Literal["cycle", "continuous"] = "cycle"
     """Whether synapses change once, as each presentation ends, or all the time."""
     interval: Duration | None = None

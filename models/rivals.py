@@ -74,7 +74,8 @@ def _with_read_out(lessons: list[Lesson], up: Sweep) -> list[Lesson]:
     return [*lessons[:-1], lessons[-1]._replace(W2=Change(up.error, up.z[-1]))]
 
 
-def _sent_down(feedback: Sequence[np.ndarray], up: Sweep, relu: bool) -> list[Lesson]:
+def sent_down(feedback: Sequence[np.ndarray], up: Sweep, relu: bool) -> list[Lesson]:
+    """Backprop and feedback alignment: the error, passed through these matrices and each cell's gate."""
     lessons, delta = [], up.error
     for i in reversed(range(len(feedback))):
         signal = delta @ feedback[i].T
@@ -85,14 +86,14 @@ def _sent_down(feedback: Sequence[np.ndarray], up: Sweep, relu: bool) -> list[Le
 
 def backprop(areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]) -> list[Lesson]:
     """The error goes down through the transposes of the forward weights."""
-    return _sent_down([*(area.W1.T for area in areas[1:]), areas[-1].W2.T], up, s.relu)
+    return sent_down([*(area.W1.T for area in areas[1:]), areas[-1].W2.T], up, s.relu)
 
 
 def feedback_alignment(
     areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]
 ) -> list[Lesson]:
     """Lillicrap et al. (2016): the error goes down through Q, which is random and fixed."""
-    return _sent_down([area.Q for area in areas], up, s.relu)
+    return sent_down([area.Q for area in areas], up, s.relu)
 
 
 def target_propagation(

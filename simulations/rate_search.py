@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from ..circuit import BMVRWarning, Circuit, InputError, Recording, Result, SimulationError, Task, simulate
 from ..circuit.progress import progress_bar
-from .parallel import open_pool
+from ..circuit.rival_choices import free_rates
+from ..circuit.setup import Options, prepare
+from .parallel import Pool, open_pool
 
 RATES = tuple(float(f"{rate:.2g}") for rate in np.geomspace(1e-4, 1, 12))
 DECAY_TIMES = (1e2, 1e3, 1e4, 1e5, None)
@@ -25,7 +28,9 @@ _Point = tuple[int, ...]  # an index into each of them
 class RateSearch(NamedTuple):
     circuit: Circuit  # with the best rates and decay time
     score: float  # its mean over the seeds
-    trials: pd.DataFrame  # a row for each run: rates, t0 (inf for no decay), seed, score, failure
+    trials: (
+        pd.DataFrame
+    )  # a row for each run: rates or their factors, t0 (inf for no decay), seed, score, failure
 
 
 def validation_score(result: Result) -> float:
@@ -44,10 +49,12 @@ def search_rates(
     presentations: int,
     validation: float | tuple[ArrayLike, ArrayLike] = 0.2,
     rates: Sequence[float] = RATES,
+    factors: Sequence[float] | None = None,
     decay_times: Sequence[float | None] = DECAY_TIMES,
     seeds: Sequence[int] = (0,),
     exhaustive: bool = False,
     reach: int | None = None,
+    budget: int | None = None,
     score: Callable[[Result], float] = validation_score,
     init: Callable[[int], Mapping[str, ArrayLike]] | None = None,
     workers: int | None = 0,
@@ -65,10 +72,14 @@ def search_rates(
         validation: the share of the task's training rows to set aside at random (of a time series, its
             end), or other rows, as (x, y).
         rates: the values that each rate may take. Left out, 12 from 0.0001 to 1, evenly spaced in log.
+        factors: try these multiples of the circuit's own rates instead, which are chosen if left out. Stacked
+            areas then keep the ratios between their rates.
         decay_times: the values of t0, None being no decay.
         seeds: a point's score is the mean over these. A point at which any of them fails is never chosen.
         exhaustive: run the whole grid instead: 12 x 12 x 12 x 5 points, with the defaults.
         reach: look only this many grid steps away at a time, for runs that are slow.
+        budget: try exactly this many points, if the grid has them: always the untried neighbours of the
+            best point that has any.
         score: what to maximise. The result's held-out rows are the validation rows.
         init: gives a seed's starting weights.
         workers, scheduler: as for `sweep`. Left out, the runs share this process.
@@ -77,21 +88,39 @@ def search_rates(
     Raises:
         SimulationError: if every point that was tried failed.
     """
-    if not all(map(len, (rates, decay_times, seeds))) or (reach is not None and reach < 1):
+    if not all(map(len, (rates if factors is None else factors, decay_times, seeds))) or (
+        reach is not None and reach < 1
+    ):
         raise InputError("The search needs at least one rate, decay time and seed, and a reach of 1 or more.")
     if "level" in options:
         raise InputError("The search runs at the equations level, whose rates suit every level. Drop level.")
-    grid = _grid(circuit, rates, decay_times)
+    if budget is not None and (type(budget) is not int or budget < 1 or exhaustive or reach):
+        raise InputError("budget is a whole number of points from 1 up, and replaces exhaustive and reach.")
+    grid = _grid(circuit, rates if factors is None else factors, decay_times)
     split = _with_validation(task, validation)
+    given, own = circuit.plasticity.model_dump(), []
+    if factors is not None:
+        run = Options(level="equations", presentations=presentations, seed=seeds[0], **options)
+        own = [area.circuit for area in prepare(circuit, split, run, init(seeds[0]) if init else None).areas]
+        given = dict.fromkeys(grid, 1.0) | {"t0": own[-1].plasticity.t0}
     means: dict[_Point, float] = {}
     trials: list[dict[str, Any]] = []
 
     def circuit_at(point: _Point) -> Circuit:
-        return circuit.replace({f"plasticity.{name}": value for name, value in _values(grid, point).items()})
+        values = _values(grid, point)
+        if not own:
+            return circuit.replace({f"plasticity.{name}": value for name, value in values.items()})
+        changes = {"plasticity.t0": values.pop("t0")}
+        for number, area in enumerate(own, 1):
+            where = f"area{number}.plasticity" if len(own) > 1 else "plasticity"
+            for name, factor in values.items():
+                changes[f"{where}.{name}"] = float(f"{factor * getattr(area.plasticity, name):.3g}")
+        return circuit.replace(changes)
 
     def trial(job: tuple[_Point, int]) -> dict[str, Any]:
         point, seed = job
         row = {name: math.inf if value is None else value for name, value in _values(grid, point).items()}
+        row = {name.replace("eta_", "factor_") if own else name: value for name, value in row.items()}
         try:
             result = simulate(
                 circuit_at(point),
@@ -120,11 +149,14 @@ def search_rates(
     everything = list(itertools.product(*(range(len(values)) for values in grid.values())))
     # Most points are expected to stall, and their scores say so.
     with (
-        open_pool(workers, scheduler) as pool,
+        nullcontext(scheduler) if isinstance(scheduler, Pool) else open_pool(workers, scheduler) as pool,
         warnings.catch_warnings(action="ignore", category=BMVRWarning),
-        progress_bar("rate search", len(everything) * len(seeds), progress) as report,
+        progress_bar("rate search", (budget or len(everything)) * len(seeds), progress) as report,
     ):
-        best = best_of(everything) if exhaustive else _climb(grid, _start(grid, circuit), reach, best_of)
+        if budget:
+            best = _spend(grid, _start(grid, given), budget, best_of)
+        else:
+            best = best_of(everything) if exhaustive else _climb(grid, _start(grid, given), reach, best_of)
     if means[best] == -math.inf:
         failure = next((row["failure"] for row in trials if row["failure"]), "Its score is not a number.")
         raise SimulationError(f"None of the {len(means)} points tried gave a score. The first: {failure}")
@@ -137,7 +169,7 @@ def _grid(circuit: Circuit, rates: Sequence[float], decay_times: Sequence[float 
             circuit.plasticity.replace({name: value})  # a bad value is refused now, not mid-search
     if not all(rates):
         raise InputError("The rates to search must be above 0. To fix synapses, use plasticity.freeze.")
-    synapses = ("basal", "tuft") if circuit.plasticity.rule == "backprop" else ("basal", "tuft", "sst")
+    synapses = free_rates(circuit)
     grid: _Grid = {
         f"eta_{name}": [*sorted(set(rates))] for name in synapses if name not in circuit.plasticity.freeze
     }
@@ -166,27 +198,48 @@ def _with_validation(task: Task, validation: float | tuple[ArrayLike, ArrayLike]
     return like(task.x[~aside], task.y[~aside], task.x[aside], task.y[aside])
 
 
-def _start(grid: _Grid, circuit: Circuit) -> _Point:
+def _start(grid: _Grid, plasticity: Mapping[str, Any]) -> _Point:
     def nearest(given: float | None, values: list[float | None]) -> int:
         if not given:
             return values.index(None) if None in values else len(values) // 2
         return int(np.argmin([abs(math.log((value or math.inf) / given)) for value in values]))
 
-    return tuple(nearest(getattr(circuit.plasticity, name), values) for name, values in grid.items())
+    return tuple(nearest(plasticity[name], values) for name, values in grid.items())
+
+
+def _line(grid: _Grid, point: _Point, direction: np.ndarray, steps: Sequence[int]) -> list[_Point]:
+    last = [len(values) - 1 for values in grid.values()]
+    return [tuple(np.clip(point + step * direction, 0, last).tolist()) for step in steps]
+
+
+def _directions(grid: _Grid) -> list[np.ndarray]:
+    # Moving all rates together leads out of a region where changing any one still diverges.
+    return [np.array([name != "t0" for name in grid], int), *np.eye(len(grid), dtype=int)]
 
 
 def _climb(
     grid: _Grid, start: _Point, reach: int | None, best_of: Callable[[list[_Point]], _Point]
 ) -> _Point:
-    sizes = np.array([len(values) for values in grid.values()])
-    far = reach or int(sizes.max())
-    # Moving all rates together leads out of a region where changing any one still diverges.
-    directions = [np.array([name != "t0" for name in grid], int), *np.eye(len(grid), dtype=int)]
+    far = reach or max(map(len, grid.values()))
     best, before = start, None
     while best != before:
         before = best
-        for direction in directions:
-            line = (np.clip(best + step * direction, 0, sizes - 1) for step in range(-far, far + 1))
+        for direction in _directions(grid):
             # The present point comes first, so it wins a tie and the search ends.
-            best = best_of([best, *(tuple(point.tolist()) for point in line)])
+            best = best_of([best, *_line(grid, best, direction, range(-far, far + 1))])
     return best
+
+
+def _spend(grid: _Grid, start: _Point, budget: int, best_of: Callable[[list[_Point]], _Point]) -> _Point:
+    """Best first, one direction at a time, so that a small budget can follow a gain at once."""
+    tried, directions = [start], _directions(grid)
+
+    def untried(point: _Point, direction: np.ndarray) -> list[_Point]:
+        return [near for near in _line(grid, point, direction, (-1, 1)) if near not in tried]
+
+    for direction in itertools.cycle(directions):
+        unspent = [point for point in tried if any(untried(point, way) for way in directions)]
+        if len(tried) == budget or not unspent:
+            break
+        tried += untried(best_of(unspent), direction)[: budget - len(tried)]
+    return best_of(tried)

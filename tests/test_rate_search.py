@@ -162,3 +162,19 @@ def test_ctrl_c_waits_for_no_job():
         assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]  # the jobs never end
     finally:
         process.kill()
+
+
+@pytest.mark.parametrize("circuit", [LINEAR, BACKPROP], ids=["bmvr", "backprop"])
+def test_a_budget_is_spent_in_full_on_different_points_and_follows_the_gains(circuit):
+    slow = circuit.replace({f"plasticity.eta_{name}": 1e-5 for name in ("basal", "tuft", "sst")})
+    found = search_rates(slow, TASK, presentations=2000, factors=4.0 ** np.arange(-2, 8), budget=17)
+    points = found.trials.drop(columns=["seed", "score", "failure"])
+    assert len(points.drop_duplicates()) == len(points) == 17
+    assert points.iloc[0].tolist() == [1] * (points.shape[1] - 1) + [math.inf]
+    best = found.trials.loc[found.trials.score.idxmax()]
+    assert found.circuit.plasticity.eta_basal == pytest.approx(1e-5 * best.factor_basal, rel=0.01)
+    assert best.factor_basal > 4 and best.score > found.trials.score[0] + 0.2
+
+
+def test_a_budget_larger_than_the_grid_tries_all_of_it():
+    assert len(search_rates(BACKPROP, TASK, budget=100, **SMALL).trials) == 3 * 3 * 2

@@ -6,6 +6,7 @@ from .diagrams import microcircuit, network
 from .learning import comparison, plateau, weight_changes
 from .overview import overview
 from .ranks import rank_curve
+from .rivals import rivals
 from .sweeps import sweep, sweep_lines, sweep_map
 from .traces import traces
 from .weights import distance_to_optimum, principal_angles, q_against_r
@@ -24,6 +25,7 @@ __all__ = [
     "principal_angles",
     "q_against_r",
     "rank_curve",
+    "rivals",
     "sweep",
     "sweep_lines",
     "sweep_map",

@@ -1,0 +1,149 @@
+"""`bmvr rivals`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from ...models.errors import SimulationError
+from .run import (
+    Data,
+    Decimal,
+    HoldOut,
+    HoldOutBy,
+    HoldOutSeed,
+    Inputs,
+    Sheet,
+    Split,
+    Step,
+    Target,
+    TargetType,
+    Text,
+    listed_names,
+    task_settings,
+)
+from .sweep import Scheduler, WorkersOnRequest
+
+if TYPE_CHECKING:
+    from ..rivals import RuleComparison
+
+
+def _print(comparison: "RuleComparison") -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    from ..plot import style
+    from ..plot.rivals import HEADINGS, score_text
+
+    rules = comparison.table.to_dict("records")
+    measure, factor = style.SCORES[rules[0]["measure"]]
+    caption = (
+        f"{measure}: mean ± s.d. (n = {rules[0]['seeds']}). Needed: the median presentations to reach "
+        f"{factor * rules[0]['criterion']:g}. Angle: to backprop's update, by area."
+    )
+    printed = Table("Rule", "Score", "Needed", "Angle", "Asks for", caption=caption)
+    for rule in rules:
+        needed = rule["presentations_needed"]
+        angles = [
+            value for name, value in rule.items() if name.startswith("angle_") and not math.isnan(value)
+        ]
+        asked = [
+            heading.replace("\n", " ") + f" ({rule[name]})" * (rule[name] != "yes")
+            for name, heading in HEADINGS.items()
+            if rule[name] not in ("no", "")
+        ]
+        printed.add_row(
+            rule["label"],
+            "\n".join(filter(None, (score_text(rule), rule["trouble"]))),
+            "never" if math.isnan(needed) else f"{needed:,.0f}",
+            ", ".join(f"{angle:.0f}°" for angle in angles),
+            ", ".join(asked),
+        )
+    Console().print(printed)
+    for run in comparison.runs.to_dict("records"):
+        for note in filter(None, (run["reason"], run["warnings"])):
+            typer.echo(f"{run['rule']}, seed {run['seed']}: {note}", err=True)
+
+
+def rivals(
+    data: Data = None,
+    inputs: Inputs = None,
+    target: Target = None,
+    target_type: TargetType = None,
+    split: Split = None,
+    hold_out: HoldOut = None,
+    hold_out_by: HoldOutBy = None,
+    hold_out_seed: HoldOutSeed = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    step: Step = None,
+    pyramidal: Annotated[str, Option(metavar="K[,K...]", help="Pyramidal cells in each area.")] = "64,64",
+    sst: Annotated[Text, Option(metavar="S[,S...]", help="BMVR's SST cells.  [default: K]")] = None,
+    activation: Annotated[str, Option(metavar="linear|relu")] = "relu",
+    presentations: Annotated[int, Option(metavar="N", help="Samples shown in each run.")] = 40_000,
+    seeds: Annotated[int, Option(min=1, metavar="N", help="How many seeds, counting from 0.")] = 5,
+    budget: Annotated[
+        int, Option(min=1, metavar="N", help="Settings of the rates that each rule tries.")
+    ] = 24,
+    criterion: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="The score to reach.  [default: 0.95 of the best in validation]"),
+    ] = None,
+    only: Annotated[Text, Option(metavar="NAMES", help="Rules to run, such as bmvr,backprop,frozen.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("bmvr-rivals"),
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files of an earlier run.")] = False,
+    workers: WorkersOnRequest = 0,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare BMVR with backprop, feedback alignment, target propagation and dendritic error."""
+    described = task_settings(locals())
+
+    from matplotlib.figure import Figure
+
+    from ...circuit import Circuit
+    from ...circuit.files import check_writable
+    from .. import export, plot
+    from ..experiments.reading import Document
+    from ..experiments.running import Planner
+    from ..plot import style
+    from ..plot.rivals import SIZE, panels
+    from ..rivals import compare_rules
+
+    circuit = Circuit().replace(pyramidal=pyramidal, sst=sst, activation=activation)
+    numbers, *pictures = files = [out / f"rivals.{kind}" for kind in ("csv", "png", "pdf")]
+    for path in files:
+        check_writable(path, overwrite)
+    task = Planner(Document()).run(described).task
+    for note in task.notes:
+        typer.echo(f"Note: {note}", err=True)
+    sizes = [str(area.pyramidal) for area in circuit.areas()]
+    if len(sizes) == 1:
+        typer.echo("Note: with one area, target propagation learns no inverse, and is backprop.", err=True)
+
+    comparison = compare_rules(
+        circuit,
+        task,
+        presentations=presentations,
+        seeds=range(seeds),
+        budget=budget,
+        criterion=criterion,
+        only=listed_names(only),
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    _print(comparison)
+    export.to_csv(comparison.table, numbers, overwrite=overwrite)
+    figure = Figure(figsize=SIZE, layout="constrained")
+    plot.rivals(comparison, panels(figure))
+    cells = f"{' + '.join(sizes)} pyramidal cells ({activation})"
+    figure.suptitle(
+        f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium", parse_math=False
+    )
+    for path in pictures:
+        style.save(figure, path)
+    typer.echo(f"The table and the figure are in {out}.", err=True)
+    if "done" not in set(comparison.runs["outcome"]):
+        raise SimulationError("No run finished. The reasons are above.")
