@@ -8,7 +8,7 @@ from bmvr.circuit import Circuit, Recording, Task, simulate
 from bmvr.simulations import datasets
 
 
-def report(name: str, tasks: list[Task], presentations: int) -> None:
+def report(name: str, tasks: list[Task], presentations: int | None) -> None:
     circuit, options = Circuit(pyramidal=64, sst=16), {"record": Recording(curve_points=1)}
     for level in ("equations", "spiking"):
         runs = (
@@ -24,7 +24,7 @@ def main() -> None:
         x, y = load(return_X_y=True)
         splits = (train_test_split(x, y, test_size=1 / 3, stratify=y, random_state=seed) for seed in range(3))
         report(name, [Task(x, y, x_test, y_test) for x, x_test, y, y_test in splits], 20_000)
-    report("Fashion-MNIST", [datasets.load("fashion-mnist", split="paper")], 100_000)
+    report("Fashion-MNIST", [datasets.load("fashion-mnist", split="paper")] * 3, None)
 
 
 if __name__ == "__main__":

@@ -106,6 +106,7 @@ def ladder(
         raise InputError(f"seeds must be one or more different seeds, such as (0, 1, 2), but is {seeds!r}.")
     options = [Options(presentations=presentations, seed=seed) for seed in seeds]
     plain = prepare(circuit, task, options[0], None).circuit
+    circuit.require_one_area("The ladder")
     measure, rungs = _measure(circuit, task), _rungs(circuit)
     if only := [only] if isinstance(only, str) else list(only):
         if strangers := [name for name in only if name not in rungs]:

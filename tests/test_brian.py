@@ -87,7 +87,9 @@ def test_the_cycle_keeps_time_beyond_two_billion_steps(engine):
     _, recorded = engine.learn(engine.start, first, first + 10, Recording(variables=["activity", "spikes"]))
     steps = np.round(recorded["sst_activity.t"][::16] * 1000).astype(np.int64)
     assert steps.tolist() == [100 * (first + n) + 99 for n in range(10)]
-    assert set(recorded["teacher_spikes.i"]) == set(range(10))
+    assert set(recorded["teacher_spikes.i"]) == set(
+        engine._setup.samples(first, first + 10)[1].argmax(axis=1)
+    )
 
 
 def test_a_new_seed_rates_weights_cells_or_recording_need_no_build(

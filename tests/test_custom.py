@@ -30,21 +30,21 @@ def test_the_nmda_current_is_compiled_recorded_and_learns(manual):
     assert (traces.g_nmda.units, traces.I_nmda.units) == ("nS", "pA")
     v = traces.v_tuft.values
     np.testing.assert_allclose(traces.I_nmda, -traces.g_nmda * v / (1 + np.exp(-0.062 * v) / 3.57), rtol=1e-9)
-    # The conductance, rebuilt from the teacher's spikes over the last presentation.
-    spikes, g = result["spikes_teacher"], traces.g_nmda.values[-101]
-    for time in traces.time.values[-100:]:
-        g = g * (1 - 1 / 50) + 3 * result.weights.W2.values[spikes.cell[spikes.time == time]].clip(0).sum(0)
-    assert g.max() > 0.3
-    np.testing.assert_allclose(traces.g_nmda[-1], g, atol=0.03 * g.max())
 
 
 def test_the_nmda_current_reaches_the_tuft_and_its_calcium(manual, few_digits):
-    record = Recording(variables="v_tuft,calcium,I_nmda", curve_points=1)
+    record = Recording(variables="v_tuft,calcium,I_nmda,g_nmda,spikes", curve_points=1)
     frozen = manual["circuit"].replace({"plasticity.freeze": "basal,tuft,sst"})
     on, off = (
         simulate(frozen.replace({"custom.W2.values.g_peak": g}), few_digits, presentations=100, record=record)
         for g in ("3 nS", "0 nS")
     )
+    spikes, g = on["spikes_teacher"], 0
+    for time in range(1000):
+        g = g * (1 - 1 / 50) + 3 * on.weights.W2.values[spikes.cell.values[spikes.time == time]].clip(0).sum(
+            0
+        )
+    np.testing.assert_allclose(on["traces"].g_nmda.sel(time=999), g, rtol=1e-9)
     added = (on["traces"] - off["traces"]).mean()
     assert added.I_nmda > 1
     assert added.v_tuft == pytest.approx(float(added.I_nmda) / (24.3 + 2), rel=0.01)
@@ -60,9 +60,9 @@ def test_vip_cells_gate_plateaus_and_learning(manual):
     sst = np.histogram(result["spikes_sst"].time, [0, 10_000, 20_000, 30_000])[0]
     assert sst[1] < 0.5 * min(sst[0], sst[2])
     plateaus = (result["activity"].plateau > 0).values.reshape(3, -1).sum(axis=1)
-    moved = abs(result["snapshots"].W1.diff("presentation")).values.reshape(3, -1).sum(axis=1)
+    grown = result["snapshots"].W1.diff("presentation").clip(0).values.reshape(3, -1).sum(axis=1)
     assert plateaus[0] == plateaus[2] == 0 and plateaus[1] > 20
-    assert moved[1] > 5 * max(moved[0], moved[2])
+    assert grown[0] == grown[2] == 0 < grown[1]
 
 
 def test_a_stored_custom_circuit_repeats_its_run(manual, tmp_path):

@@ -59,5 +59,6 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """The starting weights in an .npz file. One that bmvr exported holds its scaling too."""
     with reading(path):
         found = variables(path)
-        names = [name for name in found.names if "bmvr_format" not in found.names or name in Weights._fields]
+        weights = [name for name in found.names if name.rpartition("_")[2] in Weights._fields]
+        names = weights if "bmvr_format" in found.names else found.names
         return {name: found.read(name) for name in names}

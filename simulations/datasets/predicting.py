@@ -30,7 +30,7 @@ def load_inputs(
     names them, in that order. A built-in task gives its held-out rows.
     """
     path, inputs = Path(source).expanduser(), as_names(inputs)
-    suffix, count = path.suffix.lower(), result.weights.sizes["input"]
+    suffix, count = path.suffix.lower(), result["scaling"].sizes["column"]
     names, learned = result.task["input_names"], result.task["source"] or {}
     formats.check_options(suffix, sheet, decimal)
     if source in NAMES:

@@ -50,6 +50,7 @@ def dissect(circuit: Circuit | None, usual: str, seed: int, defaults: Mapping[st
             f"Expected a Circuit, but got a {type(circuit).__name__}. For a preset, give "
             'Circuit().replace(bmvr.models.preset("layer5")).'
         )
+    circuit.require_one_area("This protocol")
     ones = np.ones((2, 1))
     options = Options(level="spiking", seed=seed, scaling="none")
     return prepare(filled(circuit, dict(defaults)).replace(_WIRING), Task(ones, ones), options, None)

@@ -12,6 +12,7 @@ def in_vivo(circuit: Circuit | None, usual_preset: str, usual: dict[str, Any] | 
     circuit = Circuit().replace(preset(usual_preset)) if circuit is None else circuit
     if not isinstance(circuit, Circuit):
         raise InputError(f"Expected a Circuit, but got a {type(circuit).__name__}.")
+    circuit.require_one_area("This protocol")
     circuit = filled(circuit, {"plateau.all_or_none": True, "sst": max(1, circuit.pyramidal // 4)})
     return filled(circuit, usual or {})
 
