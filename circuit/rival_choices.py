@@ -32,10 +32,11 @@ class _Steps(NamedTuple):
 _STEPS = {
     "backprop": _Steps(0.1, 0.1, 0.03),
     "feedback_alignment": _Steps(0.1, 0.06, 0.015),
-    "target_propagation": _Steps(0.1, 0.03, 0.015, inverse=0.005),
-    "dendritic_error": _Steps(0.05, 0.03, 0.008, read_out=0.02),
+    "target_propagation": _Steps(0.1, 0.03, 0.03, inverse=0.005),
+    "dendritic_error": _Steps(0.05, 0.03, 0.006, read_out=0.02),
 }
 _NUDGES = {"target_propagation": 0.1, "dendritic_error": 0.3}
+_DILUTION = _NUDGES["dendritic_error"] * (1 - rivals.INTERNEURON_NUDGE)
 # Without the true gradient, nothing undoes the growth that noisy steps add to the activity.
 _LONGEST_T0 = 50_000
 
@@ -91,11 +92,25 @@ def needs_own_engine(circuit: Stack) -> bool:
     return rule in rivals.RIVALS and (rule != "backprop" or len(circuit.places) > 1)
 
 
+def _powers(circuit: Stack, weights: Sequence[Weights], data: Moments) -> list[float]:
+    """Each area's mean of |z|^2."""
+    some = slice(None, None, -(-len(data.x) // 2000))
+    with np.errstate(all="ignore"):  # absurd starting weights are reported as the run diverges
+        activity = rivals.sweep(weights, data.x[some], data.y[some], circuit.activation == "relu").z[1:]
+        powers = [float((z**2).sum(axis=1).mean()) for z in activity]
+    return [power if 0 < power < math.inf else 1.0 for power in powers]
+
+
 def starting_weights(
     circuit: Stack, weights: Sequence[Weights], given: Sequence[Collection[str]], data: Moments, seed: int
 ) -> list[Weights]:
     """BMVR's basal synapses and read-out, with the rule's own feedback where none was `given`."""
-    rule, areas = circuit.plasticity.rule, []
+    rule, weights, areas = circuit.plasticity.rule, list(weights), []
+    for index, w in enumerate(weights):
+        if index and "W1" not in given[index]:
+            # BMVR's upper areas start quiet. A signal sent down through them would fade in the same way.
+            *_, below, power = _powers(circuit, weights[: index + 1], data)
+            weights[index] = w._replace(W1=w.W1 * math.sqrt(below / power))
     for index, (w, names) in enumerate(zip(weights, given, strict=True)):
         is_last = index + 1 == len(weights)
         own = {} if is_last else {"W2": np.zeros_like(w.W2)}
@@ -115,17 +130,19 @@ def rates(
 ) -> list[dict[str, float | None]]:
     """Each area's rates and t0. Those left open allow for the activity that these weights give."""
     rule, relu, areas = circuit.plasticity.rule, circuit.activation == "relu", circuit.areas()
-    steps, some = _STEPS[rule], slice(None, None, -(-len(data.x) // 2000))
-    with np.errstate(all="ignore"):  # absurd starting weights are reported as the run diverges
-        activity = rivals.sweep(weights, data.x[some], data.y[some], relu).z[1:]
-        powers = [float((z**2).sum(axis=1).mean()) for z in activity]
-    powers = [data.input_power, *(power if 0 < power < math.inf else 1.0 for power in powers)]
+    steps = _STEPS[rule]
+    powers = [data.input_power, *_powers(circuit, weights, data)]
     # An outlier's update overshoots in proportion to its power, and noise in y shakes the weights.
     gentle = min(1.0, 5 * data.input_power / np.einsum("ij,ij->i", data.x, data.x).max())
     gentle /= 1.0 if relu else max(1.0, data.noise_to_signal)
     # The gradient brings W2's units with it. Random feedback is scaled to be free of them.
     unit = signal_variance(circuit, data) if rule in ("backprop", "target_propagation") else 1.0
     basal = [steps.first, *[steps.later] * (len(areas) - 1)] if len(areas) > 1 else [steps.alone]
+    # Activity that grows in one area grows again in each above it.
+    basal = [step / max(1, len(areas) - 1) for step in basal]
+    if rule == "dendritic_error":
+        # R must keep pace with these synapses on a signal that each area above has diluted further.
+        basal[1:] = [step * _DILUTION**above for above, step in enumerate(basal[:0:-1])][::-1]
     t0 = presentations / (3 if relu else 30)
     t0 = t0 if rule == "backprop" or len(areas) == 1 else min(t0, _LONGEST_T0)
 

@@ -103,6 +103,7 @@ def target_propagation(
 
     An area's target is z + g(target above) - g(z above). The last area's comes from the gradient.
     Q learns to undo the area above for a noisy copy of z. Signals are divided by the first target's step.
+    A cell below threshold cannot move towards its target, so it passes none down.
     """
     lessons: list[Lesson] = []
     for i in reversed(range(len(areas))):
@@ -111,7 +112,7 @@ def target_propagation(
             signal = up.error @ area.W2
         else:
             above, z_above = areas[i + 1], up.z[i + 2]
-            target_above = z_above + s.target_step * lessons[0].signal
+            target_above = z_above + s.target_step * lessons[0].W1.post
             difference = _rate(target_above @ area.Q.T, s.relu) - _rate(z_above @ area.Q.T, s.relu)
             signal = difference / s.target_step
             if noise:
@@ -138,10 +139,11 @@ def dendritic_error(
     dilution, lessons = s.nudge, []
     for i in reversed(range(len(areas))):
         area, rectified = areas[i], s.relu and i < top  # the read-out's interneurons are linear, as it is
-        dendrite = up.z[i + 1] @ area.R.T
-        sst = _rate(dendrite + INTERNEURON_NUDGE * (soma_above - dendrite), rectified)
-        mismatch = (sst - _rate(dendrite, rectified)) / (INTERNEURON_NUDGE * dilution)
-        tuft = (_rate(soma_above, rectified) - sst) @ area.Q.T
+        predicted, partner = _rate(up.z[i + 1] @ area.R.T, rectified), _rate(soma_above, rectified)
+        # Its rate is nudged, not its voltage, or an interneuron below threshold could never learn.
+        sst = predicted + INTERNEURON_NUDGE * (partner - predicted)
+        mismatch = (sst - predicted) / (INTERNEURON_NUDGE * dilution)
+        tuft = (partner - sst) @ area.Q.T
         soma_above = up.u[i] + s.nudge * tuft
         dilution *= s.nudge * (1 - INTERNEURON_NUDGE)
         surprise = (_rate(soma_above, s.relu) - _rate(up.u[i], s.relu)) / dilution

@@ -198,8 +198,8 @@ def compare_rules(
         criterion = round(best - _MARGIN * abs(best), 3)
     for row, curve in outcomes:
         if curve is not None:
-            points = (curve[name].to_numpy() for name in ("presentation", "score"))
-            row["presentations_needed"] = presentations_needed(*points, criterion)
+            times, scores = (curve[name].to_numpy() for name in ("presentation", "score"))
+            row["presentations_needed"] = presentations_needed(times, scores, criterion)
     angles = [f"angle_area{n}" for n in range(1, len(circuit.areas()) + 1)]
     columns = ["rule", "seed", "score", "presentations_needed", *angles, "outcome", "reason", "warnings"]
     runs = pd.DataFrame([row for row, _ in outcomes]).reindex(columns=columns)

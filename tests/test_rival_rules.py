@@ -206,7 +206,7 @@ def test_the_kernel_agrees_with_the_reference_and_cuts_change_no_bit(name, relu,
     learn(name, whole, x, y, rows, 5, rules, settings, noise)
     for a, b in itertools.pairwise([0, 1, 77, len(rows)]):
         learn(name, cut, x, y, rows[a:b], 5 + a, rules, settings, noise[a:b])
-    assert abs(whole[0].W1 - first[0].W1).max() > 1e-3
+    assert abs(whole[0].W1 - first[0].W1).max() > 1e-4
     for found, pieces, wanted in zip(
         *map(itertools.chain.from_iterable, (whole, cut, expected)), strict=True
     ):

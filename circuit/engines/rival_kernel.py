@@ -17,11 +17,12 @@ from .kernel import _OPTIONS, _entry, _read_only
 _NAMES = ("backprop", "feedback_alignment", "target_propagation", "dendritic_error")
 _BACKPROP, _ALIGNMENT, _TARGETS, _DENDRITIC = range(len(_NAMES))
 # The rows of a layer's activities. _POST is the postsynaptic factor in the change of its basal synapses, and
-# _SIDE that of Q or R. _SENT is what it sends down. _A and _B are scratch.
+# _SIDE that of Q or R. _SENT is what reaches it from above. _A and _B are scratch.
 _U, _Z, _POST, _SENT, _SIDE, _ZBAR, _A, _B = range(8)
 _BASAL, _SST, _T0, _MEAN = range(4)
 
 _helper: Any = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_summing: Any = numba.njit(**_OPTIONS | {"fastmath": {"reassoc"}})  # or sums would not be vectorised
 
 
 class _Network(NamedTuple):
@@ -100,7 +101,7 @@ def _drive(out: np.ndarray, matrix: np.ndarray, pre: np.ndarray) -> None:
                 out[i] += value * matrix[j, i]
 
 
-@numba.njit(**_OPTIONS, fastmath={"reassoc"})  # or the sums would not be vectorised
+@_summing
 def _transported(out: np.ndarray, matrix: np.ndarray, post: np.ndarray) -> None:
     for j in range(len(out)):
         total = matrix.dtype.type(0)
@@ -129,7 +130,7 @@ def _inverse(net: _Network, layer: int, s: Settings, noise: np.ndarray) -> None:
     own, above, Q = net.cells[layer], net.cells[layer + 1], net.feedback[layer]
     k, power = own.shape[1], 0.0
     for i in range(above.shape[1]):
-        above[_A, i] = above[_Z, i] + s.target_step * above[_SENT, i]
+        above[_A, i] = above[_Z, i] + s.target_step * above[_POST, i]
     _drive(own[_A], Q, above[_A])
     _drive(own[_B], Q, above[_Z])
     for i in range(k):
@@ -152,10 +153,11 @@ def _microcircuit(net: _Network, layer: int, s: Settings, dilution: float) -> No
     rectified = s.relu and layer + 1 < len(net.lateral)
     _drive(above[_A], net.lateral[layer], own[_Z])
     for i in range(above.shape[1]):
-        dendrite, soma = above[_A, i], above[_SENT, i]
-        sst = _rate(dendrite + INTERNEURON_NUDGE * (soma - dendrite), rectified)
-        above[_SIDE, i] = (sst - _rate(dendrite, rectified)) / (INTERNEURON_NUDGE * dilution)
-        above[_A, i] = _rate(soma, rectified) - sst
+        predicted, partner = _rate(above[_A, i], rectified), _rate(above[_SENT, i], rectified)
+        # Simplified, this would keep R exactly equal to the weights above, even where that is unstable.
+        sst = predicted + INTERNEURON_NUDGE * (partner - predicted)
+        above[_SIDE, i] = (sst - predicted) / (INTERNEURON_NUDGE * dilution)
+        above[_A, i] = partner - sst
     _drive(own[_A], net.feedback[layer], above[_A])
     for i in range(own.shape[1]):
         own[_SENT, i] = own[_U, i] + s.nudge * own[_A, i]

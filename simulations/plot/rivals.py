@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def score_text(rule: Mapping[Any, Any]) -> str:
 
 def panels(figure: Figure) -> list[Axes]:
     """Axes for `rivals`: the curves and the demands above the three measures."""
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.25, 1))
+    top, bottom = np.ravel(cast(Any, figure.subfigures(2, 1, height_ratios=(1.25, 1))))
     return [*top.subplots(1, 2, width_ratios=(1, 0.9)), *bottom.subplots(1, 3, sharey=True)]
 
 
@@ -69,7 +69,8 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
 
         axes = panels(pyplot.figure(figsize=SIZE, layout="constrained"))
     curve, demands, score, needed, angle = axes = [style.axes(ax) for ax in axes]
-    rules, runs, curves = comparison.table.to_dict("records"), comparison.runs, comparison.curves
+    rules = comparison.table.to_dict("records")
+    runs, curves = cast(Any, (comparison.runs, comparison.curves))
     measure, factor = style.SCORES[rules[0]["measure"]]
     criterion, length = factor * rules[0]["criterion"], rules[0]["presentations"]
     angles = [column for column in runs if column.startswith("angle_")]
