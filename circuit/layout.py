@@ -63,4 +63,9 @@ def taken_out(area: Area, tree: xr.DataTree) -> dict[str, xr.Dataset]:
         name: node for name, node in top.children.items() if not re.fullmatch(f"{AREA_NAME}|state", name)
     }
     groups = {name: node.to_dataset(inherit=False) for name, node in nodes.items()}
-    return {name: _labelled(group, {}) if name in _WITH_WEIGHTS else group for name, group in groups.items()}
+    # The scaling's inputs and targets are the task's, which need not be this area's.
+    ends = {"inputs": ("input", "below"), "teacher": ("target", "above")}
+    names = dict(ends[fibres] for fibres in area.senders)
+    return {
+        name: _labelled(group, names) if name in _WITH_WEIGHTS else group for name, group in groups.items()
+    }

@@ -21,6 +21,11 @@ class Course(NamedTuple):
         since = since - self.every * np.clip(since // self.every, 0, self.times - 1)
         return (since >= 0) * np.clip((self.length + self.washout - since) / (self.washout + 1), 0, 1)
 
+    def touches(self, start: int, stop: int) -> bool:
+        """Whether the dose is above zero at any of these steps."""
+        coming = max(-((self.start - start) // self.every), 0)
+        return bool(self.dose(start)) or (coming < self.times and self.start + coming * self.every < stop)
+
 
 DOSE = """
     since_{j} = t_in_timesteps - start_{j} : 1 (shared)

@@ -9,7 +9,7 @@ from pydantic import Field
 from ...circuit import Result, Task
 from ...models.errors import InputError, unknown
 from ...models.parameters import Duration, Parameters, Quantity, Whole
-from .reading import data_seen, recorded, taught_directions
+from .reading import data_seen, one_area, recorded, taught_directions
 
 _HZ = {"units": "Hz"}
 
@@ -31,9 +31,12 @@ def output_covariance(
     """
     if variable not in ("output", "z"):
         raise InputError(unknown("variable", variable, ("output", "z")))
+    result = one_area(result)
     (activity,) = recorded(result, "activity")
     taught, z = taught_directions(result, data_seen(result, task)), activity[variable].to_numpy()
     presentations, cells = z.shape
+    if "above" in result.weights.dims and result.circuit.activation == "relu":
+        taught = min(result.circuit.pyramidal, result.weights.sizes["above"])
     if cells < result.circuit.pyramidal:
         raise InputError("The covariance needs every pyramidal cell. Leave pyramidal out of the Recording.")
     if presentations <= cells:
@@ -79,6 +82,7 @@ def firing_rates(result: Result, *, burst_interval: Quantity = "15 ms", burst_sp
     Strong basal drive can meet that criterion with no plateau.
     """
     burst = _Burst(burst_interval=burst_interval, burst_spikes=burst_spikes)
+    result = one_area(result)
     activity, _ = recorded(result, "activity", "spikes_pyramidal")
     circuit, shown = result.circuit, activity["presentation"].to_numpy()
     seconds, dt = circuit.presentation_seconds, float(circuit.dt)

@@ -1,19 +1,49 @@
 """What the analyses read from a result: its recordings, its weights over time and its data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from ...circuit import Result, Task
 from ...circuit.result import scaling_of, weights_of
-from ...models.bmvr import Weights
+from ...circuit.schedule import plan
+from ...circuit.setup import Options
+from ...models.areas import Area
+from ...models.bmvr import Rule, Weights
 from ...models.errors import InputError
 from ...models.optimum import Moments
+from ...models.stack_steps import outputs
 
 _REQUESTS = {
     "activity": "'activity' among its variables",
     "snapshots": "weights_every=N",
     "spikes_pyramidal": "'spikes' among its variables (at a level that has them)",
 }
+
+
+def one_area(result: Result) -> Result:
+    """The result itself, or of a whole stack its last area."""
+    return result.area(result.areas[-1])
+
+
+def areas_of(result: Result) -> list[Result]:
+    """Every area of the stack that this result is, or is part of."""
+    whole, _ = result._in_stack()
+    return [whole.area(name) for name in whole.areas]
+
+
+def rules_of(result: Result) -> list[Rule]:
+    return [area.rule() for area in result._in_stack()[0].circuit.areas()]
+
+
+def arriving(
+    area: Area, areas: Sequence[Weights], rules: Sequence[Rule], x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the equations bring to an area's basal dendrites and tufts, given every area's weights."""
+    z = outputs(areas, x, rules) if area.senders else []
+    sent = {name: z[index] for name, index in area.senders.items()}
+    return sent.get("inputs", x), sent.get("teacher", y)
 
 
 def recorded(result: Result, *groups: str) -> list[xr.Dataset]:
@@ -26,8 +56,29 @@ def recorded(result: Result, *groups: str) -> list[xr.Dataset]:
     return [result[group] for group in groups]
 
 
-def data_seen(result: Result, task: Task) -> Moments:
-    """The rows learned from, as the circuit saw them."""
+def _require_undisturbed(result: Result, window: range | None) -> None:
+    (whole, own), options = result._in_stack(), Options(**result.options)
+    if options.sham or not options.manipulations:
+        return
+    total, targets = result.options["presentations"], result["scaling"].sizes["target"]
+    for area, circuit in zip(whole.circuit.places, whole.circuit.areas(), strict=True):
+        if area.index > own.index and not area.top_down:
+            break
+        schedule = plan(options.manipulations, False, circuit, options.level, total, targets, 1, area)
+        for timed in schedule.timed:
+            kind, steps = timed.manipulation.kind, schedule.steps
+            if window is None and kind == "switch_task":
+                raise InputError("This analysis is for one task, and the run had switch_task. Use its sham.")
+            if window and timed.course.touches(window.start * steps, window.stop * steps):
+                raise InputError(
+                    f"This analysis replays the undisturbed equations, but {kind} acts within presentations "
+                    f"{window.start} to {window.stop}. Record a window outside it, or use the sham."
+                )
+
+
+def data_seen(result: Result, task: Task, replayed: range | None = None) -> Moments:
+    """The rows learned from, as the circuit saw them; at least in the presentations that are `replayed`."""
+    _require_undisturbed(result, replayed)
     if not isinstance(task, Task) or task.fingerprint != result.tree.attrs["task_fingerprint"]:
         raise InputError(
             f"This result was not learned on these data. Give the task {result.tree.attrs['task']!r}."
@@ -47,8 +98,21 @@ def history(result: Result) -> dict[int, Weights]:
     return known | {result.scores["presentations"]: weights_of(result.weights)}
 
 
+def stack_history(result: Result) -> dict[int, list[Weights]]:
+    """The same for every area, lowest first."""
+    areas = [history(area) for area in areas_of(result)]
+    return {presentation: [area[presentation] for area in areas] for presentation in areas[0]}
+
+
+def narrowest(result: Result) -> int:
+    """The fewest cells that x passes through on its way to this area's prediction."""
+    return min((result.circuit.pyramidal, *result._in_stack()[1].on_path))
+
+
 def taught_directions(result: Result, data: Moments) -> int:
     """How many directions of z the teacher drives. Any others are left wherever they drift."""
     # Rectified cells can predict directions of y that are uncorrelated with x.
     rank = data.rank if result.circuit.activation == "linear" else np.linalg.matrix_rank(data.y, rtol=1e-9)
-    return min(result.circuit.pyramidal, int(rank))
+    return min(
+        narrowest(result) if result.circuit.activation == "linear" else result.circuit.pyramidal, int(rank)
+    )

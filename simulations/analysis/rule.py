@@ -1,19 +1,19 @@
 """What the plateau and the basal synapses did, against what the equations would have done."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ...circuit import Result, Task
-from ...circuit.result import weights_of
 from ...circuit.seeds import sample_rows
-from ...models import backprop, bmvr
+from ...models import backprop, bmvr, stack_steps
+from ...models.areas import Area
 from ...models.bmvr import Rule, Weights
 from ...models.errors import InputError
 from .measures import angle, regression
-from .reading import data_seen, history, recorded
+from .reading import areas_of, arriving, data_seen, one_area, recorded, rules_of, stack_history
 
 
 def plateau_against_equations(result: Result, task: Task) -> xr.Dataset:
@@ -22,16 +22,17 @@ def plateau_against_equations(result: Result, task: Task) -> xr.Dataset:
     The run must have recorded "activity" and weight snapshots. Each presentation uses the last
     snapshot before it. `slope` and `correlation` describe simulated against equations.
     """
+    result = one_area(result)
     activity, snapshots = recorded(result, "activity", "snapshots")
-    data, rows, rule = data_seen(result, task), activity["row"].to_numpy(), result.circuit.rule()
-    x, y = data.x[rows], data.y[rows]
-    latest = np.searchsorted(snapshots["presentation"], activity["presentation"], side="right") - 1
-    expected = np.empty((len(rows), result.circuit.pyramidal))
-    for index in np.unique(latest):
-        shown = latest == index
-        expected[shown] = bmvr.respond(
-            weights_of(snapshots.isel(presentation=index)), x[shown], y[shown], rule
-        ).plateau
+    times, moments = activity["presentation"].to_numpy(), snapshots["presentation"].to_numpy()
+    data, rows = data_seen(result, task, range(times[0], times[-1] + 1)), activity["row"].to_numpy()
+    latest = moments[np.searchsorted(moments, times, side="right") - 1]
+    weights, area, rule = stack_history(result), result._in_stack()[1], result.circuit.rule()
+    expected, rules = np.empty((len(rows), result.circuit.pyramidal)), rules_of(result)
+    for moment in np.unique(latest).tolist():
+        shown, areas = latest == moment, weights[moment]
+        x, y = arriving(area, areas, rules, data.x[rows[shown]], data.y[rows[shown]])
+        expected[shown] = bmvr.respond(areas[area.index], x, y, rule).plateau
     simulated = activity["plateau"]
     equations = simulated.copy(data=expected[:, activity["pyramidal_cell"].to_numpy()])
     slope, correlation = regression({"the plateau": simulated.to_numpy(), "a - Qn": equations.to_numpy()})
@@ -53,23 +54,31 @@ def _missing(result: Result, weights: Iterable[Weights]) -> list[np.ndarray]:
 
 
 def _replay(
-    start: Weights, missing: list[np.ndarray], x: np.ndarray, y: np.ndarray, first: int, rule: Rule
+    area: Area,
+    start: Sequence[Weights],
+    missing: Sequence[list[np.ndarray]],
+    x: np.ndarray,
+    y: np.ndarray,
+    first: int,
+    rules: Sequence[Rule],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The equations' change of W1 over these samples, and the sum of backprop's steps along the way."""
-    w, descent = start.copy(), np.zeros_like(start.W1)
+    """The equations' change of an area's W1 on these samples, and the sum of backprop's steps with it."""
+    areas, count = [w.copy() for w in start], len(start)
+    w, descent = areas[area.index], np.zeros_like(start[area.index].W1)
     with np.errstate(all="ignore"):
         for t, (inputs, targets) in enumerate(zip(x, y, strict=True), first):
             twin = w.copy()
-            backprop.step(twin, inputs, targets, t, rule)
+            backprop.step(twin, *arriving(area, areas, rules, inputs, targets), t, rules[area.index])
             descent += twin.W1 - w.W1
-            bmvr.step(w, inputs, targets, t, rule)
-            for matrix, before, absent in zip(w, start, missing, strict=False):
-                np.copyto(matrix, before, where=absent)
+            stack_steps.step(areas, inputs, [targets] * count, t, rules, area.top_down, [bmvr.step] * count)
+            for each in zip(areas, start, missing, strict=True):
+                for matrix, before, absent in zip(*each, strict=False):
+                    np.copyto(matrix, before, where=absent)
     if not np.isfinite(np.linalg.norm(w.W1) + np.linalg.norm(descent)):
         raise InputError(
             f"The equations diverge from the snapshot at presentation {first}. Lower weights_every."
         )
-    return w.W1 - start.W1, descent * ~missing[0]
+    return w.W1 - start[area.index].W1, descent * ~missing[area.index][0]
 
 
 def weight_changes(result: Result, task: Task) -> xr.Dataset:
@@ -82,21 +91,27 @@ def weight_changes(result: Result, task: Task) -> xr.Dataset:
     `slope` and `r2` are of measured regressed on equations, and `angle` lies between the two.
     `angle_to_backprop` is that of measured, and `equations_to_backprop` that of the equations. All pool
     every interval and every `wired` synapse. With sparse wiring, one never seen with a weight is not.
+    In a stack all areas are replayed together, and backprop descends this area's own read-out error.
     """
+    result = one_area(result)
     (snapshots,) = recorded(result, "snapshots")
-    data, rule, options = data_seen(result, task), result.circuit.rule(), result.options
+    area, rules, options = result._in_stack()[1], rules_of(result), result.options
     moments: list[int] = snapshots["presentation"].to_numpy().tolist()
     if len(moments) < 2:
         raise InputError("A change needs two snapshots. Lower weights_every, or widen the recording window.")
-    if not rule.eta_basal:
+    if not rules[area.index].eta_basal:
         raise InputError("The basal synapses were frozen, so they have no changes to compare.")
-    weights = history(result)
-    missing = _missing(result, weights.values())
-    wired = ~missing[0]
+    data, weights = data_seen(result, task, range(moments[0], moments[-1])), stack_history(result)
+    missing = [
+        _missing(*each) for each in zip(areas_of(result), zip(*weights.values(), strict=True), strict=True)
+    ]
+    wired, earlier = ~missing[area.index][0], int(result.tree.attrs["earlier_presentations"])
     replays = []
     for start, stop in itertools.pairwise(moments):
-        rows = sample_rows(len(data.x), start, stop, result.seed, options["order"] == "shuffled")
-        replays.append(_replay(weights[start], missing, data.x[rows], data.y[rows], start, rule))
+        rows = sample_rows(
+            len(data.x), earlier + start, earlier + stop, result.seed, options["order"] == "shuffled"
+        )
+        replays.append(_replay(area, weights[start], missing, data.x[rows], data.y[rows], start, rules))
     equations, descent = map(np.stack, zip(*replays, strict=True))
     changes = {
         "measured": np.diff(snapshots["W1"].to_numpy(), axis=0),

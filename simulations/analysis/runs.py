@@ -8,15 +8,29 @@ from ...models.errors import InputError
 
 
 def _label(result: Result) -> str:
-    plasticity = result.circuit.plasticity
-    name = result.level if plasticity.rule == "bmvr" else plasticity.rule
-    return f"{name}, frozen {' and '.join(plasticity.freeze)}" if plasticity.freeze else name
+    circuit, options, area = result.circuit, result.options, result._in_stack()[1]
+    plasticity = circuit.plasticity
+    kinds = " and ".join(dict.fromkeys(m["kind"].replace("_", " ") for m in options["manipulations"]))
+    words = (
+        result.level if plasticity.rule == "bmvr" else plasticity.rule,
+        area.sizes and f"{area.name} of {len(area.sizes)}",
+        area.top_down and "top-down",
+        circuit.custom and "custom",
+        plasticity.freeze and f"frozen {' and '.join(plasticity.freeze)}",
+        "sham" if options["sham"] else kinds,
+    )
+    return ", ".join(word for word in words if isinstance(word, str) and word)
 
 
-def compare(*results: Result) -> xr.Dataset:
-    """Learning curves (`curve_...`) and final scores along a dimension `run`; NaN where a run has none."""
+def compare(*results: Result, area: str | None = None) -> xr.Dataset:
+    """Learning curves (`curve_...`) and final scores along a dimension `run`; NaN where a run has none.
+
+    Args:
+        area: the one to take from each result. Left out, each area of a stack is a run of its own.
+    """
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("compare takes one or more results: compare(spikes, theory).")
+    results = tuple(result.area(name) for result in results for name in ([area] if area else result.areas))
     labels = [_label(result) for result in results]
     labels = [f"{label} ({n + 1})" if labels.count(label) > 1 else label for n, label in enumerate(labels)]
     runs = [
@@ -36,9 +50,13 @@ def compare(*results: Result) -> xr.Dataset:
 def weight_difference(result: Result, reference: Result) -> float:
     """The largest difference in W1, W2, Q or R, relative to the reference matrix's largest entry.
 
-    It means something only for runs that share their start and their samples.
+    It means something only for runs that share their start and their samples. Stacks are compared in
+    all their areas, or in one: weight_difference(rate.area("area1"), theory.area("area1")).
     """
-    ours, theirs = weights_of(result.weights)[:4], weights_of(reference.weights)[:4]
-    if any(a.shape != b.shape for a, b in zip(ours, theirs, strict=True)):
+    ours, theirs = (
+        [matrix for name in run.areas for matrix in weights_of(run.area(name).weights)[:4]]
+        for run in (result, reference)
+    )
+    if [a.shape for a in ours] != [b.shape for b in theirs]:
         raise InputError("These circuits differ in size, so their weights cannot be compared.")
     return max(float(abs(a - b).max() / (abs(b).max() or 1)) for a, b in zip(ours, theirs, strict=True))

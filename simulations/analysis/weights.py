@@ -1,5 +1,6 @@
 """Where the weights ended up: against the optimum, against another run's, and Q against R."""
 
+from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
@@ -7,12 +8,12 @@ import scipy.linalg
 import xarray as xr
 
 from ...circuit import Result, Task
-from ...circuit.result import weights_of
-from ...models.bmvr import Weights, respond
+from ...models.bmvr import Weights
 from ...models.errors import InputError
 from ...models.optimum import Moments
+from ...models.stack_steps import outputs, read_out
 from .measures import angle, degrees
-from .reading import data_seen, history, taught_directions
+from .reading import data_seen, history, narrowest, one_area, rules_of, stack_history, taught_directions
 
 # A direction of the predictions this much weaker than the strongest is rounding error.
 _NEGLIGIBLE = 1e-9
@@ -24,7 +25,23 @@ def _optimum(result: Result, data: Moments) -> Weights:
             "Only the linear form has a closed-form optimum. Set a ReLU circuit beside a run at the "
             "equations level, with compare or principal_angles(result, task, reference)."
         )
-    return data.optimum(result.circuit.pyramidal)
+    return data.optimum(narrowest(result))
+
+
+def _predictions(result: Result, areas: Sequence[Weights], x: np.ndarray) -> np.ndarray:
+    """W2 z for each row, given every area's weights."""
+    area = result._in_stack()[1]
+    if result.scores["objective"] is None:
+        raise InputError(f"{area.name} has no read-out under this rule. Analyse the last area.")
+    return read_out(areas, area.index, outputs(areas, x, rules_of(result))[area.index], area.top_down)
+
+
+def _as_one_map(result: Result, areas: Sequence[Weights]) -> Weights:
+    """A W1 and a W2 that predict as a linear area does."""
+    if len(areas) == 1:
+        return areas[0]
+    whole = _predictions(result, areas, np.eye(areas[0].W1.shape[1]))
+    return areas[0]._replace(W1=whole.T, W2=np.eye(whole.shape[1]))
 
 
 def distance_to_optimum(result: Result, task: Task) -> xr.Dataset:
@@ -35,10 +52,11 @@ def distance_to_optimum(result: Result, task: Task) -> xr.Dataset:
     at the start, at the end and at any weight snapshots. `scored_excess` is the final one as the circuit
     itself answered, with any spiking noise: 1 - explained.
     """
+    result = one_area(result)
     data = data_seen(result, task)
-    least, weights = data.objective(_optimum(result, data)), history(result)
+    least, weights = data.objective(_optimum(result, data)), stack_history(result)
     explainable = data.target_power - least
-    objective = np.array([data.objective(w) for w in weights.values()])
+    objective = np.array([data.objective(_as_one_map(result, areas)) for areas in weights.values()])
     return xr.Dataset(
         {
             "objective": ("presentation", objective),
@@ -50,9 +68,8 @@ def distance_to_optimum(result: Result, task: Task) -> xr.Dataset:
     )
 
 
-def _signals(result: Result, w: Weights, data: Moments, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _signals(predicted: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Up to `count` orthonormal signals over the rows, the strongest in W2 z, and their shares of it."""
-    predicted = respond(w, data.x, data.y, result.circuit.rule()).z @ w.W2.T
     signals, sizes, _ = np.linalg.svd(predicted, full_matrices=False)
     kept = np.flatnonzero(sizes > _NEGLIGIBLE * sizes[0])[:count]
     return signals[:, kept], sizes[kept] ** 2 / (sizes @ sizes)
@@ -77,16 +94,23 @@ def principal_angles(
     """
     if not isinstance(reference, Result | None):
         raise InputError("The reference must be a result: principal_angles(spikes, task, theory).")
-    other = reference or result
+    result, other = one_area(result), one_area(reference or result)
     data, other_data = data_seen(result, task), data_seen(other, task)
     most = min(taught_directions(result, data), taught_directions(other, other_data))
     count = most if dimensions is None else dimensions
     if not (isinstance(count, Integral) and 1 <= count <= most):
         raise InputError(f"dimensions must be a whole number from 1 to {most} here, but is {dimensions}.")
     count = int(count)
-    target = weights_of(reference.weights) if reference else _optimum(result, data)
-    theirs, shares = _signals(other, target, other_data, count)
-    ours, start = (_signals(result, weights_of(w), data, count)[0] for w in (result.weights, result["start"]))
+
+    def signals(run: Result, x: np.ndarray, moment: int) -> tuple[np.ndarray, np.ndarray]:
+        return _signals(_predictions(run, stack_history(run)[moment], x), count)
+
+    if reference:
+        theirs, shares = signals(other, other_data.x, other.scores["presentations"])
+    else:
+        best = _optimum(result, data)
+        theirs, shares = _signals(data.x @ best.W1.T @ best.W2.T, count)
+    ours, start = (signals(result, data.x, moment)[0] for moment in (result.scores["presentations"], 0))
     if (spanned := min(ours.shape[1], theirs.shape[1])) < count:
         raise InputError(f"The predictions span only {spanned} of {count} directions. Lower dimensions.")
 
@@ -108,6 +132,7 @@ def q_against_r(result: Result) -> xr.Dataset:
     the starting one: it shrinks by 1 - eta_sst a step. `Q`, `R`, their `angle` and `relative_difference`
     (over the norm of Q) are final.
     """
+    result = one_area(result)
     weights, rule = history(result), result.circuit.rule()
     final = weights[max(weights)]
     between = angle({"Q": final.Q.T, "R": final.R})

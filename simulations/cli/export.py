@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
+from .run import Area
 
 
 def export(
@@ -24,19 +25,23 @@ def export(
             help="For .csv: curve, scores, held_out, or a recording, such as traces.  [default: curve]",
         ),
     ] = None,
+    area: Area = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Write part of a result in a standard format."""
     from ...circuit import Result
     from .. import export as formats
 
+    def loaded() -> Result:
+        return Result.load(file).area(area) if area else Result.load(file)
+
     writers = {".nwb": formats.to_nwb, ".npz": formats.to_npz, ".mat": formats.to_mat}
     if (suffix := out.suffix.lower()) == ".csv":
-        formats.to_csv(formats.table(Result.load(file), table or "curve"), out, overwrite=overwrite)
+        formats.to_csv(formats.table(loaded(), table or "curve"), out, overwrite=overwrite)
     elif suffix not in writers:
         raise InputError(f"Cannot export to {out}. End the name in .nwb, .csv, .npz or .mat.")
     elif table:
         raise InputError("--table chooses what goes into a .csv file. Leave it out, or end --out in .csv.")
     else:
-        writers[suffix](Result.load(file), out, overwrite=overwrite)
+        writers[suffix](loaded(), out, overwrite=overwrite)
     typer.echo(f"Wrote {out}.")

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
+from .run import Area
 from .show import unfinished
 
 
@@ -18,6 +19,7 @@ def plot(
     score: Annotated[
         str | None, Option(metavar="NAME", help="For a sweep, the score to draw.  [default: a held-out one]")
     ] = None,
+    area: Area = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing figure.")] = False,
 ) -> None:
     """Draw whatever a result or a sweep holds."""
@@ -35,6 +37,12 @@ def plot(
         )
     if isinstance(held, Result) and not held.finished:
         raise InputError(f"{file} is a checkpoint, with nothing to draw yet. {unfinished(held, file)}")
+    if area:
+        if not isinstance(held, Result):
+            raise InputError(
+                f"--area is for one run. For a sweep, give a score: --score {area}_test_accuracy."
+            )
+        held = held.area(area)
     out = out or file.with_suffix(".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot draw to {out}. End its name in .png, .pdf or .svg.")

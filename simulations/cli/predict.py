@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
-from .run import Decimal, Sheet, Text, listed_names
+from .run import Area, Decimal, Sheet, Text, listed_names
 
 
 def predict(
@@ -19,6 +19,7 @@ def predict(
     ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
+    area: Area = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Predict labels or values for new samples, with the teacher off and plasticity off."""
@@ -38,7 +39,7 @@ def predict(
     x, notes = datasets.load_inputs(data, result, **options)
     for note in notes:
         typer.echo(f"Note: {note}", err=True)
-    predicted = np.asarray(result.predict(x))
+    predicted = np.asarray((result.area(area) if area else result).predict(x))
     if predicted.dtype.kind == "O":  # words, which .npy would pickle
         predicted = predicted.astype(str)
     if out.suffix.lower() == ".npy":

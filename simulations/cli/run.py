@@ -23,6 +23,7 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any setting by its dotted name; record.KEY for recordings."),
 ]
+Area = Annotated[Text, Option(metavar="NAME", help="One area of a stack, such as area1.")]
 Data = Annotated[
     Text,
     Option(

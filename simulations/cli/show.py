@@ -12,7 +12,7 @@ from .run import print_scores
 from .sweep import print_sweep
 
 if TYPE_CHECKING:
-    from ...circuit import Result
+    from ...circuit import Circuit, Result
 
 _BOOKKEEPING = ("start", "scaling", "state")
 
@@ -21,28 +21,39 @@ def _listed(values: Mapping[Any, Any]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None)
 
 
+def _circuit_lines(circuit: "Circuit") -> list[tuple[str, str]]:
+    lines = []
+    for area, one in zip(circuit.places, circuit.areas(), strict=True):
+        plasticity, label = one.plasticity, area.prefix.replace("_", " ")
+        cells = f"{one.pyramidal} pyramidal ({one.activation}) and {one.sst_count} SST cells"
+        cells += ", taught by the area above" * ("teacher" in area.senders)
+        cells += f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)
+        rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
+        lines += [(f"{label}circuit", cells), (f"{label}rule", f"{plasticity.rule}: {_listed(rates)}")]
+    return lines
+
+
 def _summary(result: "Result") -> list[tuple[str, str]]:
-    circuit, options, plasticity = result.circuit, result.options, result.circuit.plasticity
+    options = result.options
     task = result.task
     origin = (
         _listed(task["source"]).removeprefix("source ")
         if task["source"]
         else f"{task['name']}, made in memory"
     )
-    cells = f"{circuit.pyramidal} pyramidal ({circuit.activation}) and {circuit.sst_count} SST cells"
-    rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
     lines = [
         ("task", origin),
         *(("note", note) for note in task["notes"]),
-        ("circuit", cells + f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)),
-        ("rule", f"{plasticity.rule}: {_listed(rates)}"),
+        *_circuit_lines(result.circuit),
         ("seed", str(result.seed)),
     ]
     lines += [("sham" if options["sham"] else "manipulation", _listed(m)) for m in options["manipulations"]]
-    if result.finished:
-        groups = {name: result[name] for name in result.tree.children if name not in _BOOKKEEPING}
-        for name, group in ({"weights": result.weights} | groups).items():
-            lines.append((name, f"{', '.join(map(str, group))} ({_listed(group.sizes)})"))
+    for area in result.circuit.places if result.finished else ():
+        own = result.area(area.name)
+        groups = {name: own[name] for name in own.tree.children if name not in _BOOKKEEPING}
+        for name, group in ({"weights": own.weights} | groups).items():
+            label = area.prefix.replace("_", " ") + name
+            lines.append((label, f"{', '.join(map(str, group))} ({_listed(group.sizes)})"))
     lines += [("warning", warning) for warning in result.warnings]
     return [*lines, ("versions", _listed(result.versions))]
 

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ...circuit import Recording, Result
+from ...models.blueprint import within
 from ...models.errors import InputError
 from .writing import PathLike, new_file
 
@@ -35,11 +36,11 @@ class _Recorded:
     """A result's spikes and traces, with times in ms since the run began."""
 
     def __init__(self, result: Result) -> None:
-        self.result, circuit = result, result.circuit
-        self.populations = [
-            n.removeprefix("spikes_") for n in result.tree.children if n.startswith("spikes_")
-        ]
-        if not self.populations and "traces" not in result:
+        circuit, views = result.circuit, map(result.area, result.areas)
+        # By the prefix of their populations' and variables' names.
+        self.areas = {view._in_stack()[1].prefix: view for view in views}
+        groups = [name for view in self.areas.values() for name in view.tree.children]
+        if not any(name.startswith("spikes_") or name == "traces" for name in groups):
             raise InputError(
                 "This result has no spikes or voltages. Record them at a level that has them, with "
                 "--set record.variables=spikes,v_soma or simulate(..., record=Recording(...))."
@@ -57,20 +58,22 @@ class _Recorded:
 
     def trains(self) -> Iterator[tuple[str, int, np.ndarray]]:
         """The population, number and spike times of every recorded cell, silent ones too."""
-        for population in self.populations:
-            spikes = self.result[f"spikes_{population}"]
-            cells, times = spikes["cell"].to_numpy(), spikes["time"].to_numpy()
-            order = np.lexsort((times, cells))
-            cells, times = cells[order], times[order]
-            for cell in spikes["recorded"].to_numpy().tolist():
-                yield population, cell, times[slice(*np.searchsorted(cells, [cell, cell + 1]))]
+        for prefix, area in self.areas.items():
+            for population, group in within("spikes_", area.tree.children).items():
+                cells, times = group["cell"].to_numpy(), group["time"].to_numpy()
+                order = np.lexsort((times, cells))
+                cells, times = cells[order], times[order]
+                for cell in group["recorded"].to_numpy().tolist():
+                    yield prefix + population, cell, times[slice(*np.searchsorted(cells, [cell, cell + 1]))]
 
     def traces(self) -> Iterator[tuple[str, str, np.ndarray, xr.DataArray]]:
         """The name, population, cells and values of each recorded variable."""
-        for name, trace in self.result["traces"].items() if "traces" in self.result else ():
-            dimension = str(trace.dims[1])
-            if trace.size:
-                yield str(name), dimension.removesuffix("_cell"), trace[dimension].to_numpy(), trace
+        for prefix, area in self.areas.items():
+            for name, trace in area["traces"].items() if "traces" in area else ():
+                dimension = str(trace.dims[1])
+                if trace.size:
+                    population = prefix + dimension.removesuffix("_cell")
+                    yield f"{prefix}{name}", population, trace[dimension].to_numpy(), trace
 
 
 def _neo_unit(units: str) -> Any:

@@ -50,15 +50,21 @@ def table(result: Result, name: str = "curve") -> pd.DataFrame:
 
     Args:
         name: "curve", "scores", "held_out" (the predictions), or a recording: "activity", "traces",
-            "spikes_pyramidal" and so on.
+            "spikes_pyramidal" and so on. The curve and scores of a stack have a column `area`. Its other
+            tables are the last area's; for another's, give result.area("area1").
     """
     along = {"curve": "presentation", "activity": "presentation", "traces": "time"}
     along |= {group: "spike" for group in result.tree.children if group.startswith("spikes_")}
     known = ["scores", *(group for group in ("held_out", *along) if group in result)]
     if name not in known:
+        if lower := [area for area in result.areas[:-1] if name in result.area(area)]:
+            raise InputError(f"The last area has no {name!r}, but {lower[0]} has. Choose that area.")
         if name in ("held_out", "activity", "traces") or name.startswith("spikes_"):
             raise InputError(f"This result has no {name!r}. Choose from: {', '.join(known)}.")
         raise InputError(unknown("table", name, known))
+    if name in ("scores", "curve") and len(result.areas) > 1:
+        tables = {area: table(result.area(area), name) for area in result.areas}
+        return pd.concat(tables, names=["area"]).reset_index("area").reset_index(drop=True)
     if name == "scores":
         return pd.DataFrame([{"task": result.task["name"], "seed": result.seed} | result.scores])
     if name == "held_out":

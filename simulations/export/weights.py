@@ -12,13 +12,22 @@ _FORMAT_VERSION = 1
 
 
 def _arrays(result: Result) -> dict[str, Any]:
-    arrays = {str(name): a.to_numpy() for name, a in (*result.weights.items(), *result["scaling"].items())}
+    whole, _ = result._in_stack()
+    own = {
+        name: array
+        for name, array in whole._named_weights().items()
+        if result is whole or name.startswith(f"{result.areas[0]}_")
+    }
+    arrays = own | {str(name): array.to_numpy() for name, array in result["scaling"].items()}
     arrays = {name: a.astype(str) if a.dtype.kind == "O" else a for name, a in arrays.items()}
     return arrays | {"bmvr_format": _FORMAT_VERSION}
 
 
 def to_npz(result: Result, path: PathLike, *, overwrite: bool = False) -> None:
-    """The final W1, W2, Q, R and zbar, and the arrays of the scaling. `--init` accepts the file."""
+    """The final W1, W2, Q, R and zbar, and the arrays of the scaling. `--init` accepts the file.
+
+    The weights of a stack are area1_W1, and so on.
+    """
     with new_file(path, overwrite) as stream:
         np.savez(stream, **_arrays(result))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,7 @@ _WEIGHTS = {
     "R": ("Pyramidal to SST, $R$", style.CONTROL),
 }
 _ACTIVITY = {"z": "Pyramidal output, $z$", "n": "SST output, $n$", "plateau": "Plateau, $a - Qn$"}
-_AXES = {"pyramidal": "Pyramidal cell", "sst": "SST cell"}
+_AXES = {"pyramidal": "Pyramidal cell", "sst": "SST cell", "below": "Cell below", "above": "Cell above"}
 
 
 def _mark_manipulations(result: Result, ax: Axes) -> None:
@@ -53,6 +54,22 @@ def _curve(result: Result, names: list[str], ax: Axes) -> None:
     _mark_manipulations(result, ax)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(edgecolor="none", framealpha=1, fontsize="small")
+
+
+def _by_area(result: Result, name: str, ax: Axes) -> None:
+    label, factor = style.SCORES[name]
+    for number, area in enumerate(result.areas, 1):
+        if name in (curve := result.area(area).curve):
+            values, shade = curve[name][curve["presentation"] > 0], 0.25 + 0.75 * number / len(result.areas)
+            look: dict[str, Any] = {
+                "color": style.LEVELS[result.level],
+                "alpha": shade,
+                "marker": "os^vD"[(number - 1) % 5],
+            }
+            ax.plot(values["presentation"], factor * values, markersize=4, label=area, **look)
+    ax.set(xscale="log", xlabel="Presentations", ylabel=label)
+    ax.set_title("Learning in each area", fontsize="medium", loc="left")
+    ax.legend(frameon=False, fontsize="small")
 
 
 def _matrix(values: xr.DataArray, title: str, ax: Axes) -> None:
@@ -144,12 +161,20 @@ def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:
 
 
 def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
-    """Learning curves, final weights and the end of any recordings, on a figure that is resized to fit."""
+    """Learning curves, final weights and the end of any recordings, on a figure that is resized to fit.
+
+    Of a stack it draws every area's learning, and the rest for the last. For another, give result.area(name).
+    """
     if figure is None:
         from matplotlib import pyplot  # only here, as importing it picks a GUI
 
         figure = pyplot.figure(layout="constrained")
+    whole, result = result, result.area(result.areas[-1])
     panels, (timed, start, end) = _panels(result), _timed_panels(result)
+    if len(whole.areas) > 1:
+        panels.insert(
+            0, partial(_by_area, whole, next(name for name in style.SCORES if name in result.curve))
+        )
     rows = math.ceil(len(panels) / _COLUMNS)
     heights = [2.9 * rows, 0.6 + 0.85 * len(timed)][: 1 + bool(timed)]
     figure.set_size_inches(4 * _COLUMNS, sum(heights) + 0.3)
@@ -165,5 +190,7 @@ def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
     for draw, ax in zip([*panels, *timed], axes, strict=True):
         draw(style.axes(ax))
     title = f"{result.tree.attrs['task']}: {result.level} level, seed {result.seed}"
+    if (area := result._in_stack()[1]).sizes:
+        title += f", {area.name} of {len(area.sizes)}"
     figure.suptitle(title + " (ran away)" * bool(result.outcome), parse_math=False)
     return axes

@@ -39,8 +39,15 @@ def traces(
     end = float(recorded["time"][-1]) + float(result.circuit.dt) * 1e3
     start = max(round(end - presentations * duration, 6), float(recorded["time"][0]))
     spikes: dict[str, xr.Dataset] = {}
+    whole, area = result._in_stack()
     for name in _RASTERS:
-        group = result[f"spikes_{name}"]
+        if name in area.senders:  # these fibres are the axons of another area
+            sender = whole.area(whole.areas[area.senders[name]])
+            if "spikes_pyramidal" not in sender:
+                raise InputError(f"This figure needs the spikes of {sender.areas[0]} too. Record from it.")
+            group = sender["spikes_pyramidal"]
+        else:
+            group = result[f"spikes_{name}"]
         spikes[name] = group.isel(spike=group["time"] >= start)
     cells, fired = recorded["pyramidal_cell"].to_numpy(), spikes["pyramidal"]
     if cell is None:
