@@ -17,11 +17,13 @@ from ..models.microcircuit import Microcircuit
 from ..models.optimum import Moments
 from ..models.rule_switches import chosen_for_rule
 
+Rows = slice | np.ndarray
 _MS = brian2.ms
 # Rows that stand in for what another area will send.
 _STAND_IN_ROWS = 4000
 # A ReLU area's mean |z|^2 as it learns, for each direction that the teacher drives.
 _POWER_PER_DIRECTION = 2.0
+_ECHO_SLOWING = 0.03
 
 
 def signal_variance(circuit: Microcircuit, data: Moments) -> float:
@@ -36,12 +38,12 @@ def _is_centred(data: Moments) -> bool:
     return bool(data.input_mean @ data.input_mean < 0.1 * data.input_power)
 
 
-def _expected_output(circuit: Microcircuit, data: Moments, rows: slice, cells: int, rank: int) -> np.ndarray:
+def _expected_output(circuit: Microcircuit, data: Moments, rows: Rows, cells: int, rank: int) -> np.ndarray:
     """What an area will send once it has learned, which is several times more than at the start."""
     if circuit.activation == "linear":
         return data.x[rows] @ data.optimum(rank).W1.T @ np.eye(rank, cells)
     # The same for every seed, as all chosen values are.
-    f = np.maximum(np.random.default_rng(0).normal(size=(len(data.x[rows]), cells)), 0)
+    f = np.maximum(np.random.default_rng(0).normal(size=(len(data.y[rows]), cells)), 0)
     return f * math.sqrt(_POWER_PER_DIRECTION * rank * len(f) / (np.vdot(f, f) or 1))
 
 
@@ -49,9 +51,10 @@ def as_seen(area: Area, circuit: Microcircuit, data: Moments) -> Moments:
     """The data by which an area's values are chosen: the task's, or stand-ins for other areas' output."""
     if not area.senders:
         return data
-    rows, linear = slice(None, None, -(-len(data.x) // _STAND_IN_ROWS)), circuit.activation == "linear"
-    if linear:
-        rows = slice(None)  # its rates depend on weak correlations, which fewer rows would overstate
+    rows: Rows = slice(None)
+    # The linear form's rates depend on weak correlations, which fewer rows would overstate.
+    if not (linear := circuit.activation == "linear") and len(data.x) > _STAND_IN_ROWS:
+        rows = np.random.default_rng(0).choice(len(data.x), _STAND_IN_ROWS, replace=False)
     rank = data.rank if linear else int(np.linalg.matrix_rank(data.y[rows], rtol=1e-9)) or 1
     x, y = data.x[rows], data.y[rows]
     if area.index:
@@ -225,6 +228,7 @@ def complete(
     presentations: int,
     level: str,
     labelled: bool,
+    area: Area,
     below: Sequence[Microcircuit],
 ) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
@@ -233,6 +237,11 @@ def complete(
     if (given.eta_basal, given.eta_tuft, given.eta_sst) != (None, None, None):
         del numbers["plasticity.t0"]
     numbers["plasticity.mean_rate"] = 1e-4 if circuit.activation == "relu" else 0.0
+    if "teacher" in area.senders:
+        # Its teacher echoes its own output. If that changes faster than the area above can follow, or
+        # keeps its mean for long, the two collapse on to one pattern and then fall silent.
+        numbers["plasticity.eta_basal"] = _ECHO_SLOWING * (numbers["plasticity.eta_basal"] or 0)
+        numbers["plasticity.mean_rate"] = 0.002 if circuit.activation == "relu" else 0.0
     chosen = _timing(circuit, below) if level in WITH_TIME else {}
     if level in WITH_SPIKES:
         numbers |= _biology(circuit, data, labelled) | chosen_for_rule(circuit, data.input_power)

@@ -299,7 +299,7 @@ def _settled(
     """One area with nothing left to choose, its starting weights and its manipulations."""
     level, seen = options.level, choices.as_seen(area, circuit, data)
     labelled = task.classes is not None and "teacher" not in area.senders
-    circuit = choices.complete(circuit, seen, presentations, level, labelled, below)
+    circuit = choices.complete(circuit, seen, presentations, level, labelled, area, below)
     rng = generator(options.seed, Stream.WEIGHTS, area=area.index)
     weights = choices.starting_weights(circuit, seen, rng, area)
     if init is not None:

@@ -30,3 +30,26 @@ def run(x, y, W1, W2, Q, R, steps, relu, rates, t0):
             history[name].append(value)
     weights = {"W1": W1, "W2": W2, "Q": Q, "R": Q.T if R is None else R}
     return weights, {name: np.array(values) for name, values in history.items()}
+
+
+def run_stack(x, y, areas, steps, relu, rates, top_down):
+    """The same for areas that each have W1, W2 and Q, and rates of their own. Also returns each one's z."""
+    areas = [{name: w.copy() for name, w in area.items()} for area in areas]
+    means, history = [np.zeros(len(area["W1"])) for area in areas], []
+    for t in range(steps):
+        u, z = [], [x[t % len(x)]]
+        for area, mean in zip(areas, means, strict=True):
+            u.append(np.einsum("im,m->i", area["W1"], z[-1]))
+            z.append(np.where(u[-1] > 0, u[-1], 0) - mean if relu else u[-1])
+        for i, (area, (basal, tuft, sst)) in enumerate(zip(areas, rates, strict=True)):
+            teacher = z[i + 2] if top_down and i + 1 < len(areas) else y[t % len(x)]
+            n = np.einsum("is,i->s", area["Q"], z[i + 1])
+            plateau = np.einsum("ni,n->i", area["W2"], teacher) - np.einsum("is,s->i", area["Q"], n)
+            for cell in range(len(plateau)):
+                if u[i][cell] > 0 or not relu:
+                    area["W1"][cell] += basal * plateau[cell] * z[i]
+            area["W2"] = (1 - tuft) * area["W2"] + tuft * np.einsum("n,i->ni", teacher, z[i + 1])
+            area["Q"] = (1 - sst) * area["Q"] + sst * np.einsum("i,s->is", z[i + 1], n)
+            means[i] = means[i] + relu * 1e-4 * z[i + 1]
+        history.append(z[1:])
+    return areas, [np.array(z) for z in zip(*history, strict=True)]

@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 import xarray as xr
 
-from bmvr.circuit import Circuit, InputError, Recording, Result, simulate
+from bmvr.circuit import Circuit, InputError, Manipulation, Recording, Result, simulate
 from bmvr.simulations import analysis, datasets
 
 # These runs are too short to learn, and say so.
@@ -257,3 +257,48 @@ def test_bad_arguments_are_refused(linear, task, few_digits, recorded):
     ):
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_the_replay_of_a_run_that_went_on_takes_up_its_samples(stepwise, circuit, few_digits):
+    further = equations(circuit, few_digits, 20, init=stepwise, weights_every=5)
+    changes = analysis.weight_changes(further, few_digits)
+    np.testing.assert_allclose(changes.equations, changes.measured, atol=1e-12)
+
+
+def manipulated(circuit, task, first, last, sham=False, **manipulation):
+    return simulate(
+        circuit,
+        task,
+        level="equations",
+        presentations=60,
+        record=Recording(curve_points=1, variables=["activity"], start=first, stop=last, weights_every=1),
+        manipulations=[Manipulation(**manipulation)],
+        second_task=task if manipulation["kind"] == "switch_task" else None,
+        sham=sham,
+        backend="numpy",
+    )
+
+
+@pytest.mark.parametrize("analyse", [analysis.plateau_against_equations, analysis.weight_changes])
+def test_a_window_in_which_a_manipulation_acts_is_refused(analyse, circuit, few_digits):
+    pulses = {"kind": "shuffle_teacher", "start": 10, "stop": 15, "every": 20, "times": 2}
+    for start, stop in ((14, 20), (25, 31), (0, 60)):
+        with pytest.raises(InputError, match="shuffle_teacher acts"):
+            analyse(manipulated(circuit, few_digits, start, stop, **pulses), few_digits)
+    for window in ((0, 10), (15, 30), (35, 60), (0, 60, True)):
+        assert analyse(
+            manipulated(circuit, few_digits, *window, **pulses), few_digits
+        ).slope == pytest.approx(1)
+
+
+def test_a_switch_of_task_is_refused_and_manipulated_runs_are_named(task):
+    circuit = Circuit(pyramidal=4, activation="linear")
+    switched, sham = (
+        manipulated(circuit, task, 0, 5, sham, kind="switch_task", start=30) for sham in (False, True)
+    )
+    with pytest.raises(InputError, match="switch_task"):
+        analysis.distance_to_optimum(switched, task)
+    assert analysis.distance_to_optimum(sham, task).optimum == pytest.approx(sham.scores["optimum"])
+    custom = altered(sham, circuit={"custom": {"W1": {"rule": "x_pre"}}})
+    labels = analysis.compare(switched, sham, custom).run.values.tolist()
+    assert labels == ["equations, switch task", "equations, sham", "equations, custom, sham"]

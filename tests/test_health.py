@@ -1,6 +1,7 @@
 """A run that cannot work, diverges, falls silent or stalls says so."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -111,3 +112,16 @@ def test_bad_options_are_refused(circuit, few_digits, options, message):
 def test_data_with_nothing_to_learn_are_refused(x, y, message):
     with pytest.raises(InputError, match=message):
         simulate(LINEAR, Task(x, y), level="equations")
+
+
+def test_a_cell_whose_mean_has_drifted_towards_its_limit_is_named(circuit, few_digits):
+    def warned(mean):
+        zbar = np.where(np.arange(64) == 7, mean, 0.0)
+        record, gained = Recording(curve_points=1, curve_rows=2), circuit.replace({"soma.gain": "50 Hz"})
+        with warnings.catch_warnings(action="ignore", category=BMVRWarning):
+            result = simulate(gained, few_digits, presentations=5, init={"zbar": zbar}, record=record)
+        return [warning for warning in result.warnings if "slow mean" in warning]
+
+    # A refractory period of 2 ms allows 500 Hz.
+    assert warned(4.9) == []
+    assert "cell 7 ended with a slow mean of 260 Hz" in warned(5.2)[0]

@@ -65,7 +65,7 @@ def traces(
         ax.plot(spikes[name]["time"] - start, spikes[name]["cell"], "|", color=colour, markersize=2, mew=0.7)
         ax.set_ylabel(label)
         ax.locator_params(axis="y", integer=True, nbins=3)
-        top = int(result[f"spikes_{name}"]["recorded"].max())
+        top = int(spikes[name]["recorded"].max())
         ax.set_ylim(-0.5 - top / 20, top * 1.05 + 0.5)
     shown = recorded.sel(pyramidal_cell=cell, time=slice(start, None))
     panels = dict(zip(_TRACES, axes[len(_RASTERS) :], strict=True))

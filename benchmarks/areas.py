@@ -1,0 +1,42 @@
+"""Held-out accuracy of each area of a stack, beside a control whose basal synapses are frozen.
+
+python benchmarks/areas.py mnist|wide|spiking|top-down [SEED ...]
+"""
+
+import sys
+
+import numpy as np
+
+from bmvr.circuit import Circuit, Recording, simulate
+from bmvr.simulations import datasets
+
+SMALL = Circuit(pyramidal=(64, 64), sst=16)
+RUNS = {
+    "mnist": ("mnist", Circuit(pyramidal=(256, 256), sst=16), "equations", 3_000_000, "float64"),
+    "wide": ("mnist", Circuit(pyramidal=(1024, 1024), sst=16), "equations", 3_000_000, "float32"),
+    "spiking": ("digits", SMALL, "spiking", 56_000, "float64"),
+    "top-down": ("digits", SMALL.replace(top_down=True), "equations", 56_000, "float64"),
+}
+
+
+def main(name: str, seeds: list[int]) -> None:
+    data, circuit, level, presentations, precision = RUNS[name]
+    task, options = datasets.load(data), {"level": level, "precision": precision}
+
+    def accuracies(circuit: Circuit, presentations: int, seed: int) -> list[float]:
+        record = Recording(curve_points=1)
+        result = simulate(circuit, task, presentations=presentations, seed=seed, record=record, **options)
+        found = [round(100 * area["test_accuracy"], 2) for area in result.scores["areas"].values()]
+        print(f"seed {seed}: {found} in {result.scores['seconds']:.0f} s", flush=True)
+        return found
+
+    print("mean:", np.mean([accuracies(circuit, presentations, seed) for seed in seeds], axis=0).round(2))
+    # With top-down teaching, the question is what the lower area's learning adds.
+    frozen = "area1.plasticity.freeze" if circuit.top_down else "plasticity.freeze"
+    print(f"{frozen} = basal")
+    for seed in seeds if circuit.top_down else seeds[:1]:
+        accuracies(circuit.replace({frozen: ["basal"]}), min(presentations, 56_000), seed)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], [int(seed) for seed in sys.argv[2:]] or [0, 1, 2])
