@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from .experiments import run_experiment
     from .ranks import rank_curve
     from .rate_search import search_rates
+    from .rivals import compare_rules
     from .rungs import ladder
     from .sweeps import sweep
 
 __all__ = [
     "analysis",
     "compare",
+    "compare_rules",
     "datasets",
     "export",
     "ladder",
@@ -30,5 +32,5 @@ __getattr__ = on_first_use(
     __name__,
     {name: name for name in __all__}
     | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"}
-    | {"rank_curve": "ranks", "run_experiment": "experiments", "sweep": "sweeps"},
+    | {"compare_rules": "rivals", "rank_curve": "ranks", "run_experiment": "experiments", "sweep": "sweeps"},
 )

@@ -1,5 +1,8 @@
 """Tasks that need no download."""
 
+import importlib.util
+from pathlib import Path
+
 import numpy as np
 
 from ...circuit import Task
@@ -7,11 +10,21 @@ from ...models.errors import InputError
 from .holding_out import at_random
 
 
-def digits() -> Task:
-    """scikit-learn's 8 x 8 handwritten digits (Alpaydin and Kaynak): 1,400 to learn from, 397 held out."""
-    from sklearn.datasets import load_digits  # slow to import
+def _bundled_digits() -> tuple[np.ndarray, np.ndarray]:
+    # Importing scikit-learn takes a second, so its file is read directly if it is in the usual place.
+    spec = importlib.util.find_spec("sklearn")
+    if spec and spec.origin and (file := Path(spec.origin).parent / "datasets/data/digits.csv.gz").is_file():
+        table = np.loadtxt(file, delimiter=",")
+        return table[:, :-1], table[:, -1].astype(int)
+    from sklearn.datasets import load_digits
 
     x, y = map(np.asarray, load_digits(return_X_y=True))
+    return x, y
+
+
+def digits() -> Task:
+    """scikit-learn's 8 x 8 handwritten digits (Alpaydin and Kaynak): 1,400 to learn from, 397 held out."""
+    x, y = _bundled_digits()
     held_out = at_random(len(y), 397, seed=0, labels=y)
     return Task(x[~held_out], y[~held_out], x[held_out], y[held_out], name="digits", target_type="labels")
 

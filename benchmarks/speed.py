@@ -1,0 +1,162 @@
+"""Every speed figure of the manual. It needs MNIST, Dendrify and an idle machine.
+
+python benchmarks/speed.py [baselines] [levels] [scaling] [startup] [sweep] [--repeats N]
+
+Figures are medians, with the least and the most. The sides of a ratio are timed in turn.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmvr.circuit import Circuit, Recording, Task, simulate
+from bmvr.simulations import datasets
+
+HERE = Path(__file__).parent
+CIRCUIT, BRIEF = Circuit(pyramidal=64, sst=16), Recording(curve_points=1, curve_rows=20)
+BASELINES = (
+    "clock-driven runtime",
+    "clock-driven standalone",
+    "event-driven standalone",
+    "dendrify standalone",
+)
+# Enough to tell a circuit that learns from one that does not, and the accuracy that a baseline may lack.
+LEARNING, TOLERANCE = 4000, 0.03
+
+
+def spread(values: Sequence[float] | np.ndarray) -> str:
+    return "{:.4g} ({:.4g} to {:.4g})".format(*np.percentile(values, [50, 0, 100]))
+
+
+def script(name: str, *arguments: object) -> str:
+    command = [sys.executable, str(HERE / name), *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def baselines(repeats: int) -> None:
+    mnist = datasets.load("mnist", split="paper")
+    task, x_test, y_test = Task(mnist.x, mnist.y), mnist.x_test[:10_000], mnist.y_test[:10_000]
+    seconds, accuracy = defaultdict(list), defaultdict(list)
+    for seed in range(repeats):
+        ours = simulate(CIRCUIT, task, presentations=LEARNING, seed=seed, order="given", record=BRIEF)
+        frozen = CIRCUIT.replace({"plasticity.freeze": "basal,sst"})
+        control = simulate(frozen, task, level="equations", presentations=LEARNING, seed=seed, order="given")
+        scaling, rule = ours["scaling"], ours.circuit.rule()
+        x, shown = (
+            ((rows - scaling.x_offset.values) / scaling.x_scale.values)
+            for rows in (x_test, task.x[:LEARNING])
+        )
+        learned: dict[str, Any] = {"bmvr": dict(ours.weights) | ours.scores, "frozen": dict(control.weights)}
+        with tempfile.TemporaryDirectory() as folder:
+            job, out = Path(folder, "job.npz"), Path(folder, "out.npz")
+            rates = [rule.eta_basal, rule.eta_tuft, rule.eta_sst]
+            np.savez(job, x=shown, y=np.eye(10)[task.y[:LEARNING]], seed=seed, rates=rates, **ours["start"])
+            # Runtime mode takes minutes, and draws the same numbers as standalone, so it runs once.
+            for name in BASELINES[bool(seed) :]:
+                script("by_hand.py", job, out, *name.split())
+                with np.load(out) as arrays:
+                    learned[name] = dict(arrays)
+        for name, found in learned.items():
+            # All weights are read out alike, by the equations.
+            W1, W2, zbar = (np.asarray(found[part]) for part in ("W1", "W2", "zbar"))
+            answers = ((np.maximum(x @ W1.T, 0) - zbar) @ W2.T + scaling.y_offset.values).argmax(axis=1)
+            accuracy[name].append((answers == y_test).mean())
+            seconds[name].append(float(found.get("seconds", 0)))
+    mine = np.array(seconds["bmvr"])
+    print(f"bmvr: {spread(LEARNING * ours.circuit.presentation_seconds / mine)} times real time")
+    for name in ("bmvr", *BASELINES):
+        taken = np.array(seconds[name])
+        print(
+            f"{name}: {spread(1e3 * taken / LEARNING)} ms a presentation, ratio {spread(taken / mine[: len(taken)])}"
+        )
+    for name, values in accuracy.items():
+        print(f"{name}: held-out accuracy {spread(100 * np.array(values))} %")
+    for name in BASELINES:
+        if abs(np.mean(accuracy[name]) - np.mean(accuracy["bmvr"][: len(accuracy[name])])) > TOLERANCE:
+            raise SystemExit(f"{name} does not learn as bmvr does, so its ratio means nothing.")
+
+
+def levels(repeats: int) -> None:
+    print(script("equations.py", "mnist", "--repeats", repeats), end="")
+    task, taken = datasets.load("mnist", split="test-only"), defaultdict(list)
+    task = Task(task.x[:300], task.y[:300])
+    for _ in range(repeats):
+        for backend, count in (("numpy", 2000), ("standalone", 20_000)):
+            run = simulate(CIRCUIT, task, level="rate", backend=backend, presentations=count, record=BRIEF)
+            taken[backend].append(1e6 * run.scores["seconds"] / count)
+    runtime, compiled = map(np.array, taken.values())
+    print(
+        f"rate: runtime {spread(runtime)} us, standalone {spread(compiled)} us, "
+        f"ratio {spread(runtime / compiled)}"
+    )
+
+
+def scaling(repeats: int) -> None:
+    sizes = [(16, 1, 5000), (64, 1, 5000), (256, 1, 3000), (1024, 1, 1000), (4096, 1, 500)]
+    for size in (*sizes, (64, 10, 1000), (64, 1, 50_000)):
+        found = json.loads(script("scaling.py", *size, repeats))
+        seconds, events = np.array(found["seconds"]), np.array(found["events"])
+        print(
+            f"{size[0]} cells, {784 * size[1]} inputs, {size[2]} presentations: {spread(1e3 * seconds)} "
+            f"ms each, {spread(events / seconds / 1e6)} million events a second, peak {found['peak_mb']:.0f} MB",
+            flush=True,
+        )
+
+
+def startup(repeats: int) -> None:
+    # The command ends as its first chunk would be run.
+    first_step = (
+        "import os, bmvr.circuit.engines.standalone as s; s.StandaloneProgram.run = lambda *_: os._exit(0); "
+    )
+    command = "from bmvr.simulations.cli import main; main()"
+    taken = defaultdict(list)
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as cache:
+            for name, code, arguments in (
+                ("first build, MNIST", first_step + command, "run --sst 16 --data mnist --split test-only"),
+                ("cached, MNIST", first_step + command, "run --sst 16 --data mnist --split test-only"),
+                ("first build, digits", first_step + command, "run --sst 16"),
+                ("cached, digits", first_step + command, "run --sst 16"),
+                ("--help", command, "--help"),
+            ):
+                began, environment = time.perf_counter(), os.environ | {"BMVR_CACHE": cache}
+                subprocess.run(
+                    [sys.executable, "-c", code, *arguments.split()],
+                    env=environment,
+                    check=True,
+                    capture_output=True,
+                )
+                taken[name].append(time.perf_counter() - began)
+    for name, values in taken.items():
+        print(f"{name}: {spread(values)} s")
+
+
+def sweep(repeats: int) -> None:
+    print(script("sweep.py", "--repeats", repeats), end="")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (baselines, levels, scaling, startup, sweep)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if not set(options.parts) <= set(parts):
+        parser.error(f"choose parts from {', '.join(parts)}")
+    for name in options.parts:
+        print(f"== {name}", flush=True)
+        parts[name](options.repeats)
+
+
+if __name__ == "__main__":
+    main()
