@@ -76,9 +76,8 @@ def baselines(repeats: int) -> None:
     print(f"bmvr: {spread(LEARNING * ours.circuit.presentation_seconds / mine)} times real time")
     for name in ("bmvr", *BASELINES):
         taken = np.array(seconds[name])
-        print(
-            f"{name}: {spread(1e3 * taken / LEARNING)} ms a presentation, ratio {spread(taken / mine[: len(taken)])}"
-        )
+        ratio = taken / mine[: len(taken)]
+        print(f"{name}: {spread(1e3 * taken / LEARNING)} ms a presentation, ratio {spread(ratio)}")
     for name, values in accuracy.items():
         print(f"{name}: held-out accuracy {spread(100 * np.array(values))} %")
     for name in BASELINES:
@@ -108,7 +107,8 @@ def scaling(repeats: int) -> None:
         seconds, events = np.array(found["seconds"]), np.array(found["events"])
         print(
             f"{size[0]} cells, {784 * size[1]} inputs, {size[2]} presentations: {spread(1e3 * seconds)} "
-            f"ms each, {spread(events / seconds / 1e6)} million events a second, peak {found['peak_mb']:.0f} MB",
+            f"ms each, {spread(events / seconds / 1e6)} million events a second, "
+            f"peak {found['peak_mb']:.0f} MB",
             flush=True,
         )
 
