@@ -1,5 +1,7 @@
 """Keep a run's progress in its output file, so that no way of stopping it loses more than moments."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -11,12 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-import xarray as xr
-
 from ..models.areas import Area
 from ..models.blueprint import State, within
 from ..models.bmvr import Weights
 from ..models.errors import InputError, Runaway, SimulationError
+from ..models.lazy import xr
 from . import signals, spool
 from .files import cache_folder, claimed
 from .learning import Progress

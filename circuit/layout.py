@@ -1,11 +1,12 @@
 """Where each area lies in a result: the last in the root group, and each of the others in its own."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 
-import xarray as xr
-
 from ..models.areas import AREA_NAME, Area
+from ..models.lazy import xr
 
 WEIGHT_DIMS = {
     "W1": ("pyramidal", "input"),

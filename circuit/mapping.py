@@ -1,12 +1,14 @@
 """Arrays that stay on disk until they are used."""
 
+from __future__ import annotations
+
 import mmap
 from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
+
+from ..models.lazy import pd, xr
 
 BLOCK_BYTES = 2**21
 # Recordings up to this size in all are simply held in memory.
@@ -17,7 +19,7 @@ class FileMap(mmap.mmap):
     """A whole file, read-only. Its contents stay as they are if the file is replaced or deleted."""
 
     @classmethod
-    def of(cls, file: IO[bytes]) -> "FileMap":
+    def of(cls, file: IO[bytes]) -> FileMap:
         return cls(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 

@@ -1,17 +1,17 @@
 """NetCDF-4 files: written a block at a time, and checked before they are read."""
 
+from __future__ import annotations
+
 import io
 import os
 import zlib
 from collections.abc import Callable
 from typing import IO, Any
 
-import h5netcdf
-import h5py
 import numpy as np
-import xarray as xr
 
 from ..models.errors import InputError
+from ..models.lazy import h5netcdf, h5py, xr
 from . import signals
 from .capacity import in_bytes, memory
 from .mapping import BLOCK_BYTES, HELD_BYTES, FileMap, blocks, dataset

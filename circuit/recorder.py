@@ -1,16 +1,18 @@
 """Gather recordings on disk, piece by piece, and label them at the end."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from ..models.blueprint import Population, State, within
 from ..models.bmvr import Weights
 from ..models.customising import definitions
 from ..models.errors import InputError, unknown
+from ..models.lazy import xr
 from ..models.levels import WITH_SPIKES
 from .capacity import check_memory
 from .engines.brian import blueprint_for

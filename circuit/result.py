@@ -1,5 +1,7 @@
 """The outcome of a run, at any level, and its NetCDF file."""
 
+from __future__ import annotations
+
 import json
 import os
 import tempfile
@@ -9,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..models.areas import Area
 from ..models.bmvr import Weights
 from ..models.errors import BMVRWarning, InputError, SimulationError
+from ..models.lazy import xr
 from ..models.stack_steps import outputs, read_out
 from .circuit import Circuit
 from .engines.brian import BrianResponder
@@ -139,7 +141,7 @@ class Result:
         earlier = int(self.tree.attrs["earlier_presentations"]) + self.scores["presentations"]
         return Start(self._all_weights(), scaling_of(self["scaling"]), self.options["scaling"], earlier)
 
-    def _in_stack(self) -> tuple["Result", Area]:
+    def _in_stack(self) -> tuple[Result, Area]:
         """The whole result, and the area that this one's weights and scores are of."""
         return self, self.circuit.places[-1]
 
@@ -155,7 +157,7 @@ class Result:
         """The names of its areas, lowest first."""
         return tuple(f"area{index + 1}" for index in range(np.size(self._json("circuit")["pyramidal"])))
 
-    def area(self, name: str) -> "Result":
+    def area(self, name: str) -> Result:
         """One area's weights, scores, curve, recordings and circuit, laid out as if it were alone."""
         area = self.circuit.place(name)
         self._require_finished()
@@ -278,7 +280,7 @@ class Result:
         self.path = path
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Result":
+    def load(cls, path: str | os.PathLike[str]) -> Result:
         """Read a result or a checkpoint. Long recordings stay on disk until they are used."""
         if not (file := resolved(path)).is_file():
             raise InputError(f"There is no file {path}. Check the name.")

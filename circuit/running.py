@@ -1,5 +1,7 @@
 """Carry a run through from wherever it stands, and put its result together."""
 
+from __future__ import annotations
+
 import inspect
 import itertools
 import json
@@ -16,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..models.blueprint import within
 from ..models.errors import BMVRWarning, Runaway
+from ..models.lazy import xr
 from . import capacity, health, scoring, spool
 from .checkpoints import Keeper, checkpoint_group, interval
 from .engines.base import Engine

@@ -1,13 +1,15 @@
 """An engine's state as a group of a result."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections import defaultdict
 
 import numpy as np
-import xarray as xr
 
 from ..models.blueprint import State
+from ..models.lazy import xr
 
 
 def state_group(state: State) -> xr.Dataset:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from . import wiring
 from .blueprint import State, in_group

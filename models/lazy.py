@@ -1,8 +1,9 @@
-"""Import a package's public names on first use, so that `bmvr --help` need not wait for Brian2."""
+"""Import things on first use, so that `bmvr --help`, a build and a run's first step need not wait."""
 
 import importlib
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 def on_first_use(package: str, modules: dict[str, str]) -> Callable[[str], Any]:
@@ -15,3 +16,29 @@ def on_first_use(package: str, modules: dict[str, str]) -> Callable[[str], Any]:
         return module if modules[name] == name else getattr(module, name)
 
     return find
+
+
+def spare_unused_imports() -> None:
+    """Brian2 imports these if it can. Only for bmvr's own processes, as a user's session may want them."""
+    if "brian2" not in sys.modules:
+        for name in ("pylab", "pytest", "Cython"):
+            sys.modules.setdefault(name, None)  # pyright: ignore[reportArgumentType]
+
+
+class _Library:
+    """importlib's own LazyLoader is not thread-safe before Python 3.12.3."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(importlib.import_module(self._name), attribute)
+
+
+if TYPE_CHECKING:
+    import h5netcdf as h5netcdf
+    import h5py as h5py
+    import pandas as pd
+    import xarray as xr
+else:
+    h5netcdf, h5py, pd, xr = map(_Library, ("h5netcdf", "h5py", "pandas", "xarray"))

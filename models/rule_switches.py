@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from . import wiring
 from .blueprint import Blueprint, State, constants, in_group, lines
@@ -67,7 +67,7 @@ def _milstein_values(circuit: Microcircuit, state: State, rng: np.random.Generat
     synapses = {"w_low": zero - unit, "w_high": zero + (p.weight_max - 1) * unit}
     for process in _PROCESSES:
         rate, slope, threshold = (getattr(p, f"{process}_{part}") for part in ("rate", "slope", "threshold"))
-        floor, ceiling = expit(-slope * threshold), expit(slope * (1 - threshold))
+        floor, ceiling = scipy.special.expit(-slope * threshold), scipy.special.expit(slope * (1 - threshold))
         synapses |= {
             f"{process}_rate": float(rate) * circuit.presentation_seconds * fibres / (ceiling - floor),
             f"{process}_slope": slope,

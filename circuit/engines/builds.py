@@ -17,7 +17,7 @@ from pathlib import Path
 import llvmlite.binding
 from filelock import FileLock
 
-from ...models import noise
+from ...models import lazy, noise
 from ...models.blueprint import Blueprint
 from ...models.brian_import import brian2
 from ...models.errors import SimulationError
@@ -27,6 +27,11 @@ from .processes import run_child, scratch_folder
 PROGRAM = "main.exe" if os.name == "nt" else "main"
 _HERE = Path(__file__).parent
 _GENERATORS = (_HERE / "compiler.py", _HERE / "tuning.py", _HERE / "network.py", Path(noise.__file__))
+_COMPILER = f"""
+import gc; gc.disable()
+from {lazy.__name__} import spare_unused_imports; spare_unused_imports()
+from {__package__}.compiler import main; main()
+"""
 
 
 class NoCompiler(SimulationError):
@@ -75,7 +80,7 @@ def _compile(request: str, folder: Path) -> None:
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry),
         "TMPDIR": str(folder.parent),  # so that a compiler that is killed leaves nothing elsewhere
     }
-    done = run_child([sys.executable, "-m", f"{__package__}.compiler"], folder, environment)
+    done = run_child([sys.executable, "-c", _COMPILER], folder, environment)
     if done.returncode:
         raise SimulationError(
             f"The circuit did not compile. Check that {folder.parent.parent} has free space. "

@@ -20,6 +20,10 @@ from .tuning import tune
 # Brian2 fixes a run's start and length in the code. This reads them at run time instead.
 _RUN = """
 {{
+#if defined(__SSE2__) && defined(__GNUC__)
+    // A silent cell's trace sinks into denormal numbers, which are slow. Those count as zero.
+    __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040);
+#endif
     long long first = 0, steps = 0;
     std::ifstream(results_dir + "steps.txt") >> first >> steps;
     {network}.t = {clock}.t[0] = first * {dt!r};
@@ -29,9 +33,12 @@ _RUN = """
 
 
 class _Device(brian2.devices.cpp_standalone.device.CPPStandaloneDevice):
+    wanted: tuple[str, ...] = ()  # the files of results that are read
+
     def generate_makefile(self, writer: Any, *args: Any, **kwargs: Any) -> None:
-        tune(writer)
+        tune(writer, self.wanted)
         super().generate_makefile(writer, *args, **kwargs)
+        Path("make.deps").touch()  # nothing is built twice, so make need not trace the headers
 
 
 def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
@@ -55,7 +62,6 @@ def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
         "after_network_run", _RUN.format(network=network.name, clock=clock.name, dt=blueprint.dt)
     )
     network.run(0 * brian2.second, namespace={})
-    device.build(directory=".", compile=True, run=False)
 
     def entry(variable: Any) -> dict[str, Any]:
         return {
@@ -66,17 +72,19 @@ def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
 
     sizes = {p.name: p.size for p in blueprint.populations}
     sizes |= {p.name: sizes[p.source] * sizes[p.target] for p in blueprint.projections}
-    return {
-        "state": {
-            name: entry(variable) | {"size": 1 if variable.scalar else sizes[name.split(".")[0]]}
-            for name, variable in state_variables(network).items()
-        },
-        "recorded": {name: entry(variable) for name, variable in monitor_variables(network).items()},
-        "timestep": entry(clock.variables["timestep"]),
+    state = {
+        name: entry(variable) | {"size": 1 if variable.scalar else sizes[name.split(".")[0]]}
+        for name, variable in state_variables(network).items()
     }
+    recorded = {name: entry(variable) for name, variable in monitor_variables(network).items()}
+    timestep = entry(clock.variables["timestep"])
+    changing = (array for array in state.values() if not array["constant"])
+    device.wanted = tuple(array["file"] for array in (*changing, *recorded.values(), timestep))
+    device.build(directory=".", compile=True, run=False)
+    return {"state": state, "recorded": recorded, "timestep": timestep}
 
 
-if __name__ == "__main__":
+def main() -> None:
     request = json.loads(Path("request.json").read_text(encoding="utf-8"))
     manifest = _compile(
         TypeAdapter(Blueprint).validate_python(request["blueprint"]), request["rows"], request["avx2"]

@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from ...models.errors import InputError, SimulationError
+from ...models.lazy import spare_unused_imports
 
 app = typer.Typer(
     help="A cortical microcircuit that learns by calcium plateaus, beside the BMVR equations.",
@@ -30,6 +31,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for a run that failed."""
+    spare_unused_imports()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

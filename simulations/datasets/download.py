@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import pooch
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
 
@@ -34,6 +33,8 @@ class _Bar:
 
 def fetch(urls: Sequence[str], checksum: str, path: Path) -> Path:
     """Make `path` hold the file with that checksum ("md5:..." or "sha256:..."), trying each URL."""
+    import pooch  # slow to import, and seldom needed
+
     faults = []
     for url in urls:
         columns = "{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn()

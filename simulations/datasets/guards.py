@@ -1,5 +1,7 @@
 """What is checked before a data file is unpacked, and how a library's failure becomes a message."""
 
+from __future__ import annotations
+
 import math
 import os
 import zipfile
@@ -8,9 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from ...models.errors import InputError
+from ...models.lazy import h5py
 
 _LIMIT_GB = 2.0
 

@@ -1,5 +1,7 @@
 """Read MATLAB's .mat files: version 5 (save -v6 and -v7) with SciPy, and 7.3 with h5py."""
 
+from __future__ import annotations
+
 import io
 import math
 import struct
@@ -10,12 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import h5py
 import numpy as np
-import scipy.io
-import scipy.sparse
+import scipy
 
 from ...models.errors import InputError
+from ...models.lazy import h5py
 from .guards import Budget, open_hdf5, parsing, read_dataset
 from .samples import listed
 from .variables import Variables

@@ -3,17 +3,19 @@
 h5py reads only what is asked for, after its size is checked, and needs none of the file's extensions.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ...circuit.task import plain_name
 from ...models.errors import InputError
+from ...models.lazy import h5py
 from .cells import text
 from .guards import Budget, open_hdf5, parsing, read_dataset
 from .samples import listed
