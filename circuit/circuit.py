@@ -7,8 +7,10 @@ from ..models import backprop, bmvr, rivals, stack_steps
 from ..models.areas import Stack
 from ..models.levels import Level, at_level
 from .engines.brian import blueprint_of, hand_over
+from .preparing import prepare
 from .rival_choices import needs_own_engine
-from .setup import Options, prepare
+from .setup import Options
+from .summary import as_html, set_parameters
 from .task import Task
 
 
@@ -17,6 +19,15 @@ class Circuit(Stack):
 
     `Circuit(pyramidal=(256, 256))` stacks two such areas.
     """
+
+    def __repr__(self) -> str:
+        return f"<Circuit: {', '.join(f'{name}={value!r}' for name, value in set_parameters(self).items())}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        lines = [(name, inspect.cleandoc(str(value))) for name, value in set_parameters(self).items()]
+        return as_html("Circuit", [*lines, ("all else", "its default, or chosen for the data: see flat()")])
 
     def equations(self, level: Level = "spiking") -> str:
         """The equations that run at a level, as text to print."""

@@ -1,4 +1,4 @@
-"""Write the experiment file that repeats a run. `simulations/experiment.py` reads it."""
+"""Write the experiment file that repeats a run. `simulations/experiments` reads it."""
 
 import hashlib
 import json

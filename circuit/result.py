@@ -17,6 +17,7 @@ from ..models.bmvr import Weights
 from ..models.errors import BMVRWarning, InputError, SimulationError
 from ..models.lazy import xr
 from ..models.stack_steps import outputs, read_out
+from .arrays import new_inputs
 from .circuit import Circuit
 from .engines.brian import BrianResponder
 from .files import claimed, resolved, written_whole
@@ -25,7 +26,8 @@ from .netcdf import read_tree, write_tree
 from .scaling import Scaling
 from .setup import Options, Start, design_of, named_weights
 from .states import state_of
-from .task import Task, new_inputs
+from .summary import as_html, result_lines
+from .task import Task
 
 FORMAT_VERSION = 1
 _SCALING_DIMS = {
@@ -318,6 +320,11 @@ class Result:
             f"<Result of {self.tree.attrs['task']!r} at the {self.level} level, {scores['presentations']} "
             f"presentations: {shown}; groups: {', '.join(self.tree.children)}>"
         )
+
+    def _repr_html_(self) -> str:
+        scores = [(name, f"{value:.4g}") for name, value in self.scores.items() if isinstance(value, float)]
+        title = repr(self).strip("<>")
+        return as_html(title.rpartition(" presentations")[0] + " presentations", scores + result_lines(self))
 
 
 class _OneArea(Result):

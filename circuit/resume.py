@@ -12,10 +12,11 @@ from . import spool
 from .checkpoints import progress_of
 from .circuit import Circuit
 from .files import claimed, resolved
+from .preparing import prepare
 from .recording import Recording
 from .result import Result, scaling_of
 from .running import Run, carry_out, versions
-from .setup import Options, Start, prepare
+from .setup import Options, Start
 from .simulate import simulate
 from .task import Task
 

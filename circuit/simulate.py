@@ -14,10 +14,11 @@ from .circuit import Circuit
 from .experiment import experiment_text
 from .files import claimed, resolved
 from .learning import Progress
+from .preparing import prepare
 from .recording import Recording
 from .result import Result
 from .running import Run, carry_out
-from .setup import Options, prepare
+from .setup import Options
 from .task import Task
 
 

@@ -7,23 +7,25 @@ from ..models.lazy import on_first_use
 if TYPE_CHECKING:
     from . import analysis, datasets, export, plot, protocols
     from .analysis import compare
+    from .cross_validation import ranks
     from .experiments import run_experiment
-    from .ranks import rank_curve
+    from .paper.reproduction import reproduce
     from .rate_search import search_rates
-    from .rivals import compare_rules
+    from .rule_comparison import rivals
     from .rungs import ladder
     from .sweeps import sweep
 
 __all__ = [
     "analysis",
     "compare",
-    "compare_rules",
     "datasets",
     "export",
     "ladder",
     "plot",
     "protocols",
-    "rank_curve",
+    "ranks",
+    "reproduce",
+    "rivals",
     "run_experiment",
     "search_rates",
     "sweep",
@@ -32,5 +34,6 @@ __getattr__ = on_first_use(
     __name__,
     {name: name for name in __all__}
     | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"}
-    | {"compare_rules": "rivals", "rank_curve": "ranks", "run_experiment": "experiments", "sweep": "sweeps"},
+    | {"rivals": "rule_comparison", "ranks": "cross_validation", "reproduce": "paper.reproduction"}
+    | {"run_experiment": "experiments", "sweep": "sweeps"},
 )

@@ -9,7 +9,6 @@ from ..circuit import Circuit, Recording, Result, Task, simulate
 from ..circuit.files import check_writable
 from ..models.levels import Level
 from . import analysis, datasets, plot
-from .plot import style
 from .plot.traces import PANELS
 
 FIGURE = "demo.png"
@@ -40,7 +39,9 @@ def _figure(results: dict[str, Result], task: Task) -> Figure:
     left, right = (figure.add_subfigure(grid[0, column]) for column in range(2))
     panels = left.subplot_mosaic([["circuit", "plateau"], ["curves", "curves"]], height_ratios=(1.1, 1))
     plot.microcircuit(panels["circuit"])
-    plot.plateau(analysis.plateau_against_equations(results["spiking"], task), panels["plateau"])
+    plot.plateau_against_equations(
+        analysis.plateau_against_equations(results["spiking"], task), panels["plateau"]
+    )
     plot.comparison(analysis.compare(*results.values()), panels["curves"])
     stack = plot.traces(results["spiking"], list(right.subplots(PANELS, sharex=True)))
     right.align_ylabels(stack)
@@ -70,5 +71,5 @@ def run_demo(folder: Path, presentations: int) -> dict[str, Result]:
             circuit, task, level=level, presentations=presentations, record=record, progress=True
         )
         results[name].save(folder / f"{name}.nc")
-    style.save(_figure(results, task), folder / FIGURE)
+    plot.save(_figure(results, task), folder / FIGURE, overwrite=True, dpi=150)
     return results

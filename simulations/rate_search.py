@@ -13,9 +13,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..circuit import BMVRWarning, Circuit, InputError, Recording, Result, SimulationError, Task, simulate
+from ..circuit.preparing import prepare
 from ..circuit.progress import progress_bar
 from ..circuit.rival_choices import free_rates
-from ..circuit.setup import Options, prepare
+from ..circuit.setup import Options
+from .experiments.lists import seed_list
 from .parallel import Pool, open_pool
 
 RATES = tuple(float(f"{rate:.2g}") for rate in np.geomspace(1e-4, 1, 12))
@@ -51,7 +53,7 @@ def search_rates(
     rates: Sequence[float] = RATES,
     factors: Sequence[float] | None = None,
     decay_times: Sequence[float | None] = DECAY_TIMES,
-    seeds: Sequence[int] = (0,),
+    seeds: int | Sequence[int] = 1,
     exhaustive: bool = False,
     reach: int | None = None,
     budget: int | None = None,
@@ -75,7 +77,7 @@ def search_rates(
         factors: try these multiples of the circuit's own rates instead, which are chosen if left out. Stacked
             areas then keep the ratios between their rates.
         decay_times: the values of t0, None being no decay.
-        seeds: a point's score is the mean over these. A point at which any of them fails is never chosen.
+        seeds: a list, or how many from 0. A point's score is their mean, and is never chosen if any fails.
         exhaustive: run the whole grid instead: 12 x 12 x 12 x 5 points, with the defaults.
         reach: look only this many grid steps away at a time, for runs that are slow.
         budget: try exactly this many points, if the grid has them: always the untried neighbours of the
@@ -88,10 +90,11 @@ def search_rates(
     Raises:
         SimulationError: if every point that was tried failed.
     """
-    if not all(map(len, (rates if factors is None else factors, decay_times, seeds))) or (
+    seeds = seed_list(seeds)
+    if not all(map(len, (rates if factors is None else factors, decay_times))) or (
         reach is not None and reach < 1
     ):
-        raise InputError("The search needs at least one rate, decay time and seed, and a reach of 1 or more.")
+        raise InputError("The search needs at least one rate and decay time, and a reach of 1 or more.")
     if "level" in options:
         raise InputError("The search runs at the equations level, whose rates suit every level. Drop level.")
     if budget is not None and (type(budget) is not int or budget < 1 or exhaustive or reach):

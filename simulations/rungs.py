@@ -12,12 +12,14 @@ import pandas as pd
 from ..circuit import Circuit, Recording, Task
 from ..circuit.engines.builds import NoCompiler
 from ..circuit.health import doubts_before
+from ..circuit.preparing import prepare
 from ..circuit.progress import progress_bar
-from ..circuit.setup import Options, prepare
+from ..circuit.setup import Options
 from ..models.errors import BMVRWarning, InputError, SimulationError, unknown
 from ..models.levels import Level, at_level
 from .experiments.attempt import beside_others, unfinished
-from .experiments.running import Run
+from .experiments.lists import seed_list
+from .experiments.running import PlannedRun
 from .parallel import open_pool
 
 _BASELINE = "spiking"
@@ -81,7 +83,7 @@ def ladder(
     task: Task,
     *,
     presentations: int = 20_000,
-    seeds: Sequence[int] = (0, 1, 2),
+    seeds: int | Sequence[int] = 3,
     only: Sequence[str] | str = (),
     workers: int | None = 0,
     scheduler: Any = None,
@@ -94,6 +96,7 @@ def ladder(
     place of a score, and the others go on. Warnings are kept in the table, not raised.
 
     Args:
+        seeds: a list, or how many from 0.
         only: the names of the rungs to run, besides `spiking`. Left out, all of them; a rung that makes
             no sense for this circuit is then listed as refused.
         workers, scheduler: as for `sweep`. Left out, the runs share this process.
@@ -102,8 +105,7 @@ def ladder(
         InputError: before any long work, if something asked for makes no sense.
         SimulationError: if there is no C++ compiler.
     """
-    if not isinstance(seeds, Sequence) or not seeds or len(set(seeds)) < len(seeds):
-        raise InputError(f"seeds must be one or more different seeds, such as (0, 1, 2), but is {seeds!r}.")
+    seeds = seed_list(seeds)
     options = [Options(presentations=presentations, seed=seed) for seed in seeds]
     plain = prepare(circuit, task, options[0], None).circuit
     circuit.require_one_area("The ladder")
@@ -146,7 +148,7 @@ def ladder(
         chosen = Options(level=rung.level, presentations=presentations, seed=seed, backend="standalone")
         try:
             result = beside_others(
-                Run(circuit.replace(rung.changes), task, chosen, Recording(curve_points=1))
+                PlannedRun(circuit.replace(rung.changes), task, chosen, Recording(curve_points=1))
             )
         except NoCompiler:
             raise

@@ -25,7 +25,8 @@ from bmvr.circuit import (
 )
 from bmvr.circuit.engines.brian import BrianEngine
 from bmvr.circuit.engines.equations import EquationsEngine
-from bmvr.circuit.setup import Options, prepare
+from bmvr.circuit.preparing import prepare
+from bmvr.circuit.setup import Options
 from bmvr.models import Plasticity
 from bmvr.simulations import analysis, datasets, export, ladder, plot, protocols, run_experiment, sweep
 

@@ -196,7 +196,7 @@ def test_a_new_process_loads_the_same_kernel_from_disk():
     learn(w, x, y, rows, 0, RIDGE)
     script = (
         "from test_kernel import *; w, *data = problem(40); learn(w, *data, 0, RIDGE);"
-        "print(len(kernel._run.stats.cache_hits), w.W1.tobytes().hex())"
+        "print(len(kernel.run_blocks.stats.cache_hits), w.W1.tobytes().hex())"
     )
     output = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent, text=True)
     assert output.split() == ["1", w.W1.tobytes().hex()]
@@ -213,6 +213,6 @@ def test_imports_from_a_folder_that_cannot_hold_the_cache(tmp_path, user_cache):
     if not user_cache:
         (tmp_path / "cache").touch()
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    script = "from copied.circuit.engines import kernel; print(kernel._run.stats.cache_path)"
+    script = "from copied.circuit.engines import kernel; print(kernel.run_blocks.stats.cache_path)"
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env, text=True)
     assert output.startswith(str(tmp_path / "cache") if user_cache else "None")

@@ -79,8 +79,8 @@ def test_a_missing_compiler_is_not_blamed_on_the_rungs(circuit, few_digits, monk
     ("changes", "options", "message"),
     [
         ({}, {"only": ["dael"]}, "Did you mean 'dale'"),
-        ({}, {"seeds": (1, 1)}, "different seeds"),
-        ({}, {"seeds": 3}, "different seeds"),
+        ({}, {"seeds": (1, 1)}, "seeds must differ"),
+        ({}, {"seeds": 0}, "seeds must be from 1"),
         ({}, {"seeds": (0, -1)}, "seed must be"),
         ({}, {"presentations": 0}, "presentations must be"),
         ({"synapses.dale": True}, {"only": "rate"}, "The rung 'rate' cannot run"),

@@ -38,7 +38,7 @@ def test_at_the_rate_level_the_plateau_is_exactly_that_of_the_equations(circuit,
     paired = analysis.plateau_against_equations(result, few_digits)
     np.testing.assert_allclose(paired.simulated, paired.equations, rtol=1e-9)
     assert "slope 1.00, r = 1.00" in [
-        text.get_text() for text in plot.plateau(paired).get_legend().get_texts()
+        text.get_text() for text in plot.plateau_against_equations(paired).get_legend().get_texts()
     ]
     with pytest.raises(InputError, match="not learned on these data"):
         analysis.plateau_against_equations(result, digits)

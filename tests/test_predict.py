@@ -16,7 +16,7 @@ from sklearn.model_selection import KFold
 from bmvr.circuit import InputError, Result, Task
 from bmvr.simulations import datasets
 from bmvr.simulations.cli import main
-from bmvr.simulations.ranks import rank_curve
+from bmvr.simulations.ranks import ranks
 
 RUN = "run --level equations --presentations 20000 --out run.nc --json"
 
@@ -89,7 +89,7 @@ def test_values_come_back_in_the_users_units(bmvr, rng):
 
 def test_the_rank_curve_is_cross_validated_reduced_rank_regression():
     task = datasets.low_rank(8, 6, 3, samples=500, signal=0.5)
-    curve = rank_curve(task, folds=5)
+    curve = ranks(task, folds=5)
     for fold, (train, test) in enumerate(KFold(5).split(task.x)):
         fit, mean = LinearRegression().fit(task.x[train], task.y[train]), task.y[train].mean(axis=0)
         axes = np.linalg.svd(fit.predict(task.x[train]) - mean)[2]
@@ -99,27 +99,27 @@ def test_the_rank_curve_is_cross_validated_reduced_rank_regression():
             expected = 1 - ((truth - predicted) ** 2).sum() / (truth**2).sum()
             assert curve.r2[fold, rank] == pytest.approx(expected, abs=1e-9)
     assert curve.chosen == 3
-    learned = rank_curve(task, [1, 3], folds=5, level="equations", presentations=50_000)
+    learned = ranks(task, [1, 3], folds=5, level="equations", presentations=50_000)
     np.testing.assert_allclose(learned["mean"], curve["mean"].sel(rank=[0, 1, 3]), atol=0.03)
 
 
 def test_a_gain_within_one_standard_error_earns_no_rank(rng):
     x = rng.normal(size=(1000, 2))
-    curve = rank_curve(Task(x, np.c_[x[:, 0] + rng.normal(size=1000), 0.05 * x[:, 1]]))
+    curve = ranks(Task(x, np.c_[x[:, 0] + rng.normal(size=1000), 0.05 * x[:, 1]]))
     assert (curve.best, curve.chosen) == (2, 1)
 
 
 def test_noise_has_rank_zero_and_sorted_labels_get_random_folds(rng):
-    assert rank_curve(Task(rng.normal(size=(300, 10)), rng.normal(size=(300, 5)))).chosen == 0
+    assert ranks(Task(rng.normal(size=(300, 10)), rng.normal(size=(300, 5)))).chosen == 0
     iris = Task(*load_iris(return_X_y=True))
-    assert (rank_curve(iris).fold_by, rank_curve(iris).chosen) == ("random", 2)
+    assert (ranks(iris).fold_by, ranks(iris).chosen) == ("random", 2)
     for options, message in [
         ({"ranks": [3]}, "at most 2"),
         ({"folds": 1}, "folds must"),
         ({"folds": 99}, "few"),
     ]:
         with pytest.raises(InputError, match=message):
-            rank_curve(iris, **options)
+            ranks(iris, **options)
 
 
 def test_the_ranks_command_writes_its_table_and_figure(bmvr):

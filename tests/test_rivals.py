@@ -21,8 +21,8 @@ from bmvr.circuit import (
     simulate,
 )
 from bmvr.models.rivals import RIVALS
-from bmvr.simulations import datasets, plot, rivals
-from bmvr.simulations.rivals import compare_rules, presentations_needed, update_angles
+from bmvr.simulations import datasets, plot, rivals, rule_comparison
+from bmvr.simulations.rule_comparison import presentations_needed, update_angles
 
 each_rule = pytest.mark.parametrize("rule", RIVALS)
 
@@ -167,7 +167,7 @@ SMALL = {"presentations": 1000, "seeds": (0, 1), "budget": 3}
 
 def test_every_rule_gets_the_same_budget_and_the_held_out_rows_choose_nothing(few_digits):
     circuit, x, y = Circuit(pyramidal=(24, 16)), few_digits.x, few_digits.y
-    found = compare_rules(circuit, few_digits, **SMALL)
+    found = rivals(circuit, few_digits, **SMALL)
     assert [len(search.trials) for search in found.searches.values()] == [6] * 6
     for row in found.table.itertuples():
         tuned = found.searches[row.rule].circuit
@@ -178,7 +178,7 @@ def test_every_rule_gets_the_same_budget_and_the_held_out_rows_choose_nothing(fe
     assert angles.angle_area1["backprop"] == angles.angle_area2["target_propagation"] == 0
     assert 5 < angles.angle_area1["feedback_alignment"] < 90
     relabelled = Task(x, y, few_digits.x_test, few_digits.y_test[::-1])
-    other = compare_rules(circuit, relabelled, only="dendritic_error", **SMALL)
+    other = rivals(circuit, relabelled, only="dendritic_error", **SMALL)
     assert other.searches["dendritic_error"].circuit == found.searches["dendritic_error"].circuit
     assert other.table.score[0] < 0.3 and other.table.seeds_at_criterion[0] == 0
 
@@ -188,8 +188,8 @@ def test_a_run_that_diverges_is_counted_and_the_others_go_on(few_digits, monkeyp
         rate = {"plasticity.eta_tuft": 30, "plasticity.eta_basal": 0} if options["seed"] else {}
         return simulate(circuit.replace(rate), task, **options)
 
-    monkeypatch.setattr(rivals, "simulate", fragile)
-    found = compare_rules(Circuit(pyramidal=16), few_digits, only="backprop", criterion=0.3, **SMALL)
+    monkeypatch.setattr(rule_comparison, "simulate", fragile)
+    found = rivals(Circuit(pyramidal=16), few_digits, only="backprop", criterion=0.3, **SMALL)
     [row] = found.table.to_dict("records")
     assert (row["trouble"], row["score"]) == ("1 of 2 diverged", found.runs.score[0])
     assert row["seeds_at_criterion"] == 1 and math.isnan(row["presentations_needed"])
@@ -200,7 +200,7 @@ def test_a_run_that_diverges_is_counted_and_the_others_go_on(few_digits, monkeyp
     ("changes", "options", "message"),
     [
         ({}, {"only": "backprob"}, "backprop"),
-        ({}, {"seeds": (1, 1)}, "different seeds"),
+        ({}, {"seeds": (1, 1)}, "seeds must differ"),
         ({}, {"budget": 0}, "budget"),
         ({}, {"criterion": 90}, "share"),
         ({"plasticity.eta_basal": 0.1}, {}, "Leave them out"),
@@ -208,7 +208,7 @@ def test_a_run_that_diverges_is_counted_and_the_others_go_on(few_digits, monkeyp
 )
 def test_a_comparison_that_makes_no_sense_is_refused(changes, options, message, few_digits):
     with pytest.raises(InputError, match=message):
-        compare_rules(Circuit().replace(changes), few_digits, **options)
+        rivals(Circuit().replace(changes), few_digits, **options)
 
 
 def test_the_command_writes_one_table_and_one_figure_and_overwrites_neither(bmvr):
@@ -225,7 +225,7 @@ def test_the_command_writes_one_table_and_one_figure_and_overwrites_neither(bmvr
 
 def test_a_comparison_needs_held_out_rows(few_digits):
     with pytest.raises(InputError, match="held-out rows"):
-        compare_rules(Circuit(), Task(few_digits.x, few_digits.y), **SMALL)
+        rivals(Circuit(), Task(few_digits.x, few_digits.y), **SMALL)
 
 
 def test_run_takes_a_rule_by_name(bmvr):

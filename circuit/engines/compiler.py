@@ -79,7 +79,7 @@ def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
     recorded = {name: entry(variable) for name, variable in monitor_variables(network).items()}
     timestep = entry(clock.variables["timestep"])
     changing = (array for array in state.values() if not array["constant"])
-    device.wanted = tuple(array["file"] for array in (*changing, *recorded.values(), timestep))
+    device.wanted = tuple(str(array["file"]) for array in (*changing, *recorded.values(), timestep))
     device.build(directory=".", compile=True, run=False)
     return {"state": state, "recorded": recorded, "timestep": timestep}
 

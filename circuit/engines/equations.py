@@ -1,10 +1,8 @@
 """The engine of the equations level."""
 
 import itertools
-import pickle
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, cast
 
 import numpy as np
 
@@ -21,7 +19,7 @@ _PIECE = 1024
 _HANDED_ON = 4096
 
 
-def _recorded(steps: Sequence[Activity]) -> State:
+def recorded_activity(steps: Sequence[Activity]) -> State:
     _, z, a, n, plateau = map(np.ravel, zip(*steps, strict=True))
     pyramidal = {"z": z, "a": a, "plateau": plateau, "output": z}
     return prefixed("pyramidal_activity.", pyramidal) | {"sst_activity.n": n}
@@ -51,11 +49,7 @@ class EquationsEngine:
 
         self._learn = partial(kernel.learn, backprop=self._backprop)
         self.backend, self.chunk, self._block, self._advance = "numba", 2**15, kernel.BLOCK, self._compiled
-        try:
-            self._plain(self.start, 0, 1)  # compile now, outside the timed loop
-        except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
-            cast(Any, kernel._run).recompile()
-            self._plain(self.start, 0, 1)
+        kernel.compile_now(kernel.run_blocks, lambda: self._plain(self.start, 0, 1))
 
     def _stored(self, areas: Sequence[Weights], prefix: str) -> State:
         return prefixed(prefix, named_weights(self._places, areas))
@@ -135,7 +129,7 @@ class EquationsEngine:
             state = self._plain(state, first, last) | carried
         recorded = {}
         for area, activities in zip(self._places, zip(*steps, strict=True), strict=False):
-            recorded |= prefixed(area.prefix, _recorded(activities))
+            recorded |= prefixed(area.prefix, recorded_activity(activities))
         return state, recorded
 
     def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ Inside, every matrix but W1 has one column for each pyramidal cell, so Q is held
 """
 
 import math
+import pickle
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -125,7 +126,7 @@ def learn(
     state = _State(stack, W2, Qt, R, zbar, dots, zeros(basis), zeros(3), zeros(BLOCK, n))
     shapes = (basis, k), (basis, k), (k, k), (n if backprop else s, k), (k, m)
     ridge = _Ridge(*(zeros(*shape) if rule.ridge else zeros(0) for shape in shapes))
-    _run(state, ridge, constants, _read_only(x), _read_only(y), _read_only(rows), int(start), outputs)
+    run_blocks(state, ridge, constants, read_only(x), read_only(y), read_only(rows), int(start), outputs)
     for weights, copy, rate in copies:
         if rate:
             weights[...] = copy
@@ -145,7 +146,7 @@ def _check(w: Weights, x: np.ndarray, y: np.ndarray, rows: np.ndarray, start: in
         raise ValueError(f"start is {start}, but steps count from 0.")
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     """One array type for Numba, and so one compilation, whatever the caller's flags."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
@@ -153,20 +154,29 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 
 
 # Nothing compiled allocates, so array views can do without Numba's atomic reference counts.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+JIT_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INLINED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-_inner: Any = numba.njit(**_OPTIONS, **_INLINED)
+_inner: Any = numba.njit(**JIT_OPTIONS, **_INLINED)
 
 
-def _entry(function: Callable[..., None]) -> Callable[..., None]:
+def entry_point(function: Callable[..., None]) -> Callable[..., None]:
     try:
-        return numba.njit(**_OPTIONS, nogil=True, cache=True)(function)
+        return numba.njit(**JIT_OPTIONS, nogil=True, cache=True)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return numba.njit(**_OPTIONS, nogil=True)(function)
+        return numba.njit(**JIT_OPTIONS, nogil=True)(function)
 
 
-@_entry
-def _run(
+def compile_now(entry: Any, trial: Callable[[], object]) -> None:
+    """Compile an entry point by a trial call, outside any timed loop."""
+    try:
+        trial()
+    except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
+        entry.recompile()
+        trial()
+
+
+@entry_point
+def run_blocks(
     state: _State,
     ridge: _Ridge,
     c: _Constants,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.bmvr import Rule, Weights
 from ...models.rivals import INTERNEURON_NUDGE, Settings
-from .kernel import _OPTIONS, _entry, _read_only
+from .kernel import JIT_OPTIONS, entry_point, read_only
 
 _NAMES = ("backprop", "feedback_alignment", "target_propagation", "dendritic_error")
 _BACKPROP, _ALIGNMENT, _TARGETS, _DENDRITIC = range(len(_NAMES))
@@ -21,8 +21,10 @@ _BACKPROP, _ALIGNMENT, _TARGETS, _DENDRITIC = range(len(_NAMES))
 _U, _Z, _POST, _SENT, _SIDE, _ZBAR, _A, _B = range(8)
 _BASAL, _SST, _T0, _MEAN = range(4)
 
-_helper: Any = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_summing: Any = numba.njit(**_OPTIONS | {"fastmath": {"reassoc"}})  # or sums would not be vectorised
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_helper: Any = numba.njit(**JIT_OPTIONS, **_UNWRAPPED)
+_REORDERING: dict[str, Any] = {"fastmath": {"reassoc"}}  # or sums would not be vectorised
+_summing: Any = numba.njit(**JIT_OPTIONS, **_REORDERING)
 
 
 class _Network(NamedTuple):
@@ -60,8 +62,8 @@ def learn(
         forward, feedback, lateral, cells, np.array([*rates, (last.eta_tuft, 0, last.t0, 0)], float)
     )
     constants = Settings(bool(settings.relu), *map(float, settings[1:]))
-    data = map(_read_only, (x, y, rows, noise.astype(x.dtype, copy=False)))
-    _run(_NAMES.index(name), network, constants, *data, int(start))
+    data = map(read_only, (x, y, rows, noise.astype(x.dtype, copy=False)))
+    run_steps(_NAMES.index(name), network, constants, *data, int(start))
     for kind, learned in zip(matrices, (forward, feedback, lateral), strict=True):
         for matrix, transposed in zip(kind, learned, strict=True):
             matrix[...] = transposed.T
@@ -165,8 +167,8 @@ def _microcircuit(net: _Network, layer: int, s: Settings, dilution: float) -> No
         own[_POST, i] = surprise / (dilution * s.nudge * (1 - INTERNEURON_NUDGE))
 
 
-@_entry
-def _run(
+@entry_point
+def run_steps(
     rule: int,
     net: _Network,
     s: Settings,

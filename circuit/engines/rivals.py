@@ -1,8 +1,7 @@
 """The engine of the rival rules, at the equations level."""
 
 import itertools
-import pickle
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..recording import Recording
 from ..rival_choices import settings_of
 from ..seeds import Stream, generator
 from ..setup import Setup, named_weights
-from .equations import _recorded
+from .equations import recorded_activity
 
 # Noise is drawn for this many presentations at a time, from a stream that their place decides.
 _PIECE = 1024
@@ -34,14 +33,10 @@ class RivalEngine:
         self.start = named_weights(circuit.places, areas)
         self.backend, self.chunk = ("numpy", 2**11) if setup.options.backend == "numpy" else ("numba", 2**15)
         if self.backend == "numba":
-            from . import rival_kernel  # Numba is slow to import
+            from . import kernel, rival_kernel  # Numba is slow to import
 
             self._kernel = rival_kernel.learn
-            try:
-                self.learn(self.start, 0, 1, None)  # compile now, outside the timed loop
-            except (pickle.UnpicklingError, EOFError):  # Numba's cache is damaged, and this empties it
-                cast(Any, rival_kernel._run).recompile()
-                self.learn(self.start, 0, 1, None)
+            kernel.compile_now(rival_kernel.run_steps, lambda: self.learn(self.start, 0, 1, None))
 
     def _copied(self, state: State, dtype: Any) -> list[Weights]:
         return [
@@ -94,7 +89,7 @@ class RivalEngine:
                     self._advance(areas, x, y, rows[i : i + 1], first + i, noise[i : i + 1])
         recorded: State = {}
         for prefix, activities in zip(self._prefixes, zip(*steps, strict=True), strict=False):
-            recorded |= prefixed(prefix, _recorded(list(activities)))
+            recorded |= prefixed(prefix, recorded_activity(list(activities)))
         return named_weights(setup.circuit.places, areas), recorded
 
     def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:

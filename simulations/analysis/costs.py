@@ -9,7 +9,7 @@ from ...models.errors import InputError
 _COLUMNS = ("rung", "label", "level", "measure", "score", "change", "outcome")
 
 
-def _trouble(outcomes: pd.Series) -> str:
+def trouble_text(outcomes: pd.Series) -> str:
     counts = Counter(outcome for outcome in outcomes if outcome != "done")
     return ", ".join(f"{count} of {len(outcomes)} {outcome}" for outcome, count in counts.items())
 
@@ -32,6 +32,6 @@ def ladder_costs(table: pd.DataFrame) -> pd.DataFrame:
             change=("change", "mean"),
             sem=("change", "sem"),
             pairs=("change", "count"),
-            trouble=("outcome", _trouble),
+            trouble=("outcome", trouble_text),
         )
     )

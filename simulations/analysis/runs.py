@@ -7,12 +7,13 @@ from ...circuit.result import weights_of
 from ...models.errors import InputError
 
 
-def _label(result: Result) -> str:
+def _label(result: Result, by_rule: bool) -> str:
     circuit, options, area = result.circuit, result.options, result._in_stack()[1]
     plasticity = circuit.plasticity
     kinds = " and ".join(dict.fromkeys(m["kind"].replace("_", " ") for m in options["manipulations"]))
     words = (
-        result.level if plasticity.rule == "bmvr" else plasticity.rule,
+        by_rule and plasticity.rule,
+        (not by_rule or result.level != "equations") and result.level,
         area.sizes and f"{area.name} of {len(area.sizes)}",
         area.top_down and "top-down",
         circuit.custom and "custom",
@@ -31,7 +32,8 @@ def compare(*results: Result, area: str | None = None) -> xr.Dataset:
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("compare takes one or more results: compare(spikes, theory).")
     results = tuple(result.area(name) for result in results for name in ([area] if area else result.areas))
-    labels = [_label(result) for result in results]
+    by_rule = any(result.circuit.plasticity.rule != "bmvr" for result in results)
+    labels = [_label(result, by_rule) for result in results]
     labels = [f"{label} ({n + 1})" if labels.count(label) > 1 else label for n, label in enumerate(labels)]
     runs = [
         result.curve.rename({name: f"curve_{name}" for name in result.curve}).assign(
@@ -43,6 +45,8 @@ def compare(*results: Result, area: str | None = None) -> xr.Dataset:
     return joined.assign_coords(
         run=labels,
         level=("run", [result.level for result in results]),
+        rule=("run", [result.circuit.plasticity.rule for result in results]),
+        sham=("run", [result.options["sham"] for result in results]),
         frozen=("run", [bool(result.circuit.plasticity.freeze) for result in results]),
     )
 

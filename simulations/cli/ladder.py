@@ -88,7 +88,6 @@ def ladder(
     from .. import export, plot, rungs
     from ..experiments.reading import Document
     from ..experiments.running import Planner
-    from ..plot import style
     from ..plot.costs import ladder_size
 
     sizes = {"pyramidal": pyramidal, "sst": min(16, max(1, pyramidal)) if sst is None else sst}
@@ -104,7 +103,7 @@ def ladder(
         circuit,
         task,
         presentations=presentations,
-        seeds=range(seeds),
+        seeds=seeds,
         only=listed_names(only),
         workers=workers,
         scheduler=scheduler,
@@ -117,7 +116,7 @@ def ladder(
     cells = f"{pyramidal} pyramidal ({activation}) and {circuit.sst_count} SST cells"
     figure.suptitle(f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium")
     for path in pictures:
-        style.save(figure, path)
+        plot.save(figure, path, overwrite=overwrite)
     typer.echo(f"The table of every run and the figure are in {out}.", err=True)
     if "done" not in set(table["outcome"]):
         raise SimulationError("No run finished. The reasons are above, and in the table.")

@@ -26,8 +26,8 @@ def plot(
     from matplotlib.figure import Figure
 
     from ...circuit import Result
-    from ...circuit.files import check_writable
-    from ..plot import overview, style, sweep
+    from ..plot import overview, sweep
+    from ..plot.saving import check_figure_file, save
     from ..sweeps import store
 
     held = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
@@ -44,13 +44,11 @@ def plot(
             )
         held = held.area(area)
     out = out or file.with_suffix(".png")
-    if out.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"Cannot draw to {out}. End its name in .png, .pdf or .svg.")
-    check_writable(out, overwrite)
+    check_figure_file(out, overwrite)
     figure = Figure(layout="constrained")
     if isinstance(held, Result):
         overview(held, figure)
     else:
         sweep(held, figure, score=score)
-    style.save(figure, out)
+    save(figure, out, overwrite=overwrite)
     typer.echo(f"The figure is {out}.", err=True)

@@ -37,11 +37,8 @@ def ranks(
     from matplotlib.figure import Figure
 
     from ...circuit.files import check_writable
-    from .. import datasets
+    from .. import cross_validation, datasets, plot
     from ..export import to_csv
-    from ..plot import ranks as figures
-    from ..plot import style
-    from ..ranks import rank_curve
 
     files = [out / f"ranks.{kind}" for kind in ("csv", "png", "pdf")] if out else []
     for file in files:
@@ -55,7 +52,7 @@ def ranks(
     for doubt in task.doubts:
         typer.echo(f"Warning: {doubt}", err=True)
     asked: dict[str, Any] = {"ranks": tried, "folds": folds, "fold_by": fold_by, "level": level, "seed": seed}
-    curve = rank_curve(task, presentations=presentations, **asked)
+    curve = cross_validation.ranks(task, presentations=presentations, **asked)
 
     summary = {name: curve[name].to_numpy().tolist() for name in ("chosen", "best", "rank", "mean", "sem")}
     if as_json:
@@ -73,6 +70,6 @@ def ranks(
         table = table.assign({f"fold_{n}": curve["r2"].sel(fold=n, drop=True) for n in range(1, folds + 1)})
         to_csv(table, files[0], overwrite=overwrite)
         figure = Figure((4.5, 3.2), layout="constrained")
-        figures.rank_curve(curve, figure.add_subplot())
+        plot.ranks(curve, figure.add_subplot())
         for file in files[1:]:
-            style.save(figure, file)
+            plot.save(figure, file, overwrite=overwrite)

@@ -27,7 +27,7 @@ from .run import (
 from .sweep import Scheduler, WorkersOnRequest
 
 if TYPE_CHECKING:
-    from ..rivals import RuleComparison
+    from ..rule_comparison import RuleComparison
 
 
 def _print(comparison: "RuleComparison") -> None:
@@ -104,12 +104,10 @@ def rivals(
 
     from ...circuit import Circuit
     from ...circuit.files import check_writable
-    from .. import export, plot
+    from .. import export, plot, rule_comparison
     from ..experiments.reading import Document
     from ..experiments.running import Planner
-    from ..plot import style
     from ..plot.rivals import SIZE, panels
-    from ..rivals import compare_rules
 
     circuit = Circuit().replace(pyramidal=pyramidal, sst=sst, activation=activation)
     numbers, *pictures = files = [out / f"rivals.{kind}" for kind in ("csv", "png", "pdf")]
@@ -122,11 +120,11 @@ def rivals(
     if len(sizes) == 1:
         typer.echo("Note: with one area, target propagation learns no inverse, and is backprop.", err=True)
 
-    comparison = compare_rules(
+    comparison = rule_comparison.rivals(
         circuit,
         task,
         presentations=presentations,
-        seeds=range(seeds),
+        seeds=seeds,
         budget=budget,
         criterion=criterion,
         only=listed_names(only),
@@ -143,7 +141,7 @@ def rivals(
         f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium", parse_math=False
     )
     for path in pictures:
-        style.save(figure, path)
+        plot.save(figure, path, overwrite=overwrite)
     typer.echo(f"The table and the figure are in {out}.", err=True)
     if "done" not in set(comparison.runs["outcome"]):
         raise SimulationError("No run finished. The reasons are above.")

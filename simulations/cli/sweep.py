@@ -105,7 +105,6 @@ def sweep(
     from .. import plot, sweeps
     from ..experiments.reading import read
     from ..experiments.running import Planner
-    from ..plot import style
     from ..plot.sweeps import scores_in
     from ..sweeps.design import design
 
@@ -137,7 +136,7 @@ def sweep(
         raise SimulationError(f"No run gave a score. The reasons are above, and in {out}.")
     figure = Figure(layout="constrained")
     plot.sweep(data, figure)
-    style.save(figure, picture)
+    plot.save(figure, picture, overwrite=True)
     typer.echo(f"The data set is {out}, and its figure {picture}.", err=True)
     if failed := int((data["outcome"] == "failed").sum()):
         raise SimulationError(f"{failed} of the runs could not be carried out. Run this again to retry them.")

@@ -38,7 +38,8 @@ def fetch(urls: Sequence[str], checksum: str, path: Path) -> Path:
     faults = []
     for url in urls:
         columns = "{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn()
-        bar: Any = _Bar(Progress(*columns, console=Console(stderr=True), redirect_stdout=False), path.name)
+        console = Console(stderr=True, force_jupyter=False)  # there it would ask for ipywidgets
+        bar: Any = _Bar(Progress(*columns, console=console, redirect_stdout=False), path.name)
         downloader: Any = pooch.HTTPDownloader(progressbar=bar, chunk_size=1 << 16, timeout=30)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...circuit.task import places_of
+from ...circuit.arrays import places_of
 from ...models.errors import InputError, unknown
 from .cells import count_numbers, is_number
 from .guards import Budget, open_zip, parsing

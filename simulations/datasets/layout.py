@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.task import as_array, column_names, plain_name
+from ...circuit.arrays import as_array, column_names, plain_name
 from ...models.errors import InputError
 from .cells import count_numbers, is_number, text
 from .grids import Grid, Row

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ...circuit import Task
-from ...circuit.task import TargetType, real_matrix
+from ...circuit.arrays import real_matrix
+from ...circuit.task import TargetType
 from ...models.errors import InputError, unknown
 from . import formats, images, layout, npz, nwb, series
 from .behaviour import linear_track, reversal

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.task import plain_name
+from ...circuit.arrays import plain_name
 from ...models.errors import InputError
 from ...models.lazy import h5py
 from .cells import text

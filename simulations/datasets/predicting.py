@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...circuit import Result
-from ...circuit.task import new_inputs
+from ...circuit.arrays import new_inputs
 from ...models.errors import InputError
 from . import formats, layout, npz, nwb, series
 from .guards import reading

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...circuit import Task
+from ...circuit.arrays import is_whole
 from ...circuit.scaling import varying
-from ...circuit.task import TargetType, is_whole
+from ...circuit.task import TargetType
 from ...models.errors import InputError
 from . import holding_out
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.task import as_array, check_rows, column_names, real_matrix
+from ...circuit.arrays import as_array, check_rows, column_names, real_matrix
 from ...models.errors import InputError
 from ...models.parameters import In
 from .guards import Budget

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.task import places_of, plain_name
+from ...circuit.arrays import places_of, plain_name
 from ...models.errors import InputError, unknown
 from .cells import count_numbers, is_missing, is_number, number, plain_numbers, text
 from .samples import FEW_CLASSES, Samples, guessed, listed

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.task import as_array, check_rows, new_inputs, places_of, real_matrix
+from ...circuit.arrays import as_array, check_rows, new_inputs, places_of, real_matrix
 from ...models.errors import InputError
 from .samples import Samples, guessed, listed
 

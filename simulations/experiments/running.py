@@ -19,7 +19,8 @@ from ...circuit.experiment import (
     weights_fingerprint,
 )
 from ...circuit.files import check_writable
-from ...circuit.setup import Options, Setup, prepare
+from ...circuit.preparing import prepare
+from ...circuit.setup import Options, Setup
 from ...models.errors import BMVRWarning, InputError
 from .. import datasets
 from ..datasets.npz import read_arrays
@@ -46,7 +47,7 @@ _SUPPLIED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PlannedRun:
     """The arguments of one call of `simulate`."""
 
     circuit: Circuit
@@ -102,13 +103,13 @@ class Planner:
         """The changes are made first, so the file alone need not be a whole experiment."""
         return checked(overridden(self._settings, changes))
 
-    def run(self, changes: Settings) -> Run:
+    def run(self, changes: Settings) -> PlannedRun:
         experiment = self.experiment(changes)
         found = {part: self._data(part, getattr(experiment, part), changes) for part in PLACES}
-        run = Run(experiment.circuit, options=experiment.options, record=experiment.record, **found)
+        run = PlannedRun(experiment.circuit, options=experiment.options, record=experiment.record, **found)
         return self._as_chosen(run, changes)
 
-    def text(self, changes: Settings, run: Run, sweep: dict[str, Any], varied: list[str]) -> str:
+    def text(self, changes: Settings, run: PlannedRun, sweep: dict[str, Any], varied: list[str]) -> str:
         """The file with these changes and this [sweep] table. `run` is one of its runs."""
         settings = located(overridden(self._settings, changes), Path.cwd())
         for part in PLACES:
@@ -158,7 +159,7 @@ class Planner:
         if (message := f"{self.document.name}: {message}".removeprefix(": ")) not in self.doubts:
             self.doubts.append(message)
 
-    def _as_chosen(self, run: Run, changes: Settings) -> Run:
+    def _as_chosen(self, run: PlannedRun, changes: Settings) -> PlannedRun:
         """The run with the values that were chosen when the file was written, if they still apply."""
         tables = self.document.tables
         if not isinstance(chosen := tables.get("chosen", {}), dict):
@@ -185,7 +186,7 @@ def fingerprint(data: Any) -> str | None:
         return None
 
 
-def single_run(planner: Planner, changes: Mapping[str, Any]) -> Run:
+def single_run(planner: Planner, changes: Mapping[str, Any]) -> PlannedRun:
     """The file's one run, with any doubts about it raised as warnings."""
     changes = dotted(changes)
     with planner.naming_the_file(bool(changes)):

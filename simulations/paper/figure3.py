@@ -17,7 +17,7 @@ from .. import datasets
 from ..parallel import Pool
 from ..plot import style
 from . import protocol
-from .outcome import COLOURS, METHODS, Comparison, Outcome
+from .outcome import METHODS, Comparison, Outcome
 from .protocol import Rates
 
 RIDGE = 0.1
@@ -145,7 +145,7 @@ def _draw(ax: Axes, panel: Panel, curves: pd.DataFrame) -> None:
     top = min(1 + 0.5 * span, highest + 0.2 * span)
     for rule, label in METHODS.items():
         runs = shown.loc[shown["method"] == rule].pivot(index="presentation", columns="seed")["objective"]
-        mean, sd, colour = runs.mean(axis=1), runs.std(axis=1), COLOURS[rule]
+        mean, sd, colour = runs.mean(axis=1), runs.std(axis=1), style.RULES[rule]
         ax.plot(runs.index, mean, color=colour, label=label)
         ax.fill_between(runs.index, mean - sd, mean + sd, mean <= top, color=colour, alpha=0.25, linewidth=0)
     ax.axhline(ridge_optimum, color="black", linestyle="--", linewidth=0.9, label="optimum with the ridge")

@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..plot import style
-
 METHODS = {"bmvr": "BMVR", "backprop": "backprop"}
-COLOURS = {"bmvr": style.PLATEAU, "backprop": style.BASAL}
 
 
 @dataclass(frozen=True)

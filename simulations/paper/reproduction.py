@@ -12,7 +12,7 @@ import pandas as pd
 from ...circuit.files import check_writable, written_whole
 from ...models.errors import InputError, SimulationError, unknown
 from ..parallel import Pool, open_pool
-from ..plot import style
+from ..plot import save
 from . import appendix_a, appendix_b, appendix_d, convergence, figure3, report, schematics, table1
 from .outcome import Comparison, Outcome
 
@@ -89,7 +89,7 @@ def reproduce(
                     if path.suffix == ".csv" and outcome.numbers is not None:
                         _write_csv(outcome.numbers, path, quick)
                     else:
-                        style.save(outcome.figure, path)
+                        save(outcome.figure, path, overwrite=overwrite)
     if not tables:
         return ""
     markdown = report.as_markdown(comparisons, quick)

@@ -16,7 +16,7 @@ from ..parallel import Pool
 from ..plot import style
 from ..rate_search import RateSearch, search_rates
 from . import protocol
-from .outcome import COLOURS, METHODS, Comparison, Outcome
+from .outcome import METHODS, Comparison, Outcome
 from .protocol import Rates
 
 SEEDS, QUICK_SEEDS = 5, 2
@@ -124,10 +124,10 @@ def draw(runs: pd.DataFrame) -> Figure:
             ours, paper = _entry(runs, k, rule, split)
             x = sizes.index(k) + (-0.25 if rule == "bmvr" else 0.13)
             ax.errorbar(
-                x, ours.mean(), ours.std(), fmt="o", ms=4, capsize=3, c=COLOURS[rule], label=METHODS[rule]
+                x, ours.mean(), ours.std(), fmt="o", ms=4, capsize=3, c=style.RULES[rule], label=METHODS[rule]
             )
             if paper is not None:
-                ax.plot(x + 0.13, paper, "x", color=COLOURS[rule], label=f"{METHODS[rule]} in the paper")
+                ax.plot(x + 0.13, paper, "x", color=style.RULES[rule], label=f"{METHODS[rule]} in the paper")
         ax.set_xticks(range(len(sizes)), [str(k) for k in sizes])
         ax.set(xlabel="pyramidal cells, k", ylabel=f"{split} accuracy (%)")
     handles, labels = figure.axes[0].get_legend_handles_labels()

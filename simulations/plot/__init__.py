@@ -3,15 +3,18 @@
 from .activity import cell_rates, firing_rates, output_covariance
 from .costs import ladder
 from .diagrams import microcircuit, network
-from .learning import comparison, plateau, weight_changes
+from .learning import comparison, plateau_against_equations, weight_changes
 from .overview import overview
-from .ranks import rank_curve
+from .ranks import ranks
 from .rivals import rivals
+from .saving import save
+from .style import COLOURS
 from .sweeps import sweep, sweep_lines, sweep_map
 from .traces import traces
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
 __all__ = [
+    "COLOURS",
     "cell_rates",
     "comparison",
     "distance_to_optimum",
@@ -21,11 +24,12 @@ __all__ = [
     "network",
     "output_covariance",
     "overview",
-    "plateau",
+    "plateau_against_equations",
     "principal_angles",
     "q_against_r",
-    "rank_curve",
+    "ranks",
     "rivals",
+    "save",
     "sweep",
     "sweep_lines",
     "sweep_map",

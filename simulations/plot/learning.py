@@ -20,13 +20,17 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
         raise InputError(unknown("score", score, present))
     ax = style.axes(ax)
     label, factor = style.SCORES[score]
+    by_rule = (compared["rule"] != "bmvr").any()
     drawn: list[tuple[str, bool]] = []
     for name in compared["run"].to_numpy():
         run = compared.sel(run=name)
         curve = run[f"curve_{score}"].dropna("presentation")
         curve = curve[curve["presentation"] > 0]
-        kind = level, frozen = str(run["level"].item()), bool(run["frozen"])
-        look: dict[str, Any] = {"color": style.LEVELS[level], "linestyle": "--" if frozen else "-"}
+        level, colour = str(run["level"].item()), style.CONTROL
+        if not run["sham"]:
+            colour = style.RULES[run["rule"].item()] if by_rule else style.LEVELS[level]
+        kind = colour, bool(run["frozen"])
+        look: dict[str, Any] = {"color": colour, "linestyle": "--" if run["frozen"] else "-"}
         if level == "rate":
             # It lies exactly on the equations, which a line would hide.
             look |= {"linestyle": "none", "marker": "o", "markerfacecolor": "none"}
@@ -47,7 +51,7 @@ def _against_equations(ax: Axes, equations: np.ndarray, simulated: np.ndarray, c
     ax.legend(frameon=False, fontsize="small", loc="upper left", markerscale=2)
 
 
-def plateau(paired: xr.Dataset, ax: Axes | None = None) -> Axes:
+def plateau_against_equations(paired: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The pairs from `analysis.plateau_against_equations`: a dot for each cell and presentation."""
     ax = style.axes(ax)
     equations, simulated = paired["equations"].to_numpy().ravel(), paired["simulated"].to_numpy().ravel()

@@ -14,7 +14,7 @@ from ...circuit import Result
 from ...circuit.setup import Options
 from ...models.parameters import Quantity
 from . import style
-from .traces import _RASTERS, _TRACES
+from .traces import RASTERS, TRACES
 
 _Panel = Callable[[Axes], None]
 _COLUMNS = 3
@@ -141,7 +141,7 @@ def _trace(
 def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:
     """The rasters and traces, and the times in ms between which they are shown."""
     traces = result["traces"] if "traces" in result else xr.Dataset()
-    spikes = {name: result[f"spikes_{name}"] for name in _RASTERS if f"spikes_{name}" in result}
+    spikes = {name: result[f"spikes_{name}"] for name in RASTERS if f"spikes_{name}" in result}
     times = [group["time"] for group in (traces, *spikes.values()) if "time" in group and group["time"].size]
     if not times:
         return [], 0, 0
@@ -149,12 +149,12 @@ def _timed_panels(result: Result) -> tuple[list[_Panel], float, float]:
     first = math.floor(min(float(time[0]) for time in times) / duration + 1e-9)
     last = math.floor(max(float(time[-1]) for time in times) / duration + 1e-9) + 1
     start = max(first, last - _LAST_TIMED) * duration
-    panels: list[_Panel] = [partial(_raster, group, *_RASTERS[name], start) for name, group in spikes.items()]
+    panels: list[_Panel] = [partial(_raster, group, *RASTERS[name], start) for name, group in spikes.items()]
     busiest = {}
     for name in _AXES.keys() & spikes.keys():
         if (fired := spikes[name]["cell"].to_numpy()[spikes[name]["time"].to_numpy() >= start]).size:
             busiest[f"{name}_cell"] = int(np.bincount(fired).argmax())
-    for name, look in (_TRACES | {"v_sst": ("SST\n(mV)", style.SST)}).items():
+    for name, look in (TRACES | {"v_sst": ("SST\n(mV)", style.SST)}).items():
         if name in traces and traces[name].size:
             panels.append(partial(_trace, traces[name], *look, start, busiest))
     return panels, start, last * duration
@@ -166,9 +166,7 @@ def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
     Of a stack it draws every area's learning, and the rest for the last. For another, give result.area(name).
     """
     if figure is None:
-        from matplotlib import pyplot  # only here, as importing it picks a GUI
-
-        figure = pyplot.figure(layout="constrained")
+        figure = style.new_figure()
     whole, result = result, result.area(result.areas[-1])
     panels, (timed, start, end) = _panels(result), _timed_panels(result)
     if len(whole.areas) > 1:

@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 from . import style
 
 
-def rank_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The curve that `rank_curve` returns, with the band that the chosen rank is the first to reach."""
+def ranks(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The curve that `ranks` returns, with the band that the chosen rank is the first to reach."""
     ax = style.axes(ax)
     method, best, chosen = curve.attrs["method"], curve.sel(rank=curve["best"]), int(curve["chosen"])
     top, error = float(best["mean"]), float(best["sem"])

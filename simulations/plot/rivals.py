@@ -9,18 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...models.errors import InputError
-from ..rivals import CONTROL, DEMANDS, RuleComparison
+from ..rule_comparison import CONTROL, DEMANDS, RuleComparison
 from . import style
 
 SIZE = (9.5, 6.0)
-_COLOURS = {
-    "bmvr": style.PLATEAU,
-    "backprop": "#000000",
-    "feedback_alignment": "#0072B2",
-    "target_propagation": "#009E73",
-    "dendritic_error": "#AA4499",
-    CONTROL: style.CONTROL,
-}
 _MARKERS = "o^sDv"
 HEADINGS = dict(
     zip(
@@ -53,7 +45,7 @@ def _demands(ax: Axes, rules: list[dict[Any, Any]]) -> None:
     ax.set_xticks(range(len(DEMANDS)), list(HEADINGS.values()), fontsize=8)
     ax.set_yticks(range(len(rules)), [rule["label"].replace(" prop", "\nprop") for rule in rules], fontsize=8)
     for label, rule in zip(ax.get_yticklabels(), rules, strict=True):
-        label.set_color(_COLOURS[rule["rule"]])
+        label.set_color(style.RULES[rule["rule"]])
     ax.set_ylim(max(len(rules), 1) - 0.5, -0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
@@ -61,13 +53,11 @@ def _demands(ax: Axes, rules: list[dict[Any, Any]]) -> None:
 
 
 def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """What `compare_rules` returns, on five axes: curves, demands, score, presentations needed and angle."""
+    """What `rivals` returns, on five axes: curves, demands, score, presentations needed and angle."""
     if not isinstance(comparison, RuleComparison) or (axes is not None and len(axes) != 5):
-        raise InputError("Give what compare_rules returns, and five axes or none.")
+        raise InputError("Give what rivals returns, and five axes or none.")
     if axes is None:
-        from matplotlib import pyplot  # only here, as importing it picks a GUI
-
-        axes = panels(pyplot.figure(figsize=SIZE, layout="constrained"))
+        axes = panels(style.new_figure(SIZE))
     curve, demands, score, needed, angle = axes = [style.axes(ax) for ax in axes]
     rules = comparison.table.to_dict("records")
     runs, curves = cast(Any, (comparison.runs, comparison.curves))
@@ -76,7 +66,7 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
     angles = [column for column in runs if column.startswith("angle_")]
 
     for place, rule in enumerate(rules):
-        colour, own = _COLOURS[rule["rule"]], runs[runs["rule"] == rule["rule"]]
+        colour, own = style.RULES[rule["rule"]], runs[runs["rule"] == rule["rule"]]
         points = curves[(curves["rule"] == rule["rule"]) & (curves["presentation"] > 0)]
         by_time = points.groupby("presentation")["score"]
         mean = factor * by_time.mean()

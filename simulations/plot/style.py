@@ -1,12 +1,9 @@
-"""Colours and saving, shared by every figure. Nothing here changes Matplotlib's global settings."""
+"""Colours and axes, shared by every figure. Nothing here changes Matplotlib's global settings."""
 
-from pathlib import Path
+from types import MappingProxyType
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from ...circuit.files import written_whole
 
 # The paper's hues for the parts of the circuit, in shades that colour-blind readers can tell apart.
 BASAL = "#0072B2"
@@ -22,6 +19,18 @@ LEVELS = {
     "spiking": "#009E73",
     "cortical": "#882255",
 }
+RULES = {
+    "bmvr": PLATEAU,
+    "backprop": BASAL,  # as in the paper
+    "feedback_alignment": "#000000",
+    "target_propagation": "#009E73",
+    "dendritic_error": "#AA4499",
+    "milstein": "#56B4E9",
+    "frozen": CONTROL,
+}
+_PARTS = {"basal": BASAL, "tuft": TUFT, "sst": SST, "soma": SOMA, "plateau": PLATEAU, "control": CONTROL}
+COLOURS = MappingProxyType(_PARTS | LEVELS | RULES)
+"""The colour of each part of the circuit, level and rule, for figures of your own."""
 # Each score's label, and the factor that puts it in the label's unit.
 SCORES = {
     "test_accuracy": ("Held-out accuracy (%)", 100),
@@ -32,17 +41,15 @@ SCORES = {
 }
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (4.5, 3.2)) -> Axes:
-    """The given axes, or those of a new figure, without the top and right spines."""
-    if ax is None:
-        from matplotlib import pyplot  # only here, as importing it picks a GUI
+def new_figure(size: tuple[float, float] | None = None) -> Figure:
+    from matplotlib import pyplot  # only here, as importing it picks a GUI
 
-        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (3.5, 2.8)) -> Axes:
+    """The given axes, or those of a new figure as wide as a journal's column, without two spines."""
+    if ax is None:
+        ax = new_figure(size).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def save(figure: Figure, path: Path) -> None:
-    """Write a figure whole, with its text left editable in PDF and SVG."""
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}), written_whole(path) as partial:
-        figure.savefig(partial, dpi=150)

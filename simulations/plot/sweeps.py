@@ -21,6 +21,12 @@ _OTHER_SCORES = {
     "plateau_fraction": ("Presentations with a plateau (%)", 100),
 }
 _COLOURS = (style.BASAL, style.PLATEAU, "#009E73", style.TUFT, style.SST, "#E69F00", "#56B4E9")
+_USUAL_COLOURS: dict[str, dict[Any, str]] = {
+    "level": style.LEVELS,
+    "plasticity.rule": style.RULES,
+    "sham": {"sham": style.CONTROL, "manipulated": style.PLATEAU},
+}
+_UNTITLED = ("point", "sham")  # their values speak for themselves
 _MARKERS = "osD^vPX"
 _MOST_ROWS, _MOST_NUMBERS = 8, 64
 
@@ -96,15 +102,19 @@ def sweep_lines(
     """A score against one dimension, with a line for each value of another. Small dots are the seeds."""
     score, label, factor = _score(data, score)
     data, dims = _on_two_axes(data, x, hue)
+    if "sham" in dims:
+        data = data.assign_coords(sham=np.where(data["sham"], "sham", "manipulated"))
     if not dims:
         data, dims = data.expand_dims(point=["all seeds"]), ["point"]
-    ax, along = style.axes(ax), data[dims[0]]
+    ax, along = style.axes(ax, (4.6 if dims[1:] else 3.5, 3.0)), data[dims[0]]
     numeric = _is_numeric(along)
     places = along.to_numpy() if numeric else np.arange(along.size)
     lines = [data.isel({dims[1]: n}) for n in range(data.sizes[dims[1]])] if dims[1:] else [data]
     graded = len(lines) > len(_COLOURS)
     for n, line in enumerate(lines):
         colour = matplotlib.colormaps["viridis"](0.9 * n / len(lines)) if graded else _COLOURS[n]
+        if dims[1:]:
+            colour = _USUAL_COLOURS.get(dims[1], {}).get(line[dims[1]].item(), colour)
         look: dict[str, Any] = {"color": colour, "marker": _MARKERS[n % len(_MARKERS)], "markersize": 5}
         # Names have no order, so their marks are not joined, and stand side by side.
         at = places if numeric else places + 0.6 * ((n + 0.5) / len(lines) - 0.5)
@@ -134,9 +144,9 @@ def sweep_lines(
     key += ["hollow: some seeds have no score"] * bool(((scored > 0) & (scored < seeds)).any())
     key += ["crosses on the axis: no score"] * bool(data[f"{score}_mean"].isnull().any())
     ax.set_title(textwrap.fill("; ".join(key), 60), fontsize="small", loc="left")
-    ax.set(xlabel="" if dims[0] == "point" else axis_label(along), ylabel=label)
+    ax.set(xlabel="" if dims[0] in _UNTITLED else axis_label(along), ylabel=label)
     if dims[1:]:
-        title = None if dims[1] == "point" else axis_label(data[dims[1]])
+        title = None if dims[1] in _UNTITLED else axis_label(data[dims[1]])
         beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title_fontsize": "small"}
         ax.legend(title=title, frameon=False, fontsize="small", **beside)
     return ax
@@ -188,9 +198,7 @@ def sweep(data: xr.Dataset, figure: Figure | None = None, *, score: str | None =
     """Lines, and with two dimensions a heat map. Each combination of any further ones has a row, up to 8."""
     score, _, factor = _score(data, score)
     if figure is None:
-        from matplotlib import pyplot  # only here, as importing it picks a GUI
-
-        figure = pyplot.figure(layout="constrained")
+        figure = style.new_figure()
     dims = _dimensions(data)
     rest = list(itertools.product(*(range(data.sizes[dim]) for dim in dims[2:])))
     means = factor * data[f"{score}_mean"]

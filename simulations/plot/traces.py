@@ -10,19 +10,19 @@ from ...circuit import Result
 from ...models.errors import InputError
 from . import style
 
-_RASTERS = {
+RASTERS = {
     "inputs": ("Input\nfibre", style.BASAL),
     "teacher": ("Teacher\nfibre", style.TUFT),
     "pyramidal": ("Pyramidal\ncell", style.SOMA),
     "sst": ("SST\ncell", style.SST),
 }
-_TRACES = {
+TRACES = {
     "v_basal": ("Basal\n(mV)", style.BASAL),
     "v_soma": ("Soma\n(mV)", style.SOMA),
     "v_tuft": ("Tuft\n(mV)", style.TUFT),
     "calcium": ("Calcium\n($a - Qn$)", style.PLATEAU),
 }
-PANELS = len(_RASTERS) + len(_TRACES)
+PANELS = len(RASTERS) + len(TRACES)
 
 
 def traces(
@@ -34,13 +34,13 @@ def traces(
     cell is the recorded one that fired most.
     """
     recorded, duration = result["traces"], result.circuit.presentation_seconds * 1e3
-    if missing := [name for name in _TRACES if name not in recorded]:
+    if missing := [name for name in TRACES if name not in recorded]:
         raise InputError(f"This figure needs {', '.join(missing)}. Add them to the recording's variables.")
     end = float(recorded["time"][-1]) + float(result.circuit.dt) * 1e3
     start = max(round(end - presentations * duration, 6), float(recorded["time"][0]))
     spikes: dict[str, xr.Dataset] = {}
     whole, area = result._in_stack()
-    for name in _RASTERS:
+    for name in RASTERS:
         if name in area.senders:  # these fibres are the axons of another area
             sender = whole.area(whole.areas[area.senders[name]])
             if "spikes_pyramidal" not in sender:
@@ -55,21 +55,19 @@ def traces(
     if cell not in cells:
         raise InputError(f"Cell {cell} was not recorded. Choose from: {cells.tolist()}.")
     if axes is None:
-        from matplotlib import pyplot  # only here, as importing it picks a GUI
-
-        axes = list(pyplot.figure(figsize=(6, 7), layout="constrained").subplots(PANELS, sharex=True))
+        axes = list(style.new_figure((6, 7)).subplots(PANELS, sharex=True))
     if len(axes) != PANELS:
         raise InputError(f"This figure needs {PANELS} axes, one above another, but got {len(axes)}.")
 
-    for ax, (name, (label, colour)) in zip(axes, _RASTERS.items(), strict=False):
+    for ax, (name, (label, colour)) in zip(axes, RASTERS.items(), strict=False):
         ax.plot(spikes[name]["time"] - start, spikes[name]["cell"], "|", color=colour, markersize=2, mew=0.7)
         ax.set_ylabel(label)
         ax.locator_params(axis="y", integer=True, nbins=3)
         top = int(spikes[name]["recorded"].max())
         ax.set_ylim(-0.5 - top / 20, top * 1.05 + 0.5)
     shown = recorded.sel(pyramidal_cell=cell, time=slice(start, None))
-    panels = dict(zip(_TRACES, axes[len(_RASTERS) :], strict=True))
-    for name, (label, colour) in _TRACES.items():
+    panels = dict(zip(TRACES, axes[len(RASTERS) :], strict=True))
+    for name, (label, colour) in TRACES.items():
         panels[name].plot(shown["time"] - start, shown[name], color=colour, linewidth=0.9)
         panels[name].set_ylabel(label)
     # An integrate-and-fire spike has no shape, so mark it above the threshold.

@@ -10,7 +10,8 @@ def _by_presentation(ax: Axes, values: xr.DataArray, colour: str, label: str, ma
     # Dots, as a line between the start and a late window of snapshots would invent a time course.
     ax.plot(values["presentation"], values, marker, color=colour, markersize=4, label=label)
     ax.set_xlabel("Presentations")
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=3)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def distance_to_optimum(distance: xr.Dataset, ax: Axes | None = None) -> Axes:

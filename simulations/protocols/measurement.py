@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ...circuit import Circuit, InputError, Result
 from ...circuit.files import check_writable, written_whole
 from ...circuit.setup import Setup
-from ..plot import style
+from ..plot import save, style
 
 _FORMAT = 1
 
@@ -80,9 +80,7 @@ class Measurement:
         """Draw the data on the given axes, or on a new figure."""
         panels = self._panels
         if axes is None:
-            from matplotlib import pyplot  # only here, as importing it picks a GUI
-
-            axes = panels.on(pyplot.figure(figsize=panels.size, layout="constrained"))
+            axes = panels.on(style.new_figure(panels.size))
         given = list(np.ravel(np.array(axes, dtype=object)))
         if len(given) != panels.rows * panels.columns:
             raise InputError(f"This figure needs {panels.rows * panels.columns} axes, but got {len(given)}.")
@@ -96,5 +94,5 @@ class Measurement:
         self.plot(self._panels.on(figure))
         with written_whole(data) as partial:
             partial.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
-        style.save(figure, picture)
+        save(figure, picture, overwrite=overwrite)
         return [data, picture]

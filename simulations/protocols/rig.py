@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ...circuit import Circuit, InputError, SimulationError, Task
 from ...circuit.engines.brian import blueprint_for, starting_state
 from ...circuit.engines.runtime import RuntimeProgram
+from ...circuit.preparing import prepare
 from ...circuit.schedule import Schedule
-from ...circuit.setup import Options, Setup, prepare
+from ...circuit.setup import Options, Setup
 from ...models.blueprint import Blueprint, Operation, Slot, State, constants, in_group, lines
 from ...models.bmvr import Weights
 from ...models.doses import Course, Effect

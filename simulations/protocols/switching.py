@@ -87,7 +87,7 @@ def _draw(data: xr.Dataset, axes: Sequence[Axes]) -> None:
         color=style.TUFT,
         label="were there no inhibition",
     )
-    plateaus.legend(frameon=False, fontsize="small")
+    plateaus.legend(fontsize="small", edgecolor="none", framealpha=1)
     plateaus.set_ylabel("A cell's trials with a plateau (%)")
     plateaus.set_ylim(bottom=0)
     teacher.set_ylabel("Teacher cancelled by SST cells (%)")

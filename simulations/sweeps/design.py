@@ -1,20 +1,19 @@
 """What a sweep varies: its dimensions and seeds, as the [sweep] table gives them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...circuit.setup import Options
 from ...models.errors import InputError, unknown
-from ..experiments.settings import Settings, dotted, located, plain
+from ..experiments.lists import MOST_RUNS, seed_list, value_list
+from ..experiments.settings import Settings, dotted, located
 from ..slurm import Slurm
 
 POINT = "point"  # the dimension of a list of points
 _KEYS = ("grid", "points", "seeds", "slurm")
-_MOST_RUNS = 100_000
 
 
 @dataclass(frozen=True)
@@ -47,15 +46,6 @@ class Design:
         return table
 
 
-def _values(name: str, values: Any, example: str) -> list[Any]:
-    listed = isinstance(values, Sequence) or (hasattr(values, "__array__") and np.ndim(values) == 1)
-    if not listed or isinstance(values, str) or not len(values):
-        raise InputError(
-            f"{name} must be a list of one or more values, such as {example}, but is {values!r}."
-        )
-    return [plain(value) for value in values]
-
-
 def _grid(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
     if not isinstance(table, Mapping):
         raise InputError("grid must be a table of lists, such as pyramidal = [16, 64].")
@@ -64,30 +54,17 @@ def _grid(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
             yield from _grid(values, f"{prefix}{key}.")
             continue
         (name,) = dotted({f"{prefix}{key}": None})
-        yield name, _values(f"In a grid, {name}", values, "[1, 2]")
+        yield name, value_list(f"In a grid, {name}", values, "[1, 2]")
 
 
 def _points(points: Any) -> Dimension:
-    listed = _values("points", points, "[{pyramidal = 16}, {pyramidal = 64, sst = 8}]")
+    listed = value_list("points", points, "[{pyramidal = 16}, {pyramidal = 64, sst = 8}]")
     if not all(isinstance(point, Mapping) for point in listed):
         raise InputError("Each of points must be a table of settings, such as {pyramidal = 16, sst = 4}.")
     steps = [dotted({name: value for name, value in point.items() if name != "label"}) for point in listed]
     if any("seed" in step for step in steps):
         raise InputError("A point cannot set seed, as every point runs with every seed. Use seeds.")
     return Dimension(POINT, steps, [str(point["label"]) if "label" in point else None for point in listed])
-
-
-def _seeds(seeds: Any) -> list[int]:
-    if isinstance(seeds := plain(seeds), str) and seeds.isdecimal():
-        seeds = int(seeds)
-    if type(seeds) is int:
-        if not 1 <= seeds <= _MOST_RUNS:
-            raise InputError(f"seeds must be from 1 to {_MOST_RUNS:,}, or a list of seeds, but is {seeds}.")
-        return list(range(seeds))
-    listed = [Options(seed=seed).seed for seed in _values("seeds", seeds, "[0, 1, 2]")]
-    if len(set(listed)) < len(listed):
-        raise InputError(f"seeds must differ, as a repeat would narrow the intervals, but is {listed}.")
-    return listed
 
 
 def design(table: Any, given: Mapping[str, Any]) -> Design:
@@ -113,9 +90,9 @@ def design(table: Any, given: Mapping[str, Any]) -> Design:
     names = [name for dimension in dimensions for name in dimension.names]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is varied twice. Keep it in either the grid or the points, once.")
-    chosen = _seeds(seeds[0]) if seeds else None
-    if (runs := np.prod([float(len(d.steps)) for d in dimensions]) * len(chosen or [0])) > _MOST_RUNS:
-        raise InputError(f"This sweep has {runs:,.0f} runs, and the limit is {_MOST_RUNS:,}. Split it.")
+    chosen = seed_list(seeds[0]) if seeds else None
+    if (runs := np.prod([float(len(d.steps)) for d in dimensions]) * len(chosen or [0])) > MOST_RUNS:
+        raise InputError(f"This sweep has {runs:,.0f} runs, and the limit is {MOST_RUNS:,}. Split it.")
     return Design(dimensions, chosen, _slurm(table["slurm"]) if "slurm" in table else None)
 
 

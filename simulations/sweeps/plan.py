@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from ...circuit import Task
 from ...circuit.experiment import as_toml
 from ...models.errors import InputError
-from ..experiments.running import Planner, Run, fingerprint
+from ..experiments.running import PlannedRun, Planner, fingerprint
 from ..experiments.settings import Experiment, Settings, located
 from .design import Design
 from .labels import coordinates, words
@@ -24,7 +24,7 @@ class Plan:
     shape: dict[str, int]  # the dimensions, with seed last
     coordinates: dict[str, xr.Variable]
     keys: list[str]  # of the run at each place, in C order
-    runs: dict[str, Run]  # by key, in the order in which to start them
+    runs: dict[str, PlannedRun]  # by key, in the order in which to start them
     refused: dict[str, str]  # by key, why a combination of settings makes no sense
     text: str  # the experiment file that repeats the sweep
 
@@ -33,14 +33,14 @@ def _hash(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _identity(run: Run) -> str:
+def _identity(run: PlannedRun) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
     settings = [as_toml(part) for part in (run.circuit, run.options.replace(seed=0), run.record)]
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
     return _hash([settings, data])
 
 
-def _ready(run: Run, planner: Planner, tasks: dict[Task, Task], has_controls: bool) -> Run:
+def _ready(run: PlannedRun, planner: Planner, tasks: dict[Task, Task], has_controls: bool) -> PlannedRun:
     if run.record.variables or run.record.weights_every:
         planner.doubt("A sweep keeps scores and learning curves only, so its recordings are left out.")
     # A copy has no cached moments, whose last bits could differ from those that a worker computes.
@@ -60,7 +60,7 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     if twice := sorted(changes.keys() & varied):
         raise InputError(f"{twice[0]} is both set and swept. Drop one.")
     places = list(itertools.product(*(range(len(dimension.steps)) for dimension in dimensions)))
-    cells: dict[tuple[int, ...], Run | InputError] = {}
+    cells: dict[tuple[int, ...], PlannedRun | InputError] = {}
     experiments: list[dict[int, Experiment]] = [{} for _ in dimensions]
     tasks: dict[Task, Task] = {}
     with threadpool_limits(1):
@@ -77,16 +77,18 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
                     known[index] = planner.experiment(settings)
     _refuse_what_never_runs(design, cells, experiments)
 
-    first = next(cell for cell in cells.values() if isinstance(cell, Run))
+    first = next(cell for cell in cells.values() if isinstance(cell, PlannedRun))
     seeds = design.seeds or [first.options.seed]
     labels = {"seed": xr.Variable("seed", seeds)}
     for dimension, known in zip(dimensions, experiments, strict=True):
         labels |= coordinates(dimension, [known[index] for index in sorted(known)])
-    names = {p: _identity(cell) if isinstance(cell, Run) else _hash(str(cell)) for p, cell in cells.items()}
+    names = {
+        p: _identity(cell) if isinstance(cell, PlannedRun) else _hash(str(cell)) for p, cell in cells.items()
+    }
     runs, refused = {}, {}
     # Seed by seed, so that workers compile different structures rather than wait for the same one.
     for seed, (place, cell) in itertools.product(seeds, cells.items()):
-        if isinstance(cell, Run):
+        if isinstance(cell, PlannedRun):
             runs[f"{names[place]}-{seed}"] = replace(cell, options=cell.options.replace(seed=seed))
         else:
             refused[f"{names[place]}-{seed}"] = str(cell)
@@ -101,7 +103,9 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
 
 
 def _refuse_what_never_runs(
-    design: Design, cells: dict[tuple[int, ...], Run | InputError], experiments: list[dict[int, Experiment]]
+    design: Design,
+    cells: dict[tuple[int, ...], PlannedRun | InputError],
+    experiments: list[dict[int, Experiment]],
 ) -> None:
     """Some combinations may make no sense. A value that makes none in any of them is a slip."""
     reasons = {str(cell) if isinstance(cell, InputError) else None for cell in cells.values()}

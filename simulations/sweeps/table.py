@@ -13,7 +13,7 @@ from ...circuit.engines.builds import NoCompiler
 from ...models.blueprint import prefixed
 from ...models.errors import InputError, SimulationError
 from ..experiments.attempt import beside_others, unfinished
-from ..experiments.running import Run
+from ..experiments.running import PlannedRun
 from .plan import Plan
 
 Record = dict[str, Any]  # outcome, and any of reason, warnings, scores, curve, seconds and versions
@@ -23,7 +23,7 @@ CURVE = "curve_presentation"
 CONFIDENCE = 0.95
 
 
-def record_of(run: Run) -> Record:
+def record_of(run: PlannedRun) -> Record:
     """Do the run. Whatever goes wrong with it alone is its outcome."""
     try:
         result = beside_others(run)

@@ -10,15 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ..circuit import Circuit, Recording, Result, Task, simulate
+from ..circuit.preparing import prepare
 from ..circuit.progress import progress_bar
 from ..circuit.result import scaling_of
 from ..circuit.rival_choices import settings_of
-from ..circuit.setup import Options, prepare
-from ..models import bmvr, rivals
+from ..circuit.setup import Options
+from ..models import bmvr
 from ..models.errors import BMVRWarning, InputError, SimulationError, unknown
-from .analysis.costs import _trouble
+from ..models.rivals import RIVALS, backprop, sweep
+from .analysis.costs import trouble_text
 from .analysis.measures import angle
 from .experiments.attempt import unfinished
+from .experiments.lists import seed_list
 from .parallel import open_pool
 from .rate_search import RateSearch, search_rates
 
@@ -59,9 +62,9 @@ def update_angles(result: Result, task: Task) -> list[float]:
     all_y = scaling.targets(task.y)
     x, y, circuit = scaling.inputs(task.x[rows]), all_y[rows], result.circuit.areas()[-1]
     settings = settings_of(circuit, float((all_y**2).sum(axis=1).mean()))
-    up = rivals.sweep(weights, x, y, settings.relu)
-    descent = [lesson.W1.post for lesson in rivals.backprop(weights, up, settings, ())]
-    if teach := rivals.RIVALS.get(circuit.plasticity.rule):
+    up = sweep(weights, x, y, settings.relu)
+    descent = [lesson.W1.post for lesson in backprop(weights, up, settings, ())]
+    if teach := RIVALS.get(circuit.plasticity.rule):
         own = [lesson.W1.post for lesson in teach(weights, up, settings, ())]
     else:
         responses = (
@@ -98,12 +101,12 @@ def _circuits(circuit: Circuit, only: Sequence[str] | str) -> dict[str, Circuit]
     return {name: circuit.replace(changes[name]) for name in _RULES if name in (names or _RULES)}
 
 
-def compare_rules(
+def rivals(
     circuit: Circuit,
     task: Task,
     *,
     presentations: int = 40_000,
-    seeds: Sequence[int] = (0, 1, 2, 3, 4),
+    seeds: int | Sequence[int] = 5,
     budget: int = 24,
     criterion: float | None = None,
     only: Sequence[str] | str = (),
@@ -120,6 +123,7 @@ def compare_rules(
         budget: the settings of the rates that each rule may try, each on the first two seeds.
         criterion: the score at which `presentations_needed` is read. Left out, 95 % of the best
             validation score of any rule.
+        seeds: a list, or how many from 0.
         only: some of bmvr, backprop, feedback_alignment, target_propagation, dendritic_error and frozen.
         workers, scheduler: as for `sweep`. Left out, the runs share this process.
 
@@ -127,8 +131,7 @@ def compare_rules(
         InputError: before any long work, if something asked for makes no sense.
         SimulationError: if no rates give any rule a score.
     """
-    if not isinstance(seeds, Sequence) or not seeds or len(set(seeds)) < len(seeds):
-        raise InputError(f"seeds must be one or more different seeds, such as (0, 1, 2), but is {seeds!r}.")
+    seeds = seed_list(seeds)
     options = [Options(level="equations", presentations=presentations, seed=seed) for seed in seeds]
     prepare(circuit, task, options[0], None)
     if task.y_test is None or (task.classes is None and (task.y_test == task.y.mean(axis=0)).all()):
@@ -224,7 +227,7 @@ def _summary(name: str, runs: Any, search: RateSearch | None) -> dict[str, Any]:
     row |= {"presentations_needed": round(needed) if math.isfinite(needed) else math.nan}
     row |= {"seeds_at_criterion": runs["presentations_needed"].count(), "seeds": len(runs)}
     row |= {column: runs[column].mean() for column in runs if column.startswith("angle_")}
-    row |= dict(zip(DEMANDS, demands, strict=True)) | {"trouble": _trouble(runs["outcome"])}
+    row |= dict(zip(DEMANDS, demands, strict=True)) | {"trouble": trouble_text(runs["outcome"])}
     flat = search.circuit.flat() if search else {}
     rates = [
         f"{key}={value:g}" for key, value in flat.items() if key.endswith(_SEARCHED) and value is not None

@@ -49,7 +49,7 @@ def _solved(fold: Task, ranks: Sequence[int]) -> list[float]:
     return [1 - ((y - x @ w.W1.T @ w.W2.T) ** 2).sum() / (y**2).sum() for w in optima]
 
 
-def rank_curve(
+def ranks(
     task: Task,
     ranks: Sequence[int] | None = None,
     *,
