@@ -6,7 +6,7 @@ from ..models.lazy import on_first_use
 
 if TYPE_CHECKING:
     from . import analysis, datasets, export, plot, protocols
-    from .analysis import compare
+    from .analysis.runs import compare
     from .cross_validation import ranks
     from .experiments import run_experiment
     from .paper.reproduction import reproduce
@@ -33,7 +33,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {name: name for name in __all__}
-    | {"compare": "analysis", "ladder": "rungs", "search_rates": "rate_search"}
+    | {"compare": "analysis.runs", "ladder": "rungs", "search_rates": "rate_search"}
     | {"rivals": "rule_comparison", "ranks": "cross_validation", "reproduce": "paper.reproduction"}
     | {"run_experiment": "experiments", "sweep": "sweeps"},
 )

@@ -9,6 +9,7 @@ from ..circuit import Circuit, Recording, Result, Task, simulate
 from ..circuit.files import check_writable
 from ..models.levels import Level
 from . import analysis, datasets, plot
+from .analysis.runs import compare
 from .plot.traces import PANELS
 
 FIGURE = "demo.png"
@@ -42,7 +43,7 @@ def _figure(results: dict[str, Result], task: Task) -> Figure:
     plot.plateau_against_equations(
         analysis.plateau_against_equations(results["spiking"], task), panels["plateau"]
     )
-    plot.comparison(analysis.compare(*results.values()), panels["curves"])
+    plot.comparison(compare(*results.values()), panels["curves"])
     stack = plot.traces(results["spiking"], list(right.subplots(PANELS, sharex=True)))
     right.align_ylabels(stack)
     for ax, title in (

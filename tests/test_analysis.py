@@ -6,7 +6,7 @@ import scipy.stats
 import xarray as xr
 
 from bmvr.circuit import Circuit, InputError, Manipulation, Recording, Result, simulate
-from bmvr.simulations import analysis, datasets
+from bmvr.simulations import analysis, compare, datasets
 
 # These runs are too short to learn, and say so.
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.models.errors.BMVRWarning")
@@ -300,5 +300,5 @@ def test_a_switch_of_task_is_refused_and_manipulated_runs_are_named(task):
         analysis.distance_to_optimum(switched, task)
     assert analysis.distance_to_optimum(sham, task).optimum == pytest.approx(sham.scores["optimum"])
     custom = altered(sham, circuit={"custom": {"W1": {"rule": "x_pre"}}})
-    labels = analysis.compare(switched, sham, custom).run.values.tolist()
+    labels = compare(switched, sham, custom).run.values.tolist()
     assert labels == ["equations, switch task", "equations, sham", "equations, custom, sham"]

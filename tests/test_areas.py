@@ -28,7 +28,17 @@ from bmvr.circuit.engines.equations import EquationsEngine
 from bmvr.circuit.preparing import prepare
 from bmvr.circuit.setup import Options
 from bmvr.models import Plasticity
-from bmvr.simulations import analysis, datasets, export, ladder, plot, protocols, run_experiment, sweep
+from bmvr.simulations import (
+    analysis,
+    compare,
+    datasets,
+    export,
+    ladder,
+    plot,
+    protocols,
+    run_experiment,
+    sweep,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
 STACK = Circuit(pyramidal=(40, 24), sst=(12, 10))
@@ -360,10 +370,10 @@ def test_analyses_give_each_area_its_own_input_and_teacher(top_down, few_digits)
 
 
 def test_comparisons_name_the_areas(learned):
-    compared = analysis.compare(learned)
+    compared = compare(learned)
     assert compared.run.values.tolist() == ["equations, area1 of 2", "equations, area2 of 2"]
     assert compared.objective.values.tolist() == [a["objective"] for a in learned.scores["areas"].values()]
-    assert analysis.compare(learned, area="area1").objective == compared.objective[0]
+    assert compare(learned, area="area1").objective == compared.objective[0]
 
 
 def test_spikes_are_exported_and_drawn_by_area(spiking):

@@ -1,8 +1,6 @@
 """Users' own equations: the manual's two examples, a rule, and mistakes."""
 
-import re
-from pathlib import Path
-
+import manual
 import numpy as np
 import pytest
 
@@ -16,15 +14,12 @@ BRIEF = Recording(curve_points=1)
 
 
 @pytest.fixture(scope="module")
-def manual():
-    page = (Path(__file__).parent.parent / "docs/custom.md").read_text(encoding="utf-8")
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    return names
+def examples():
+    return manual.run("custom.md")
 
 
-def test_the_nmda_current_is_compiled_recorded_and_learns(manual):
-    result = manual["with_nmda"]
+def test_the_nmda_current_is_compiled_recorded_and_learns(examples):
+    result = examples["with_nmda"]
     traces = result["traces"]
     assert result.tree.attrs["backend"] == "standalone" and result.scores["test_accuracy"] > 0.75
     assert (traces.g_nmda.units, traces.I_nmda.units) == ("nS", "pA")
@@ -32,9 +27,9 @@ def test_the_nmda_current_is_compiled_recorded_and_learns(manual):
     np.testing.assert_allclose(traces.I_nmda, -traces.g_nmda * v / (1 + np.exp(-0.062 * v) / 3.57), rtol=1e-9)
 
 
-def test_the_nmda_current_reaches_the_tuft_and_its_calcium(manual, few_digits):
+def test_the_nmda_current_reaches_the_tuft_and_its_calcium(examples, few_digits):
     record = Recording(variables="v_tuft,calcium,I_nmda,g_nmda,spikes", curve_points=1)
-    frozen = manual["circuit"].replace({"plasticity.freeze": "basal,tuft,sst"})
+    frozen = examples["circuit"].replace({"plasticity.freeze": "basal,tuft,sst"})
     on, off = (
         simulate(frozen.replace({"custom.W2.values.g_peak": g}), few_digits, presentations=100, record=record)
         for g in ("3 nS", "0 nS")
@@ -53,8 +48,8 @@ def test_the_nmda_current_reaches_the_tuft_and_its_calcium(manual, few_digits):
     )
 
 
-def test_vip_cells_gate_plateaus_and_learning(manual):
-    result = manual["result"]
+def test_vip_cells_gate_plateaus_and_learning(examples):
+    result = examples["result"]
     time = result["spikes_vip"].time
     assert 10_000 < time.min() < 10_030 and 19_970 < time.max() <= 20_000
     sst = np.histogram(result["spikes_sst"].time, [0, 10_000, 20_000, 30_000])[0]
@@ -65,10 +60,10 @@ def test_vip_cells_gate_plateaus_and_learning(manual):
     assert grown[0] == grown[2] == 0 < grown[1]
 
 
-def test_a_stored_custom_circuit_repeats_its_run(manual, tmp_path):
-    manual["result"].save(tmp_path / "vip.nc")
+def test_a_stored_custom_circuit_repeats_its_run(examples, tmp_path):
+    examples["result"].save(tmp_path / "vip.nc")
     stored = Result.load(tmp_path / "vip.nc")
-    again = simulate(stored.circuit, manual["task"], record=BRIEF, **stored.options)
+    again = simulate(stored.circuit, examples["task"], record=BRIEF, **stored.options)
     assert again.weights.equals(stored.weights)
 
 

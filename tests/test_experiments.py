@@ -8,6 +8,7 @@ import tomllib
 import warnings
 from pathlib import Path
 
+import manual
 import numpy as np
 import pytest
 from brian2 import ms, nS
@@ -308,9 +309,8 @@ def test_plot_needs_no_recordings_and_overwrites_nothing(bmvr, arrays):
 
 def test_the_pages_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parent.parent / "docs" / "experiments.md").read_text(encoding="utf-8")
-    files = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    files = manual.blocks("experiments.md", "toml")
     assert [described(text) for text in files]
     Path("silence.toml").write_text(files[0])
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    manual.run("experiments.md")
     assert Path("sham.nc").exists()

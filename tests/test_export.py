@@ -1,7 +1,6 @@
 """Exported files, read back by the libraries that users would read them with."""
 
 import csv
-import re
 import sys
 from pathlib import Path
 
@@ -128,13 +127,3 @@ def test_exported_weights_start_another_run(recorded):
     export.to_npz(recorded, "w.npz")
     assert bmvr("run --level equations --sst 16 --presentations 10 --init w.npz --out next.nc") == 0
     np.testing.assert_array_equal(Result.load("next.nc")["start"].W1, recorded.weights.W1)
-
-
-@pytest.mark.parametrize("page", ["data.md", "export.md"])
-def test_the_manuals_code_runs(page):
-    pytest.importorskip("pynwb")
-    pytest.importorskip("elephant")
-    text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})

@@ -1,16 +1,11 @@
-"""The layout, the wheel and the manual."""
+"""The layout and the wheel."""
 
 import ast
-import re
 import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
-
-import pytest
-
-from bmvr.circuit import Circuit, Custom, Manipulation, Recording
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = ["models", "circuit", "simulations"]
@@ -61,24 +56,3 @@ def test_help_loads_nothing_heavy():
     script = "import sys, bmvr.simulations.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"brian2", "numpy", "matplotlib"} & set(loaded.split())
-
-
-def test_the_manual_lists_every_parameter():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [
-        name
-        for name in (*Circuit().flat(), *Recording().flat(), *Manipulation.model_fields, *Custom.model_fields)
-        if f"`{name}`" not in manual
-    ] == []
-
-
-@pytest.mark.parametrize(
-    "page",
-    ["README.md", "docs/python.md", "docs/comparison.md", "docs/checkpoints.md", "docs/manipulations.md"],
-)
-def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-    assert blocks
-    done = subprocess.run([sys.executable, "-c", "\n".join(blocks)], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from bmvr.circuit import Circuit, InputError, Recording, simulate
+from bmvr.circuit import Circuit, InputError, Manipulation, Recording, simulate
 from bmvr.simulations import analysis, compare, datasets, plot
 
 
@@ -101,3 +101,35 @@ def test_the_ladder_shows_paired_errors_and_failures():
     np.testing.assert_allclose(dale.lines[2][0].get_segments()[0][:, 0], [-4, -2])
     assert {"77.0", "-3.0 ± 1.0", "2 of 2 diverged"} <= {text.get_text() for text in ax.texts}
     assert "s.e.m. of 2 seeds, paired" in ax.get_xlabel()
+
+
+def test_shams_and_rules_keep_their_colours(few_digits):
+    options = {"level": "equations", "presentations": 1000}
+    light = {"manipulations": [Manipulation(kind="silence_sst", strength=0.1)]}
+    silenced, sham = (
+        simulate(Circuit(), few_digits, sham=sham, **options, **light) for sham in (False, True)
+    )
+    backprop = simulate(Circuit().replace({"plasticity.rule": "backprop"}), few_digits, **options)
+    for runs, names in (
+        ((silenced, sham), ("equations", "control")),
+        ((silenced, backprop), ("bmvr", "backprop")),
+    ):
+        assert [line.get_color() for line in plot.comparison(compare(*runs)).lines] == [
+            plot.COLOURS[n] for n in names
+        ]
+
+
+def test_saved_figures_keep_their_text_editable_and_replace_nothing_unasked(tmp_path):
+    axes = pyplot.figure().subfigures(1, 2)[0].subplots(2)
+    axes[0].set_xlabel("Time (ms)")
+    for name, sign in (("a.svg", b">Time (ms)</text>"), ("new/a.pdf", b"/FontFile2")):
+        plot.save(axes, tmp_path / name)
+        assert sign in (tmp_path / name).read_bytes()
+    for figure, name, message in (
+        (axes[0], "a.svg", "exists already"),
+        (axes[0], "a.doc", ".pdf or .svg"),
+        ([axes[0], pyplot.figure().add_subplot()], "b.svg", "one figure"),
+        ("b.svg", "b.svg", "one figure"),
+    ):
+        with pytest.raises(InputError, match=message):
+            plot.save(figure, tmp_path / name)

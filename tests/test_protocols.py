@@ -1,9 +1,8 @@
 """The slice protocols, against closed forms and separate integrations of the published equations."""
 
 import json
-import re
-from pathlib import Path
 
+import manual
 import numpy as np
 import pytest
 import xarray as xr
@@ -36,12 +35,9 @@ def command(capsys):
 @pytest.fixture(scope="module")
 def bac(tmp_path_factory):
     """The manual's own example."""
-    page = (Path(__file__).parent.parent / "docs/slice.md").read_text(encoding="utf-8")
-    names = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("manual"))
-        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    return names["measured"]
+        return manual.run("slice.md")["measured"]
 
 
 def test_fi_matches_the_cable_and_the_integrate_and_fire_formulas(command, tmp_path):

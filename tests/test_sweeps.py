@@ -1,12 +1,12 @@
 """What a sweep runs, keeps and draws. The runs share this process; test_clusters.py has Dask."""
 
 import json
-import re
 import subprocess
 import sys
 import threading
 from pathlib import Path
 
+import manual
 import numpy as np
 import pytest
 import xarray as xr
@@ -302,9 +302,8 @@ except InputError as error:
 
 def test_the_pages_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parent.parent / "docs" / "sweeps.md").read_text(encoding="utf-8")
-    first, listed, _ = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    first, listed, _ = manual.blocks("sweeps.md", "toml")
     for text in (first, listed):
         assert (sweep(text, seeds=1, workers=0).outcome != "refused").all()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    manual.run("sweeps.md")
     assert Path("sizes.nc").exists()

@@ -3,11 +3,10 @@
 from .activity import firing_rates, output_covariance
 from .costs import ladder_costs
 from .rule import plateau_against_equations, weight_changes
-from .runs import compare, weight_difference
+from .runs import weight_difference
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
 __all__ = [
-    "compare",
     "distance_to_optimum",
     "firing_rates",
     "ladder_costs",

@@ -53,9 +53,10 @@ def reproduce(
     scheduler: Any = None,
     announce: Callable[[str], None] = lambda message: None,
 ) -> str:
-    """Reproduce one of `PARTS`, or all, into a folder. Returns the comparison with the paper, as Markdown.
+    """Reproduce a part of the paper into a folder. Returns the comparison with its values, as Markdown.
 
     Args:
+        name: figure1, figure2, figure3, table1, appendix-a, appendix-b, appendix-d or all.
         quick: fewer seeds and presentations. The files' names then start with "quick-".
         workers, scheduler: as for `sweep`. Left out, the runs share this process.
         announce: is told of each stage as it begins.
