@@ -108,7 +108,7 @@ def scaling(repeats: int) -> None:
         print(
             f"{size[0]} cells, {784 * size[1]} inputs, {size[2]} presentations: {spread(1e3 * seconds)} "
             f"ms each, {spread(events / seconds / 1e6)} million events a second, "
-            f"peak {found['peak_mb']:.0f} MB",
+            f"peak {found['peak_mb']:.0f} MB in Python and {found['simulator_mb']:.0f} MB in the simulator",
             flush=True,
         )
 
