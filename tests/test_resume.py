@@ -2,13 +2,11 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -414,14 +412,3 @@ def test_a_result_to_start_from_brings_its_scaling(task):
     assert more["scaling"].identical(first["scaling"])
     with pytest.raises(InputError, match="leave scaling out"):
         simulate(SMALL, task, level="equations", scaling="none", init=first)
-
-
-def test_the_stored_files_of_format_1_still_work(tmp_path):
-    from stored.make import TASK
-
-    folder = shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored")
-    result = Result.load(folder / "result-1.nc")
-    resumed = resume(folder / "checkpoint-1.nc", TASK)
-    np.testing.assert_allclose(result.predict(TASK.x_test), result["held_out"].predicted, rtol=1e-9)
-    for group in ("curve", "activity", "held_out"):
-        xr.testing.assert_allclose(resumed[group], result[group], rtol=1e-9)

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
-from .run import Area
+from .options import Area
 
 
 def export(

@@ -7,23 +7,24 @@ import typer
 from typer import Option
 
 from ...models.errors import SimulationError
-from .run import (
+from .options import (
     Data,
     Decimal,
     HoldOut,
     HoldOutBy,
     HoldOutSeed,
     Inputs,
+    Scheduler,
     Sheet,
     Split,
     Step,
     Target,
     TargetType,
     Text,
+    WorkersOnRequest,
     listed_names,
     task_settings,
 )
-from .sweep import Scheduler, WorkersOnRequest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +115,9 @@ def ladder(
     figure = Figure(figsize=ladder_size(table), layout="constrained")
     plot.ladder(table, figure.add_subplot())
     cells = f"{pyramidal} pyramidal ({activation}) and {circuit.sst_count} SST cells"
-    figure.suptitle(f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium")
+    figure.suptitle(
+        f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium", parse_math=False
+    )
     for path in pictures:
         plot.save(figure, path, overwrite=overwrite)
     typer.echo(f"The table of every run and the figure are in {out}.", err=True)

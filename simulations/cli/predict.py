@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
-from .run import Area, Decimal, Sheet, Text, listed_names
+from .options import Area, Decimal, Sheet, Text, listed_names
 
 
 def predict(

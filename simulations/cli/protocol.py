@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from ...models.errors import InputError, unknown
-from .run import assigned
+from .options import assigned
 
 # Each protocol's usual preset, and what it measures.
 _PROTOCOLS = {

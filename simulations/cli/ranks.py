@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from .run import Data, Decimal, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names
+from .options import Data, Decimal, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names
 
 
 def ranks(

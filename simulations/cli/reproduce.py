@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .sweep import Scheduler, WorkersOnRequest
+from .options import Scheduler, WorkersOnRequest
 
 
 def reproduce(

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
-from .run import print_scores
+from .printing import print_scores
 
 if TYPE_CHECKING:
     from ...circuit import Task

@@ -8,23 +8,24 @@ import typer
 from typer import Option
 
 from ...models.errors import SimulationError
-from .run import (
+from .options import (
     Data,
     Decimal,
     HoldOut,
     HoldOutBy,
     HoldOutSeed,
     Inputs,
+    Scheduler,
     Sheet,
     Split,
     Step,
     Target,
     TargetType,
     Text,
+    WorkersOnRequest,
     listed_names,
     task_settings,
 )
-from .sweep import Scheduler, WorkersOnRequest
 
 if TYPE_CHECKING:
     from ..rule_comparison import RuleComparison

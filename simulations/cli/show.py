@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from .run import print_scores
-from .sweep import print_sweep
+from .printing import print_scores, print_sweep
 
 if TYPE_CHECKING:
     from ...circuit import Result

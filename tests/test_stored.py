@@ -1,0 +1,40 @@
+"""Files that an earlier release wrote. They are never made again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from stored.make import TASK, small_sweep
+
+from bmvr.circuit import Result, resume
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored")
+
+
+def test_a_result_predicts_and_a_checkpoint_resumes(folder):
+    result = Result.load(folder / "result-1.nc")
+    resumed = resume(folder / "checkpoint-1.nc", TASK)
+    np.testing.assert_allclose(result.predict(TASK.x_test), result["held_out"].predicted, rtol=1e-9)
+    for group in ("curve", "activity", "held_out"):
+        xr.testing.assert_allclose(resumed[group], result[group], rtol=1e-9)
+
+
+def test_each_area_of_a_spiking_stack_predicts_as_it_did(folder):
+    result = Result.load(folder / "stack-1.nc")
+    assert result.areas == ("area1", "area2")
+    for area in map(result.area, result.areas):
+        assert area["spikes_sst"].sizes["spike"]
+        np.testing.assert_allclose(area.predict(TASK.x_test), area["held_out"].predicted, rtol=1e-9)
+
+
+def test_a_sweep_keeps_its_runs_and_can_grow(folder):
+    path, said = folder / "sweep-1.nc", []
+    before = xr.load_dataset(path)
+    after = small_sweep(path, seeds=3, announce=said.append)
+    assert said[-1].startswith("Runs to do: 2, besides 4")
+    xr.testing.assert_equal(after["objective"].sel(seed=[0, 1]), before["objective"])
