@@ -1,6 +1,6 @@
 """Held-out accuracy of each area of a stack, beside a control whose basal synapses are frozen.
 
-python benchmarks/areas.py mnist|wide|spiking|top-down [SEED ...]
+python benchmarks/areas.py mnist|wide|spiking|spiking-digits|top-down [SEED ...]
 """
 
 import sys
@@ -8,13 +8,19 @@ import sys
 import numpy as np
 
 from bmvr.circuit import Circuit, Recording, simulate
+from bmvr.models import Plasticity
 from bmvr.simulations import datasets
 
 SMALL = Circuit(pyramidal=(64, 64), sst=16)
+# Chosen by runs that learned from the first 50,000 training images and were scored on the other 10,000.
+WIDE = Circuit(
+    pyramidal=(1024, 1024), sst=16, plasticity=Plasticity(eta_tuft=5e-5, eta_sst=5e-4, mean_rate=1e-3)
+)
 RUNS = {
     "mnist": ("mnist", Circuit(pyramidal=(256, 256), sst=16), "equations", 3_000_000, "float64"),
-    "wide": ("mnist", Circuit(pyramidal=(1024, 1024), sst=16), "equations", 3_000_000, "float32"),
-    "spiking": ("digits", SMALL, "spiking", 56_000, "float64"),
+    "wide": ("mnist", WIDE, "equations", 2_000_000, "float32"),
+    "spiking": ("mnist", SMALL, "spiking", 400_000, "float64"),
+    "spiking-digits": ("digits", SMALL, "spiking", 56_000, "float64"),
     "top-down": ("digits", SMALL.replace(top_down=True), "equations", 56_000, "float64"),
 }
 

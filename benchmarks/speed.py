@@ -88,7 +88,7 @@ def baselines(repeats: int) -> None:
 def levels(repeats: int) -> None:
     print(script("equations.py", "mnist", "--repeats", repeats), end="")
     task, taken = datasets.load("mnist", split="test-only"), defaultdict(list)
-    task = Task(task.x[:300], task.y[:300])
+    task = Task(task.x[:800], task.y[:800])
     for _ in range(repeats):
         for backend, count in (("numpy", 2000), ("standalone", 20_000)):
             run = simulate(CIRCUIT, task, level="rate", backend=backend, presentations=count, record=BRIEF)
@@ -101,8 +101,8 @@ def levels(repeats: int) -> None:
 
 
 def scaling(repeats: int) -> None:
-    sizes = [(16, 1, 5000), (64, 1, 5000), (256, 1, 3000), (1024, 1, 1000), (4096, 1, 500)]
-    for size in (*sizes, (64, 10, 1000), (64, 1, 50_000)):
+    sizes = [(cells, 1, 5000) for cells in (16, 64, 256, 1024, 4096)]
+    for size in (*sizes, (64, 10, 5000), (64, 1, 50_000)):
         found = json.loads(script("scaling.py", *size, repeats))
         seconds, events = np.array(found["seconds"]), np.array(found["events"])
         print(

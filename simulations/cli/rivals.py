@@ -60,7 +60,7 @@ def _print(comparison: "RuleComparison") -> None:
             "\n".join(filter(None, (score_text(rule), rule["trouble"]))),
             "never" if math.isnan(needed) else f"{needed:,.0f}",
             ", ".join(f"{angle:.0f}°" for angle in angles),
-            ", ".join(asked),
+            ", ".join(asked) or "none of the four" * bool(angles),
         )
     Console().print(printed)
     for run in comparison.runs.to_dict("records"):

@@ -118,7 +118,8 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
             angle.plot(
                 [], [], marker, color="0.3", mfc="none" if number else "0.3", label=f"area {number + 1}"
             )
-        angle.legend(frameon=False, fontsize=7, loc="lower left", ncols=len(angles), columnspacing=0.5)
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        angle.legend(frameon=False, fontsize=7, ncols=len(angles), columnspacing=0.5, **above)
     for ax in (score, needed, angle):
         ax.set_yticks(range(len(rules)), [rule["label"] for rule in rules], fontsize=8)
         ax.set_ylim(len(rules) - 0.4, -0.6)
