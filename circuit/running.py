@@ -156,7 +156,8 @@ class Run:
             if area.is_last and setup.options.level != "equations":
                 own["state"] = state_group(now.state)
             if given is not None and last.task.x_test is not None:
-                own["held_out"] = xr.Dataset({"predicted": (("row", "target")[: given.ndim], given)})
+                rows = {} if last.task.test_rows is None else {"row": last.task.test_rows}
+                own["held_out"] = xr.Dataset({"predicted": (("row", "target")[: given.ndim], given)}, rows)
             groups |= placed(area, own | recordings)
 
         root, reported = (

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import scipy.stats
 import xarray as xr
+from matplotlib.figure import Figure
 
 from bmvr.circuit import Circuit, InputError, Manipulation, Recording, Result, simulate
-from bmvr.simulations import analysis, compare, datasets
+from bmvr.simulations import analysis, compare, datasets, plot
 
 # These runs are too short to learn, and say so.
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.models.errors.BMVRWarning")
@@ -302,3 +303,5 @@ def test_a_switch_of_task_is_refused_and_manipulated_runs_are_named(task):
     custom = altered(sham, circuit={"custom": {"W1": {"rule": "x_pre"}}})
     labels = compare(switched, sham, custom).run.values.tolist()
     assert labels == ["equations, switch task", "equations, sham", "equations, custom, sham"]
+    lines = plot.comparison(compare(switched, sham), Figure().add_subplot()).lines
+    assert [line.get_xdata()[0] for line in lines if line.get_label() == "onset"] == [30]

@@ -91,7 +91,7 @@ def test_tables_keep_every_digit(recorded):
         ("traces", "v_soma_mV_5", recorded["traces"].v_soma[:, 5]),
         ("activity", "n_2", recorded["activity"].n[:, 2]),
         ("spikes_sst", "time_ms", recorded["spikes_sst"].time),
-        ("held_out", "y", recorded["held_out"].predicted),
+        ("held_out", "predicted_y", recorded["held_out"].predicted),
         ("scores", "test_accuracy", [recorded.scores["test_accuracy"]]),
     ]:
         assert bmvr(f"export run.nc --table {table} --out {table}.csv") == 0
@@ -99,6 +99,16 @@ def test_tables_keep_every_digit(recorded):
         np.testing.assert_array_equal(list(map(float, written)), expected)
     for bad in ("--out curve.csv", "--out a.txt", "--out a.csv --table curv", "--out a.npz --table curve"):
         assert bmvr(f"export run.nc {bad}") == 2
+
+
+def test_held_out_predictions_can_be_joined_to_the_users_table(rng):
+    trials = pd.DataFrame({"trial": range(90), "cue": rng.choice(["left", "right"], 90)})
+    trials = trials.assign(a=(trials.cue == "left") + rng.normal(0, 0.3, 90), b=rng.normal(size=90))
+    task = datasets.load(trials, inputs="*, -trial", target="cue")
+    assert task.input_names == ["a", "b"]
+    result = simulate(Circuit(), task, level="equations", presentations=2000)
+    joined = export.table(result, "held_out").join(trials, on="row")
+    assert (joined.predicted_cue == joined.cue).mean() == result.scores["test_accuracy"] > 0.8
 
 
 def test_text_stays_text_in_a_spreadsheet(worded):

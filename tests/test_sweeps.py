@@ -8,6 +8,7 @@ from pathlib import Path
 
 import manual
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from brian2 import ms, second
@@ -16,9 +17,10 @@ from matplotlib.image import imread
 from scipy import stats
 
 from bmvr.circuit import BMVRWarning, Circuit, InputError, Manipulation, Recording, SimulationError, simulate
-from bmvr.simulations import datasets, plot, sweep
+from bmvr.simulations import datasets, export, plot, sweep
 from bmvr.simulations.experiments import running
 from bmvr.simulations.parallel import Pool
+from bmvr.simulations.sweeps import store
 
 TASK = datasets.low_rank(inputs=6, targets=4, rank=2, samples=200)
 LINEAR = Circuit(pyramidal=2, activation="linear")
@@ -262,6 +264,27 @@ def test_the_command_writes_a_data_set_that_shows_plots_and_repeats(bmvr, tmp_pa
     Path("again.toml").write_text(bmvr("show study/s.nc --experiment")[1], encoding="utf-8")
     assert bmvr("sweep again.toml --workers 0")[0] == 0
     np.testing.assert_array_equal(xr.load_dataset("again.nc").test_r2, data.test_r2)
+
+
+def test_a_sweep_exports_each_run_once(grid, bmvr):
+    store.save(Path("s.nc"), grid, {})
+    export.to_csv(grid, "python.csv")
+    for table, rows in (("scores", 18), ("means", 6), ("curve", 18 * grid.sizes["curve_presentation"])):
+        assert bmvr(f"export s.nc --table {table} --out {table}.csv")[0] == 0
+        assert len(pd.read_csv(f"{table}.csv")) == rows
+    assert Path("python.csv").read_bytes() == Path("scores.csv").read_bytes()
+    written = pd.read_csv("scores.csv").set_index(list(grid.test_r2.dims))
+    assert written.test_r2[0.01, 3, 2] == pytest.approx(grid.test_r2.loc[0.01, 3, 2].item())
+    for bad in ("--out a.npz", "--out a.csv --table traces", "--out a.csv --area area1"):
+        assert bmvr(f"export s.nc {bad}")[0] == 2
+
+
+def test_a_sweeps_learning_curves_are_drawn(grid):
+    data = grid.sel(pyramidal=3).isel({"plasticity.eta_basal": [0, 1]})
+    lines, _ = plot.sweep(data, Figure(), score="curve_objective")
+    marks, expected = lines.containers[0][0], data.curve_objective_mean.sel({"plasticity.eta_basal": 0.01})
+    np.testing.assert_array_equal(marks.get_xdata(), data.curve_presentation[1:])
+    np.testing.assert_array_equal(np.array(marks.get_ydata(), float), expected[1:])
 
 
 def test_the_figures_show_the_means_and_intervals(grid):

@@ -1,16 +1,32 @@
 """Set whole runs beside each other."""
 
+import math
+
 import xarray as xr
 
 from ...circuit import Result
 from ...circuit.result import weights_of
+from ...circuit.setup import Options
 from ...models.errors import InputError
+from ...models.parameters import Quantity
+
+
+def onsets(result: Result) -> list[tuple[str, float]]:
+    """Each manipulation in words, and the presentation at which it first begins."""
+    seconds = result.circuit.presentation_seconds
+    return [
+        (
+            m.kind.replace("_", " ").replace("sst", "SST") + f" in {m.area}" * bool(m.area),
+            float(m.start) / seconds if isinstance(m.start, Quantity) else m.start,
+        )
+        for m in Options(**result.options).manipulations
+    ]
 
 
 def _label(result: Result, by_rule: bool) -> str:
     circuit, options, area = result.circuit, result.options, result._in_stack()[1]
     plasticity = circuit.plasticity
-    kinds = " and ".join(dict.fromkeys(m["kind"].replace("_", " ") for m in options["manipulations"]))
+    kinds = " and ".join(dict.fromkeys(words for words, _ in onsets(result)))
     words = (
         by_rule and plasticity.rule,
         (not by_rule or result.level != "equations") and result.level,
@@ -47,6 +63,7 @@ def compare(*results: Result, area: str | None = None) -> xr.Dataset:
         level=("run", [result.level for result in results]),
         rule=("run", [result.circuit.plasticity.rule for result in results]),
         sham=("run", [result.options["sham"] for result in results]),
+        onset=("run", [min((start for _, start in onsets(result)), default=math.nan) for result in results]),
         frozen=("run", [bool(result.circuit.plasticity.freeze) for result in results]),
     )
 

@@ -11,7 +11,7 @@ from .options import Area
 
 
 def export(
-    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result.")],
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="A result or a sweep.")],
     out: Annotated[
         Path,
         Option(
@@ -22,22 +22,29 @@ def export(
         str | None,
         Option(
             metavar="NAME",
-            help="For .csv: curve, scores, held_out, or a recording, such as traces.  [default: curve]",
+            help="For .csv: curve, scores, held_out, or a recording, such as traces. A sweep has "
+            "scores, means and curve.  [default: curve; scores for a sweep]",
         ),
     ] = None,
     area: Area = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write part of a result in a standard format."""
+    """Write part of a result or a sweep in a standard format."""
     from ...circuit import Result
     from .. import export as formats
+    from ..sweeps import store
 
     def loaded() -> Result:
         return Result.load(file).area(area) if area else Result.load(file)
 
     writers = {".nwb": formats.to_nwb, ".npz": formats.to_npz, ".mat": formats.to_mat}
-    if (suffix := out.suffix.lower()) == ".csv":
-        formats.to_csv(formats.table(loaded(), table or "curve"), out, overwrite=overwrite)
+    suffix = out.suffix.lower()
+    if store.holds_sweep(file):
+        if suffix != ".csv" or area:
+            raise InputError("A sweep holds only tables of scores. End --out in .csv, and leave --area out.")
+        formats.to_csv(formats.table(store.load(file)[0], table), out, overwrite=overwrite)
+    elif suffix == ".csv":
+        formats.to_csv(formats.table(loaded(), table), out, overwrite=overwrite)
     elif suffix not in writers:
         raise InputError(f"Cannot export to {out}. End the name in .nwb, .csv, .npz or .mat.")
     elif table:

@@ -30,7 +30,7 @@ def plot(
     from ..plot.saving import check_figure_file, save
     from ..sweeps import store
 
-    held = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
+    held = store.load(file)[0] if store.holds_sweep(file) else Result.load(file)
     if score and isinstance(held, Result):
         raise InputError(
             f"--score is for sweeps, and {file} is one run, whose scores are all drawn. Drop it."

@@ -46,7 +46,7 @@ def print_sweep(data: "xr.Dataset", as_json: bool) -> None:
     from rich.table import Table
 
     from ..plot import style
-    from ..plot.sweeps import axis_label, scores_in
+    from ..plot.sweeps import axis_label, in_words, scores_in
 
     outcomes = Counter(data["outcome"].to_numpy().ravel().tolist())
     if as_json:
@@ -55,7 +55,7 @@ def print_sweep(data: "xr.Dataset", as_json: bool) -> None:
         dims, (label, factor) = data["seeds_scored"].dims, style.SCORES[scores[0]]
         names = [axis_label(data[dim]) for dim in dims]
         table = Table(*names, label.partition(",")[0], "95 % interval", "Seeds")
-        for row in _rows(data):
+        for row in _rows(in_words(data)):
             mean, low, high = (row[f"{scores[0]}_{part}"] for part in ("mean", "ci_low", "ci_high"))
             table.add_row(
                 *(

@@ -30,7 +30,7 @@ def show(
     from ...circuit.summary import result_lines
     from ..sweeps import store
 
-    result = store.load(file)[0] if store.is_sweep(file) else Result.load(file)
+    result = store.load(file)[0] if store.holds_sweep(file) else Result.load(file)
     if experiment:
         text = result.experiment if isinstance(result, Result) else result.attrs["experiment"]
         typer.echo(text.encode(), nl=False)  # TOML is UTF-8, whatever the terminal's encoding

@@ -34,6 +34,9 @@ Names = Sequence[str] | str
 
 
 def as_names(names: Names) -> list[str]:
+    """Text is split at commas, as on the command line. A name that holds one goes in a list."""
+    if isinstance(names, str) and not names.lower().endswith(".npy"):
+        return [name.strip() for name in names.split(",") if name.strip()]
     return [str(name) for name in ([names] if isinstance(names, str | int | os.PathLike) else names)]
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...circuit import Result
 from ...models.errors import InputError, unknown
+from ..sweeps.table import CURVE, is_sweep
 from .writing import PathLike, new_file
 
 # What a spreadsheet would work out, not show. Signed numbers and bare signs, such as +/-, are harmless.
@@ -45,14 +46,35 @@ def _wide(group: xr.Dataset, along: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def table(result: Result, name: str = "curve") -> pd.DataFrame:
-    """A part of a result as a data frame.
+def _of_sweep(data: xr.Dataset, name: str) -> pd.DataFrame:
+    """Final scores are kept apart from curves, where each would pass for several observations."""
+    runs = data["outcome"].dims
+    dims = {"scores": runs, "means": runs[:-1], "curve": (*runs, CURVE)}
+    if name not in dims:
+        raise InputError(unknown("table of a sweep,", name, dims))
+    part = data[[key for key in data if set(data[key].dims) == set(dims[name])]]
+    if not part:
+        raise InputError("No run of this sweep has a curve yet. Its table 'scores' says why.")
+    if not dims[name]:
+        return part.expand_dims("row").to_dataframe().reset_index(drop=True)
+    units = {dim: _with_unit(dim, data[dim]) for dim in part.coords}
+    return part.to_dataframe(dims[name]).reset_index().rename(columns=units)
+
+
+def table(result: Result | xr.Dataset, name: str | None = None) -> pd.DataFrame:
+    """A part of a result or of a sweep as a data frame: by default its curve, or a sweep's scores.
 
     Args:
         name: "curve", "scores", "held_out" (the predictions), or a recording: "activity", "traces",
             "spikes_pyramidal" and so on. The curve and scores of a stack have a column `area`. Its other
-            tables are the last area's; for another's, give result.area("area1").
+            tables are the last area's; for another's, give result.area("area1"). A sweep has "scores",
+            "means" and "curve".
     """
+    if not isinstance(result, Result):
+        if not is_sweep(result):
+            raise InputError(f"A {type(result).__name__} has no tables. Give a result or a whole sweep.")
+        return _of_sweep(result, name or "scores")
+    name = name or "curve"
     along = {"curve": "presentation", "activity": "presentation", "traces": "time"}
     along |= {group: "spike" for group in result.tree.children if group.startswith("spikes_")}
     known = ["scores", *(group for group in ("held_out", *along) if group in result)]
@@ -68,16 +90,19 @@ def table(result: Result, name: str = "curve") -> pd.DataFrame:
     if name == "scores":
         return pd.DataFrame([{"task": result.task["name"], "seed": result.seed} | result.scores])
     if name == "held_out":
-        return predictions(result[name]["predicted"].to_numpy(), result.task["target_names"])
+        answers = predictions(result[name]["predicted"].to_numpy(), result.task["target_names"])
+        answers = answers.add_prefix("predicted_")
+        answers.insert(0, "row", result[name]["row"].to_numpy())
+        return answers
     return _wide(result[name], along[name])
 
 
 def to_csv(data: Result | pd.DataFrame | xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a result's learning curve, or any table: one from `table`, an analysis, a ladder or a sweep.
+    """Write a result's learning curve, a sweep's scores, or any table, such as an analysis or a ladder.
 
     Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
-    if isinstance(data, Result):
+    if isinstance(data, Result) or is_sweep(data):
         frame = table(data)
     elif isinstance(data, xr.Dataset):
         frame = (data if data.dims else data.expand_dims("row")).to_dataframe()

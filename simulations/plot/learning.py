@@ -21,6 +21,7 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
     ax = style.axes(ax)
     label, factor = style.SCORES[score]
     by_rule = (compared["rule"] != "bmvr").any()
+    starts = sorted({start for start in compared["onset"].to_numpy().tolist() if start > 0})
     drawn: list[tuple[str, bool]] = []
     for name in compared["run"].to_numpy():
         run = compared.sel(run=name)
@@ -36,8 +37,13 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
             look |= {"linestyle": "none", "marker": "o", "markerfacecolor": "none"}
         elif kind in drawn:
             look["marker"] = "s^vDx"[(drawn.count(kind) - 1) % 5]
+        elif starts:
+            look["marker"] = "."  # between two points, curves seem to part before the onset
         drawn.append(kind)
         ax.plot(curve["presentation"], factor * curve, label=name, markersize=5, **look)
+    for start in starts:
+        name = "onset" if start == starts[0] else None
+        ax.axvline(start, color=style.CONTROL, linestyle=":", linewidth=1, label=name)
     ax.set(xscale="log", xlabel="Presentations", ylabel=label)
     ax.legend(frameon=False, fontsize="small")
     return ax

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...circuit import Result
-from ...circuit.setup import Options
-from ...models.parameters import Quantity
+from ..analysis.runs import onsets
 from . import style
 from .traces import RASTERS, TRACES
 
@@ -31,11 +30,8 @@ _AXES = {"pyramidal": "Pyramidal cell", "sst": "SST cell", "below": "Cell below"
 
 def _mark_manipulations(result: Result, ax: Axes) -> None:
     """A line where each one first begins."""
-    options, seconds = Options(**result.options), result.circuit.presentation_seconds
-    for number, manipulation in enumerate(options.manipulations):
-        start = manipulation.start
-        place = float(start) / seconds if isinstance(start, Quantity) else start
-        label = f"{manipulation.kind.replace('_', ' ')} begins{' (sham)' * options.sham}"
+    for number, (words, place) in enumerate(onsets(result)):
+        label = f"onset: {words}{' (sham)' * result.options['sham']}"
         dashes = (0, (2 + 2 * number, 2))
         ax.axvline(max(place, ax.get_xlim()[0]), color=style.PLATEAU, ls=dashes, lw=1, label=label)
 
@@ -78,8 +74,9 @@ def _matrix(values: xr.DataArray, title: str, ax: Axes) -> None:
     ax.figure.colorbar(image, ax=ax)
     for dim, axis in zip(map(str, values.dims), (ax.yaxis, ax.xaxis), strict=True):
         labels = values[dim].to_numpy()  # the recorded cells need not be consecutive
-        places = np.unique(np.linspace(0, len(labels) - 1, 4).round().astype(int))
-        axis.set_ticks(places, [str(label) for label in labels[places]])
+        count = len(labels) if len(labels) <= 10 else 4
+        places = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
+        axis.set_ticks(places, [str(label)[:16].replace("$", r"\$") for label in labels[places]])
         axis.set_label_text(_AXES.get(dim.removesuffix("_cell"), dim.capitalize()))
     ax.set_title(title, fontsize="medium", loc="left")
 
@@ -103,6 +100,8 @@ def _panels(result: Result) -> list[_Panel]:
     curves = [accuracies, *([name] for name in scored if name not in accuracies)]
     panels: list[_Panel] = [partial(_curve, result, names) for names in curves if names]
     weights = result.weights
+    if "classes" in result["scaling"] and "target" in weights.dims:
+        weights = weights.assign_coords(target=result["scaling"]["classes"].to_numpy())
     mirrored = np.array_equal(weights["R"], weights["Q"].T)
     for name, (title, _) in _WEIGHTS.items():
         if not (name == "R" and mirrored):

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from ...models.errors import InputError, unknown
+from ..sweeps.table import CURVE, is_sweep
 from . import style
 
 _OTHER_SCORES = {
@@ -27,6 +28,7 @@ _USUAL_COLOURS: dict[str, dict[Any, str]] = {
     "sham": {"sham": style.CONTROL, "manipulated": style.PLATEAU},
 }
 _UNTITLED = ("point", "sham")  # their values speak for themselves
+_TIME = "Presentations"  # capitalised, as presentations can be swept too
 _MARKERS = "osD^vPX"
 _MOST_ROWS, _MOST_NUMBERS = 8, 64
 
@@ -36,12 +38,19 @@ def scores_in(data: xr.Dataset) -> list[str]:
     return [name for name in style.SCORES if f"{name}_mean" in data]
 
 
+def in_words(data: xr.Dataset) -> xr.Dataset:
+    """Under the heading sham, false would be an odd name for the manipulated group."""
+    if "sham" not in data.dims:
+        return data
+    return data.assign_coords(sham=np.where(data["sham"], "sham", "manipulated"))
+
+
 def axis_label(values: xr.DataArray) -> str:
     return f"{values.name} ({values.attrs['units']})" if "units" in values.attrs else str(values.name)
 
 
 def _score(data: xr.Dataset, score: str | None) -> tuple[str, str, float]:
-    if not isinstance(data, xr.Dataset) or "seeds_scored" not in data or "seed" not in data.dims:
+    if not is_sweep(data):
         raise InputError("Give the data set that sweep returns, or its file opened with xarray.open_dataset.")
     present = [str(name) for name in data if f"{name}_mean" in data and not str(name).startswith("curve_")]
     if not present:
@@ -52,6 +61,18 @@ def _score(data: xr.Dataset, score: str | None) -> tuple[str, str, float]:
     return score, *(style.SCORES | _OTHER_SCORES).get(score, (score, 1))
 
 
+def _unfolded(data: xr.Dataset, score: str | None) -> tuple[xr.Dataset, str | None]:
+    """For a learning curve, a sweep that has its presentations as one more dimension."""
+    if not (score and score.startswith("curve_") and is_sweep(data) and f"{score}_mean" in data):
+        return data, score
+    data, name = data.isel({CURVE: data[CURVE] > 0}), score.removeprefix("curve_")
+    curves = xr.Dataset({name + part: data[score + part] for part in ("", "_mean", "_ci_high")})
+    curves[name] = curves[name].where(data["presentations_shown"].notnull())
+    curves["seeds_scored"] = curves[name].count("seed")
+    curves["outcome"] = data["outcome"].broadcast_like(curves[name])
+    return curves.rename({CURVE: _TIME}), name
+
+
 def _is_numeric(values: xr.DataArray) -> bool:
     return values.dtype.kind in "iuf"
 
@@ -59,7 +80,7 @@ def _is_numeric(values: xr.DataArray) -> bool:
 def _dimensions(data: xr.Dataset) -> list[str]:
     """Those that vary, the best one for a horizontal axis first."""
     dims = [str(dim) for dim in data["seeds_scored"].dims if data.sizes[dim] > 1]
-    return sorted(dims, key=lambda dim: (not _is_numeric(data[dim]), -data.sizes[dim]))
+    return sorted(dims, key=lambda dim: (dim != _TIME, not _is_numeric(data[dim]), -data.sizes[dim]))
 
 
 def _on_two_axes(data: xr.Dataset, first: str | None, second: str | None) -> tuple[xr.Dataset, list[str]]:
@@ -73,7 +94,7 @@ def _on_two_axes(data: xr.Dataset, first: str | None, second: str | None) -> tup
         raise InputError(
             f"This figure has no place for {extra[0]}. Choose one: data.isel({{{extra[0]!r}: 0}})."
         )
-    data = data.isel({dim: 0 for dim in known if dim not in dims})
+    data = in_words(data.isel({dim: 0 for dim in known if dim not in dims}))
     return data.sortby([dim for dim in dims if _is_numeric(data[dim])]), dims
 
 
@@ -100,10 +121,9 @@ def sweep_lines(
     score: str | None = None,
 ) -> Axes:
     """A score against one dimension, with a line for each value of another. Small dots are the seeds."""
+    data, score = _unfolded(data, score)
     score, label, factor = _score(data, score)
     data, dims = _on_two_axes(data, x, hue)
-    if "sham" in dims:
-        data = data.assign_coords(sham=np.where(data["sham"], "sham", "manipulated"))
     if not dims:
         data, dims = data.expand_dims(point=["all seeds"]), ["point"]
     ax, along = style.axes(ax, (4.6 if dims[1:] else 3.5, 3.0)), data[dims[0]]
@@ -165,6 +185,7 @@ def sweep_map(
 
     `limits` are those of the colour scale, in its label's unit.
     """
+    data, score = _unfolded(data, score)
     score, label, factor = _score(data, score)
     data, dims = _on_two_axes(data, x, y)
     if len(dims) < 2:
@@ -196,6 +217,7 @@ def sweep_map(
 
 def sweep(data: xr.Dataset, figure: Figure | None = None, *, score: str | None = None) -> list[Axes]:
     """Lines, and with two dimensions a heat map. Each combination of any further ones has a row, up to 8."""
+    data, score = _unfolded(data, score)
     score, _, factor = _score(data, score)
     if figure is None:
         figure = style.new_figure()

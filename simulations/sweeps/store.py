@@ -14,7 +14,7 @@ SWEEP_FORMAT = 1
 FORMAT_ATTRIBUTE = "bmvr_sweep_format"
 
 
-def is_sweep(path: Path) -> bool:
+def holds_sweep(path: Path) -> bool:
     try:
         with xr.open_dataset(path, engine="h5netcdf", decode_cf=False) as root:
             return FORMAT_ATTRIBUTE in root.attrs

@@ -23,6 +23,10 @@ CURVE = "curve_presentation"
 CONFIDENCE = 0.95
 
 
+def is_sweep(data: object) -> bool:
+    return isinstance(data, xr.Dataset) and "seeds_scored" in data and "seed" in data.dims
+
+
 def record_of(run: PlannedRun) -> Record:
     """Do the run. Whatever goes wrong with it alone is its outcome."""
     try:
