@@ -14,9 +14,8 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
 from bmvr.circuit import InputError, Result, Task
-from bmvr.simulations import datasets
+from bmvr.simulations import datasets, ranks
 from bmvr.simulations.cli import main
-from bmvr.simulations.ranks import ranks
 
 RUN = "run --level equations --presentations 20000 --out run.nc --json"
 
