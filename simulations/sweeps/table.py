@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,7 @@ CURVE = "curve_presentation"
 CONFIDENCE = 0.95
 
 
-def is_sweep(data: object) -> bool:
+def is_sweep(data: object) -> TypeGuard[xr.Dataset]:
     return isinstance(data, xr.Dataset) and "seeds_scored" in data and "seed" in data.dims
 
 
