@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -17,10 +18,18 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # The workers fill the cores already, and idle BLAS threads would spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Parallel workers inherit the folder, so each structure is compiled once.
     if "BMVR_CACHE" not in os.environ:
         folder = os.environ["BMVR_CACHE"] = tempfile.mkdtemp(prefix="bmvr-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def pytest_runtest_setup():
+    # Brian2 collects garbage at every run. Passing over all that earlier tests left would double its time.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
