@@ -72,7 +72,8 @@ def test_a_missing_compiler_is_not_blamed_on_the_rungs(circuit, few_digits, monk
 
     monkeypatch.setattr(running, "simulate", fail)
     with pytest.raises(SimulationError, match="compiler"):
-        ladder(circuit, few_digits, only="spiking")
+        # An error waits for no other run, so a second seed could reach the next test's stand-in.
+        ladder(circuit, few_digits, only="spiking", seeds=1)
 
 
 @pytest.mark.parametrize(
