@@ -35,8 +35,6 @@ def test_commands_have_the_options_that_are_shown():
         for line in re.findall(
             r"(?m)(?:^ *|`)bmvr ([a-z]+(?: [^`\n#]*)?)(?:`|$|#)", manual.text(page).replace("\\\n", "")
         ):
-            if line.endswith(")."):  # a sentence that starts with the name
-                continue
             name, *words = shlex.split(line)
             assert name in COMMANDS, (page, line)
             known = {flag for option in COMMANDS[name].params for flag in option.opts + option.secondary_opts}
