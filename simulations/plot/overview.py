@@ -76,7 +76,7 @@ def _matrix(values: xr.DataArray, title: str, ax: Axes) -> None:
         labels = values[dim].to_numpy()  # the recorded cells need not be consecutive
         count = len(labels) if len(labels) <= 10 else 4
         places = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
-        axis.set_ticks(places, [str(label)[:16].replace("$", r"\$") for label in labels[places]])
+        axis.set_ticks(places, [style.literal(str(label)[:16]) for label in labels[places]])
         axis.set_label_text(_AXES.get(dim.removesuffix("_cell"), dim.capitalize()))
     ax.set_title(title, fontsize="medium", loc="left")
 

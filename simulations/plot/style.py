@@ -41,6 +41,11 @@ SCORES = {
 }
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return text.replace("$", r"\$")
+
+
 def new_figure(size: tuple[float, float] | None = None) -> Figure:
     from matplotlib import pyplot  # only here, as importing it picks a GUI
 

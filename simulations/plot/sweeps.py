@@ -100,7 +100,7 @@ def _on_two_axes(data: xr.Dataset, first: str | None, second: str | None) -> tup
 
 def _text(value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else str(value)
-    return textwrap.fill(text.lower() if isinstance(value, bool) else text, 22).replace("$", r"\$")
+    return style.literal(textwrap.fill(text.lower() if isinstance(value, bool) else text, 22))
 
 
 def _ticks(ax: Axes, values: xr.DataArray, places: np.ndarray) -> None:
