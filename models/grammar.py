@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .brian_import import brian2
 from .errors import InputError, unknown
+from .names import listed_names
 from .parameters import UNITS
 
 FUNCTIONS = (
@@ -116,7 +117,7 @@ def equations(text: str) -> list[Line]:
         if "sign" in parts:
             found.append(Line(name, left, f"{parts['sign']} ({right})"))
             continue
-        flags = [flag.strip() for flag in parts["flags"].split(",") if flag.strip()]
+        flags = listed_names(parts["flags"])
         if wrong := [flag for flag in flags if flag not in _FLAGS]:
             raise InputError(unknown("flag", wrong[0], _FLAGS))
         kind = parts["unit"].strip()

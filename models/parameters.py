@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails, core_schema
 
 from .brian_import import brian2
 from .errors import InputError, unknown
+from .names import listed_names
 
 if TYPE_CHECKING:
     Quantity = Any  # Brian2's arithmetic is untyped, and text is accepted as well
@@ -67,7 +68,7 @@ def _plain_number(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
+        return listed_names(value)
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

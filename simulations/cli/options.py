@@ -10,11 +10,6 @@ from ...models.errors import InputError
 
 Text = str | None
 
-
-def listed_names(text: Text) -> list[str]:
-    return [name.strip() for name in (text or "").split(",") if name.strip()]
-
-
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any setting by its dotted name; record.KEY for recordings."),

@@ -7,7 +7,8 @@ import typer
 from typer import Argument, Option
 
 from ...models.errors import InputError
-from .options import Area, Decimal, Sheet, Text, listed_names
+from ...models.names import listed_names
+from .options import Area, Decimal, Sheet, Text
 
 
 def predict(

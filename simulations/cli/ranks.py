@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from .options import Data, Decimal, Inputs, Sheet, Split, Step, Target, TargetType, Text, listed_names
+from ...models.names import listed_names
+from .options import Data, Decimal, Inputs, Sheet, Split, Step, Target, TargetType, Text
 
 
 def ranks(

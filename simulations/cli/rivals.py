@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from ...models.errors import SimulationError
+from ...models.names import listed_names
 from .options import (
     Data,
     Decimal,
@@ -23,7 +24,6 @@ from .options import (
     TargetType,
     Text,
     WorkersOnRequest,
-    listed_names,
     task_settings,
 )
 

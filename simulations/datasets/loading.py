@@ -11,6 +11,7 @@ from ...circuit import Task
 from ...circuit.arrays import real_matrix
 from ...circuit.task import TargetType
 from ...models.errors import InputError, unknown
+from ...models.names import listed_names
 from . import formats, images, layout, npz, nwb, series
 from .behaviour import linear_track, reversal
 from .builtin import digits, low_rank
@@ -36,7 +37,7 @@ Names = Sequence[str] | str
 def as_names(names: Names) -> list[str]:
     """Text is split at commas, as on the command line. A name that holds one goes in a list."""
     if isinstance(names, str) and not names.lower().endswith(".npy"):
-        return [name.strip() for name in names.split(",") if name.strip()]
+        return listed_names(names)
     return [str(name) for name in ([names] if isinstance(names, str | int | os.PathLike) else names)]
 
 
