@@ -1,5 +1,7 @@
 """Score a circuit with the teacher off and plasticity off."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ...models.core.blueprint import State, prefixed
@@ -7,11 +9,17 @@ from ...models.theory.stack_steps import read_out
 from ..engines.base import Engine
 from ..setup.setup import AreaSetup, Setup
 from ..tasks.task import Task
+from . import fitted
 
 # Classes are uneven if the largest is this many times the smallest.
 _UNEVEN = 1.25
 # Of the rows learned from. Scoring all of a large task's would take longer than learning it.
 _IN_VIVO_ROWS = 2000
+# A read-out is fitted to this many rows, or more after a long run. The other two bound a very wide one's
+# cost: its rows x columns x targets, and the smaller of its rows and columns.
+_FITTED_ROWS, _FITTED_WORK, _FITTED_RANK = 10_000, 10**9, 4096
+# Seeds and levels of one task share its floor.
+_floors: WeakKeyDictionary[Task, dict[int, dict[str, float]]] = WeakKeyDictionary()
 
 
 def _spread(total: int, wanted: int | None) -> slice | np.ndarray:
@@ -26,38 +34,71 @@ def scored_areas(setup: Setup) -> tuple[AreaSetup, ...]:
     return setup.areas if setup.circuit.plasticity.rule in ("bmvr", "milstein") else setup.areas[-1:]
 
 
+def _held_out(task: Task, truth: np.ndarray, answers: np.ndarray, kind: str) -> dict[str, float]:
+    if task.classes is not None:
+        return {f"{kind}_accuracy": (answers == truth).mean()}
+    variation = ((truth - task.y.mean(axis=0)) ** 2).sum()
+    return {f"{kind}_r2": 1 - ((truth - answers) ** 2).sum() / variation} if variation > 0 else {}
+
+
+def _rows_to_fit(setup: Setup, columns: int) -> int:
+    """So many that the fit stays a small part of the run."""
+    rows = min(max(_FITTED_ROWS, setup.presentations // 10), _FITTED_WORK // (columns * setup.task.targets))
+    return max(2, rows if columns <= _FITTED_RANK else min(rows, _FITTED_RANK))
+
+
+def _fitted(
+    setup: Setup, seen: np.ndarray, y: np.ndarray, held_out: np.ndarray, kind: str
+) -> dict[str, float]:
+    """The held-out score of the best linear read-out of `seen`, whose rows have the targets y."""
+    task, rows = setup.task, _spread(len(seen), _rows_to_fit(setup, seen.shape[1]))
+    if task.y_test is None or len(seen) < 2 or not np.isfinite(seen[rows]).all():
+        return {}
+    fit = fitted.ridge if task.classes is None else fitted.logistic
+    with np.errstate(all="ignore"):  # a held-out row may be of any size
+        answers = fit(seen[rows], y[rows], held_out, task.step is not None)
+        scores = _held_out(task, task.y_test, answers, kind)
+    return {name: value for name, value in scores.items() if np.isfinite(value)}
+
+
+def floor(setup: Setup) -> dict[str, float]:
+    """The score of the fitted read-out with no circuit at all: on the inputs, as the user gave them."""
+    task = setup.task
+    known, rows = _floors.setdefault(task, {}), min(len(task.x), _rows_to_fit(setup, task.inputs))
+    if rows not in known:
+        known[rows] = {} if task.x_test is None else _fitted(setup, task.x, task.y, task.x_test, "floor")
+    return known[rows]
+
+
 def score(
     setup: Setup, engine: Engine, state: State, done: int, rows: int | None = None
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The scores after `done` presentations, and the answers for the held-out rows, or else the others.
 
-    A score's name starts with its area's prefix, and the answers are by that prefix.
+    A score's name starts with its area's prefix, and the answers are by that prefix. With `rows`, only so
+    many are scored, for a point of the curve, and no read-out is fitted.
     """
     setup = setup.after(done)
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
-    places = [one.area for one in scored_areas(setup)]
-
-    def predict(x: np.ndarray) -> dict[str, np.ndarray]:
-        z = engine.respond(state, x, done)
-        return {area.prefix: read_out(weights, area.index, z[area.index], area.top_down) for area in places}
-
     most = _IN_VIVO_ROWS if setup.options.level == "in-vivo" and task.x_test is not None else None
     train, scores, answers = _spread(len(task.x), rows or most), {}, {}
-    for prefix, predicted in predict(setup.data.x[train]).items():
-        own = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}
-        answers[prefix] = scaling.answers(predicted)
-        if task.classes is not None:
-            own["train_accuracy"] = (answers[prefix] == task.y[train]).mean()
-        scores |= prefixed(prefix, own)
+    z, held_out = engine.respond(state, setup.data.x[train], done), None
     if task.x_test is not None and task.y_test is not None:
         test = _spread(len(task.x_test), rows)
-        truth = task.y_test[test]
-        for prefix, predicted in predict(scaling.inputs(task.x_test[test])).items():
-            answers[prefix] = scaling.answers(predicted)
-            if task.classes is not None:
-                scores[f"{prefix}test_accuracy"] = (answers[prefix] == truth).mean()
-            elif (variation := ((truth - task.y.mean(axis=0)) ** 2).sum()) > 0:
-                scores[f"{prefix}test_r2"] = 1 - ((truth - answers[prefix]) ** 2).sum() / variation
+        held_out = engine.respond(state, scaling.inputs(task.x_test[test]), done), task.y_test[test]
+    for area in (one.area for one in scored_areas(setup)):
+        predicted = read_out(weights, area.index, z[area.index], area.top_down)
+        own = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}
+        given = scaling.answers(predicted)
+        if task.classes is not None:
+            own["train_accuracy"] = (given == task.y[train]).mean()
+        if held_out:
+            z_test, truth = held_out[0][area.index], held_out[1]
+            given = scaling.answers(read_out(weights, area.index, z_test, area.top_down))
+            own |= _held_out(task, truth, given, "test")
+            if rows is None:
+                own |= _fitted(setup, z[area.index], task.y[train], z_test, "fitted") | floor(setup)
+        scores, answers[area.prefix] = scores | prefixed(area.prefix, own), given
     return {name: float(value) for name, value in scores.items()}, answers
 
 
