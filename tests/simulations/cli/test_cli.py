@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from bmvr.circuit import Result
 
 KEYS = "level presentations seconds objective optimum explained train_accuracy test_accuracy test_r2"
-KEYS += " fitted_accuracy fitted_r2 floor_accuracy floor_r2 pyramidal_hz sst_hz plateau_fraction"
+KEYS += " pyramidal_hz sst_hz plateau_fraction"
 
 
 def test_a_fully_specified_run_equals_the_equations(bmvr, rng):
