@@ -69,7 +69,7 @@ class BrianResponder:
         self._program: StandaloneProgram | RuntimeProgram
         if design.options.backend != "numpy":
             try:
-                self._program = StandaloneProgram(build(self._blueprint, rows, on_compile), rows)
+                self._program = StandaloneProgram(build(self._blueprint, rows, on_compile))
                 self.backend, self.chunk = "standalone", rows
                 return
             except NoCompiler as error:

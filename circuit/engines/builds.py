@@ -26,7 +26,10 @@ from .processes import run_child, scratch_folder
 
 PROGRAM = "main.exe" if os.name == "nt" else "main"
 _HERE = Path(__file__).parent
-_GENERATORS = (_HERE / "compiler.py", _HERE / "tuning.py", _HERE / "network.py", Path(noise.__file__))
+_GENERATORS = (
+    *(_HERE / f"{name}.py" for name in ("compiler", "server", "tuning", "network")),
+    Path(noise.__file__),
+)
 _COMPILER = f"""
 import gc; gc.disable()
 from {lazy.__name__} import spare_unused_imports; spare_unused_imports()

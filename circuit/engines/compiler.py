@@ -14,37 +14,25 @@ from pydantic import TypeAdapter
 
 from ...models.core.blueprint import Blueprint
 from ...models.core.brian_import import brian2
+from . import server
 from .network import build_network, monitor_variables, state_variables
 from .tuning import tune
-
-# Brian2 fixes a run's start and length in the code. This reads them at run time instead.
-_RUN = """
-{{
-#if defined(__SSE2__) && defined(__GNUC__)
-    // A silent cell's trace sinks into denormal numbers, which are slow. Those count as zero.
-    __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040);
-#endif
-    long long first = 0, steps = 0;
-    std::ifstream(results_dir + "steps.txt") >> first >> steps;
-    {network}.t = {clock}.t[0] = first * {dt!r};
-    {network}.run(steps * {dt!r}, NULL, 10.0);
-}}
-"""
 
 
 class _Device(brian2.devices.cpp_standalone.device.CPPStandaloneDevice):
     blueprint: Blueprint
-    wanted: tuple[str, ...] = ()  # the files of results that are read
     edited: dict[str, list[str]]
 
     def generate_makefile(self, writer: Any, *args: Any, **kwargs: Any) -> None:
-        self.edited = tune(writer, self.blueprint, self.wanted)
+        main = Path("main.cpp")
+        main.write_text(server.HEADER + main.read_text(encoding="utf-8"), encoding="utf-8")
+        self.edited = tune(writer, self.blueprint)
         super().generate_makefile(writer, *args, **kwargs)
         Path("make.deps").touch()  # nothing is built twice, so make need not trace the headers
 
 
 def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
-    """Build in the current folder, and return where the program stores each array."""
+    """Build in the current folder, and return the program's arrays, in the order in which it has them."""
     prefs = brian2.prefs
     prefs.core.default_float_dtype = np.float64
     prefs.core.stop_on_keyboard_interrupt = False
@@ -60,35 +48,33 @@ def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
 
     stimuli = {p.name: np.zeros((rows, p.columns)) for p in blueprint.populations if p.columns}
     network = build_network(blueprint, stimuli)
-    clock = network[blueprint.populations[0].name].clock
-    device.insert_code(
-        "after_network_run", _RUN.format(network=network.name, clock=clock.name, dt=blueprint.dt)
-    )
     device.apply_run_args()  # before Brian2 sorts the synapses into its queues, as their wiring is state
     network.run(0 * brian2.second, namespace={})
 
-    def entry(variable: Any) -> dict[str, Any]:
-        return {
-            "file": device.get_array_filename(variable),
-            "dtype": np.dtype(variable.dtype).str,
-            "constant": variable.constant,
-        }
+    def in_code(variable: Any) -> str:
+        return device.get_array_name(variable, access_data=False)
 
     sizes = {p.name: p.size for p in blueprint.populations}
     for p in blueprint.projections:
         sizes[p.name] = p.count or sizes[p.source] * sizes[p.target]
         sizes |= {f"{p.name}.N_outgoing": sizes[p.source], f"{p.name}.N_incoming": sizes[p.target]}
-    state = {}
+    state, arrays = {}, []
     for name, variable in state_variables(network).items():
-        group = name.split(".")[0]
+        group, dtype = name.split(".")[0], np.dtype(variable.dtype)
         size = 1 if variable.scalar else sizes.get(name, sizes[group])
-        state[name] = entry(variable) | {"size": size, "argument": f"{group}.{variable.name}"}
-    recorded = {name: entry(variable) for name, variable in monitor_variables(network).items()}
-    timestep = entry(clock.variables["timestep"])
-    changing = (array for array in state.values() if not array["constant"])
-    device.wanted = tuple(str(array["file"]) for array in (*changing, *recorded.values(), timestep))
+        state[name] = {"dtype": dtype.str, "constant": variable.constant, "size": size}
+        state[name]["argument"] = f"{group}.{variable.name}"
+        arrays.append((in_code(variable), size * dtype.itemsize, not variable.constant))
+    arrays += [(f"{name}_stimulus_values", ring.nbytes, False) for name, ring in stimuli.items()]
+    monitors = monitor_variables(network)
+    counters = [in_code(monitors.pop(name)) for name in list(monitors) if name.endswith(".N")]
+    clock, recordings = network[blueprint.populations[0].name].clock, list(map(in_code, monitors.values()))
+    device.insert_code(
+        "main", server.loop(network.name, clock.name, blueprint.dt, arrays, recordings, counters)
+    )
     device.build(directory=".", compile=True, run=False)
-    return {"state": state, "recorded": recorded, "timestep": timestep, "edited": device.edited}
+    recorded = {name: np.dtype(variable.dtype).str for name, variable in monitors.items()}
+    return {"state": state, "stimuli": list(stimuli), "recorded": recorded, "edited": device.edited}
 
 
 def main() -> None:

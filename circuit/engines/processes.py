@@ -53,6 +53,27 @@ def run_child(
         )
 
 
+@contextmanager
+def live_child(command: Sequence[str], folder: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """A program that runs until the block ends, with unbuffered pipes to and from it."""
+    with (
+        _on_death("kill -s KILL 0") as group,
+        subprocess.Popen(
+            command,
+            cwd=folder,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            process_group=group,
+        ) as child,
+    ):
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
 @cache
 def _remove_abandoned(parent: Path) -> None:
     """A power cut, or a scheduler that kills every process at once, leaves nobody to tidy up."""

@@ -1,13 +1,14 @@
 """Run a blueprint in Brian2's NumPy mode, which needs no compiler."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from ...models.core.blueprint import Blueprint, State
 from ...models.core.brian_import import brian2
+from .base import joined_recordings
 from .network import build_network, monitor_variables, set_state, state_variables
 
 _PREFERENCES = {
@@ -51,6 +52,12 @@ class RuntimeProgram:
             # Brian2's own NaN warning would blame the integration method.
             group._check_for_invalid_states = lambda: None
         self._variables = state_variables(self._network)
+        self.variables = self._variables.keys()
+
+    @contextmanager
+    def live(self, state: State) -> Iterator["_Live"]:
+        changing = tuple(name for name, variable in self._variables.items() if not variable.constant)
+        yield _Live(self, self.run(state, {}, 0, 0)[0] | state, changing)
 
     def run(
         self, state: State, stimuli: dict[str, np.ndarray], first: int, steps: int
@@ -66,5 +73,41 @@ class RuntimeProgram:
         if round(self._network.t_ / self._dt) != first + steps:
             raise KeyboardInterrupt
         after = {name: v.get_value().copy() for name, v in self._variables.items() if not v.constant}
-        recorded = {name: v.get_value().copy() for name, v in monitor_variables(self._network).items()}
-        return after, recorded
+        monitors = monitor_variables(self._network)
+        return after, {name: v.get_value().copy() for name, v in monitors.items() if not name.endswith(".N")}
+
+
+class _Live:
+    """A `Simulator` that does each order at once."""
+
+    def __init__(self, program: RuntimeProgram, state: State, changing: tuple[str, ...]) -> None:
+        self._program, self._state, self._kept, self.changing = program, state, state, changing
+        self._stimuli: dict[str, np.ndarray] = {}
+        self._recorded: list[State] = []
+        self._answers: list[tuple[State, State]] = []
+
+    def set(self, values: State) -> None:
+        self._state = self._state | values
+
+    def show(self, fibres: str, rows: np.ndarray) -> None:
+        self._stimuli[fibres] = rows
+
+    def run(self, first: int, steps: int) -> None:
+        after, recorded = self._program.run(self._state, self._stimuli, first, steps)
+        self.set(after)
+        self._recorded.append(recorded)
+
+    def ask(self, names: Sequence[str], recordings: bool = False) -> None:
+        recorded = joined_recordings(self._recorded) if recordings else {}
+        self._recorded = [] if recordings else self._recorded
+        self._answers.append(({name: self._state[name] for name in names}, recorded))
+
+    def keep(self) -> None:
+        self._kept = self._state
+
+    def back(self) -> None:
+        self.set({name: self._kept[name] for name in self.changing})
+
+    def answers(self) -> list[tuple[State, State]]:
+        answers, self._answers = self._answers, []
+        return answers

@@ -1,7 +1,11 @@
-"""Run a compiled blueprint, one chunk of time steps for each call."""
+"""Run a compiled blueprint, as a process that takes its orders from a pipe."""
 
 import json
+import struct
+import subprocess
 import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,32 +14,48 @@ import numpy as np
 from ...models.core.blueprint import State
 from ...models.core.errors import SimulationError
 from .builds import PROGRAM
-from .processes import run_child, scratch_folder
+from .processes import live_child, scratch_folder
+from .server import READY, Command
+
+_LENGTH, _command = struct.Struct("=q"), struct.Struct("=qqq").pack
 
 
 class StandaloneProgram:
     """A compiled circuit. It keeps no state and never writes to its folder, so runs can share it."""
 
-    def __init__(self, folder: Path, rows: int) -> None:
-        self._folder, self._rows = folder, rows
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+        self.variables = self._manifest["state"].keys()
 
     def run(
         self, state: State, stimuli: dict[str, np.ndarray], first: int, steps: int
     ) -> tuple[State, State]:
         """Go on from `state` at step `first`. Returns what can change, and what was recorded."""
-        try:
-            with scratch_folder() as scratch:
-                (scratch / "steps.txt").write_text(f"{first} {steps}")
-                self._execute(scratch, self._write(scratch, state, stimuli))
-                return self._read(scratch, first + steps)
-        except OSError as error:
-            raise SimulationError(
-                f"The compiled circuit could not be run: {error}. Check that {tempfile.gettempdir()} has "
-                f"free space and that programs may run from {self._folder}."
-            ) from None
+        with self.live(state) as simulator:
+            for name, rows in stimuli.items():
+                simulator.show(name, rows)
+            simulator.run(first, steps)
+            simulator.ask(simulator.changing, recordings=True)
+            return simulator.answers()[0]
 
-    def _write(self, scratch: Path, state: State, stimuli: dict[str, np.ndarray]) -> list[str]:
+    @contextmanager
+    def live(self, state: State) -> Iterator["_Live"]:
+        """The circuit in that state, until the block ends."""
+        with ExitStack() as stack:
+            try:
+                # The wiring is state, and must be there as the program starts. So the state goes by files.
+                with scratch_folder() as scratch:
+                    command = [str(self._folder / PROGRAM), *self._write(scratch, state)]
+                    simulator = _Live(stack.enter_context(live_child(command, self._folder)), self._manifest)
+            except OSError as error:
+                raise SimulationError(
+                    f"The compiled circuit could not be run: {error}. Check that {tempfile.gettempdir()} has "
+                    f"free space and that programs may run from {self._folder}."
+                ) from None
+            yield simulator
+
+    def _write(self, scratch: Path, state: State) -> list[str]:
         arguments = []
         for number, (name, values) in enumerate(state.items()):
             entry = self._manifest["state"][name]
@@ -46,36 +66,97 @@ class StandaloneProgram:
             else:
                 array.tofile(scratch / str(number))
                 arguments.append(f"{entry['argument']}={scratch / str(number)}")
-        for name, rows in stimuli.items():
-            with (scratch / name).open("wb") as file:
-                np.asarray(rows, dtype=np.float64).tofile(file)
-                file.truncate(self._rows * rows.shape[1] * 8)
-            arguments.append(f"{name}_stimulus.values={scratch / name}")
         return arguments
 
-    def _execute(self, scratch: Path, arguments: list[str]) -> None:
-        command = [str(self._folder / PROGRAM), "--results_dir", f"{scratch}/", *arguments]
-        done = run_child(command, self._folder)
-        # The program reports a file that it cannot read or write, but still exits with 0.
-        if done.returncode or done.stdout:
-            raise SimulationError(
-                f"The compiled circuit failed with status {done.returncode}. {done.stdout[-1000:].strip()} "
-                f"Check that there is free memory, and free space in {tempfile.gettempdir()}."
-            )
 
-    def _read(self, scratch: Path, last_step: int) -> tuple[State, State]:
-        def load(entry: dict[str, Any]) -> np.ndarray:
-            return np.fromfile(scratch / entry["file"], dtype=entry["dtype"])
+class _Live:
+    """A `Simulator` that gathers its orders, and sends them as one request."""
 
-        entries = self._manifest["state"]
-        after = {name: load(entry) for name, entry in entries.items() if not entry["constant"]}
-        recorded = {name: load(entry) for name, entry in self._manifest["recorded"].items()}
-        sizes = {name: [entry["size"]] for name, entry in entries.items()}
-        sizes |= {name: recorded[f"{name.split('.')[0]}.N"].tolist() for name in recorded}
-        whole = all([len(v)] == sizes[name] for name, v in (after | recorded).items() if name[-2:] != ".N")
-        if not whole or load(self._manifest["timestep"]).tolist() != [last_step]:
-            raise SimulationError(
-                f"The compiled circuit stopped early or wrote incomplete results. Check that "
-                f"{tempfile.gettempdir()} has free space."
-            )
-        return after, recorded
+    def __init__(self, child: subprocess.Popen[bytes], manifest: dict[str, Any]) -> None:
+        assert child.stdin and child.stdout
+        self._child, self._to, self._from = child, child.stdin, child.stdout
+        state = manifest["state"]
+        self._arrays = {
+            name: (number, np.dtype(entry["dtype"]), entry["size"])
+            for number, (name, entry) in enumerate(state.items())
+        }
+        self._rings = {name: number for number, name in enumerate(manifest["stimuli"], len(state))}
+        self._recorded = {name: np.dtype(dtype) for name, dtype in manifest["recorded"].items()}
+        self.changing = tuple(name for name, entry in state.items() if not entry["constant"])
+        self._request: list[bytes] = []
+        self._asked: list[tuple[Sequence[str], bool]] = []
+        # Brian2 reports a file that it cannot read, and then goes on.
+        if (greeting := self._read(len(READY))) != READY:
+            raise self._failure(greeting)
+
+    def _failure(self, said: bytes | bytearray = b"") -> SimulationError:
+        with suppress(OSError):
+            self._to.close()
+        message = (said + self._from.read())[-1000:].decode(errors="replace").removesuffix(READY.decode())
+        return SimulationError(
+            f"The compiled circuit failed with status {self._child.wait()}. {message.strip()} "
+            f"Check that there is free memory, and free space in {tempfile.gettempdir()}."
+        )
+
+    def _read(self, size: int) -> bytearray:
+        data, got = bytearray(size), 0
+        while got < size:
+            if not (more := self._from.readinto(memoryview(data)[got:])):  # pyright: ignore[reportAttributeAccessIssue]
+                raise self._failure(data[:got] if size <= _LENGTH.size else b"")
+            got += more
+        return data
+
+    def _put(self, number: int, data: bytes) -> None:
+        self._request += (_command(Command.SET, number, len(data)), data)
+
+    def set(self, values: State) -> None:
+        for name, array in values.items():
+            number, dtype, size = self._arrays[name]
+            whole = array if len(array) == size else np.broadcast_to(array, size)
+            self._put(number, whole.astype(dtype, copy=False).tobytes())
+
+    def show(self, fibres: str, rows: np.ndarray) -> None:
+        self._put(self._rings[fibres], np.asarray(rows, np.float64).tobytes())
+
+    def run(self, first: int, steps: int) -> None:
+        self._request.append(_command(Command.RUN, first, steps))
+
+    def ask(self, names: Sequence[str], recordings: bool = False) -> None:
+        self._request += [_command(Command.GET, self._arrays[name][0], 0) for name in names]
+        self._request += [_command(Command.DRAIN, 0, 0)] * recordings
+        self._asked.append((names, recordings))
+
+    def keep(self) -> None:
+        self._request.append(_command(Command.KEEP, 0, 0))
+
+    def back(self) -> None:
+        self._request.append(_command(Command.BACK, 0, 0))
+
+    def _exchange(self) -> bytearray:
+        parts, self._request = self._request, []
+        request = memoryview(b"".join([_LENGTH.pack(sum(map(len, parts))), *parts]))
+        try:
+            while request:
+                request = request[self._to.write(request) :]
+        except OSError:
+            raise self._failure() from None
+        # A message in place of a reply, such as the C++ library's last words, makes no sense as a length.
+        if not 0 <= (size := _LENGTH.unpack(head := self._read(_LENGTH.size))[0]) < 2**48:
+            raise self._failure(head)
+        return self._read(size)
+
+    def answers(self) -> list[tuple[State, State]]:
+        reply, at, answers = self._exchange(), 0, []
+        asked, self._asked = self._asked, []
+        for names, recordings in asked:
+            values, recorded = {}, {}
+            for name in names:
+                _, dtype, size = self._arrays[name]
+                values[name] = np.frombuffer(reply, dtype, size, at).copy()
+                at += size * dtype.itemsize
+            for name, dtype in self._recorded.items() if recordings else ():
+                (size,) = _LENGTH.unpack_from(reply, at)
+                recorded[name] = np.frombuffer(reply, dtype, size // dtype.itemsize, at + _LENGTH.size).copy()
+                at += _LENGTH.size + size
+            answers.append((values, recorded))
+        return answers

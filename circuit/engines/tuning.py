@@ -6,7 +6,7 @@ words its code differently, that code is left as it is. The build's manifest lis
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -207,20 +207,15 @@ def _join(writer: Any) -> None:
         writer.write(name, head + "".join(f'#include "{part}"\n' for part in parts))
 
 
-def tune(writer: Any, blueprint: Blueprint, wanted: Collection[str]) -> dict[str, list[str]]:
-    """Edit the files that a standalone device's writer has written. Only the `wanted` results are stored.
-
-    Returns the files that each edit changed.
-    """
+def tune(writer: Any, blueprint: Blueprint) -> dict[str, list[str]]:
+    """Edit the files that a standalone device's writer has written. Returns those that each edit changed."""
     folder, edited = Path(writer.project_dir), defaultdict(list)
 
     def apply(name: str, file: Path, change: Callable[[str], str]) -> None:
         edited[name] += [file.stem] * _edit(file, change)
 
-    def if_wanted(writing: re.Match[str]) -> str:
-        return writing[0] if any(f'"{file}"' in writing[0] for file in wanted) else ""
-
-    apply("fewer results", folder / "objects.cpp", lambda code: _WRITING.sub(if_wanted, code))
+    # Results leave through a pipe, so the code that would store them need not be compiled.
+    apply("fewer results", folder / "objects.cpp", lambda code: _WRITING.sub("", code))
     apply("no CPU time", folder / "network.cpp", _no_cpu_time)
     apply("one clock", folder / "network.cpp", _one_clock)
     for file in folder.glob("code_objects/*_stateupdater_codeobject.cpp"):

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 
 import brian2
@@ -13,7 +14,6 @@ import pytest
 from bmvr.circuit import BMVRWarning, Circuit, Recording, SimulationError, Task, simulate
 from bmvr.circuit.engines import builds
 from bmvr.circuit.engines.brian import BrianEngine
-from bmvr.circuit.engines.standalone import StandaloneProgram
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
 from bmvr.simulations.analysis import weight_difference
@@ -120,25 +120,35 @@ def test_memory_does_not_grow_with_the_presentations(circuit, few_digits, record
 
 
 def test_an_array_of_the_wrong_length_is_noticed(engine, monkeypatch):
-    monkeypatch.setattr(engine._program, "_rows", 5)
+    monkeypatch.setitem(engine._program._manifest["state"]["pyramidal.zbar"], "size", 3)
     with pytest.raises(SimulationError, match="does not match expected size"):
-        engine.learn(engine.start, 0, 3, None)
+        engine.learn(engine.start | {"pyramidal.zbar": np.zeros(3)}, 0, 3, None)
 
 
-@pytest.mark.parametrize("fault", ["stopped early", "truncated"])
-def test_a_program_that_exits_quietly_with_half_a_result_is_noticed(engine, monkeypatch, fault):
-    execute = StandaloneProgram._execute
+def test_a_program_that_dies_before_it_answers_is_noticed(engine):
+    with engine._program.live(engine.start) as simulator:
+        simulator.run(0, 10**12)
+        simulator.ask(["W1.w"])
+        threading.Timer(0.05, simulator._child.kill).start()
+        with pytest.raises(SimulationError, match="failed with status"):
+            simulator.answers()
 
-    def faulty(self, scratch, arguments):
-        if fault == "stopped early":
-            (scratch / "steps.txt").write_text("0 150")
-        execute(self, scratch, arguments)
-        if fault == "truncated":
-            os.truncate(scratch / self._manifest["state"]["W1.w"]["file"], 80)
 
-    monkeypatch.setattr(StandaloneProgram, "_execute", faulty)
-    with pytest.raises(SimulationError, match="stopped early or wrote incomplete"):
-        engine.learn(engine.start, 0, 3, None)
+def test_a_simulator_that_stays_alive_gives_the_same_as_one_call_and_can_go_back(engine):
+    whole, _ = engine.learn(engine.start, 0, 3, None)
+    with engine._program.live(engine.start) as simulator:
+        for fibres, rows in zip(("inputs", "teacher"), engine._setup.areas[0].samples(0, 3), strict=True):
+            simulator.show(fibres, rows)
+        for first, steps in ((0, 1), (1, 142), (143, 157)):
+            simulator.keep()
+            simulator.run(first, 50)
+            simulator.back()
+            simulator.run(first, steps)
+            assert simulator.answers() == []
+        simulator.ask(simulator.changing)
+        ((state, _),) = simulator.answers()
+    assert state["pyramidal.spike_count"].any()
+    assert all(np.array_equal(values, whole[name]) for name, values in state.items())
 
 
 def test_a_run_leaves_no_files_behind(engine, tmp_path, monkeypatch):
