@@ -8,7 +8,8 @@ import re
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
@@ -18,7 +19,7 @@ import scipy
 
 from ...models.core.lazy import h5py
 from .guards import Budget, open_hdf5, parsing, read_dataset
-from .matlab_cells import Cells, unreadable, value_at
+from .matlab_cells import Cells, plain_fields, unreadable, value_at
 from .options import Reading
 from .variables import Variables
 
@@ -31,16 +32,31 @@ _NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") 
 
 def variables(path: Path, how: Reading | None = None) -> Variables:
     """Fields of structs are named with dots, and single cells with braces, as in MATLAB."""
-    budget, new = Budget(), h5py.is_hdf5(path)
+    budget, new, how = Budget(), h5py.is_hdf5(path), how or Reading()
     loaded = lru_cache(maxsize=1)(partial(_load_v5, path, budget=budget))
 
-    def read(name: str) -> Any:
-        variable = re.split(r"[.{(]", name)[0]
+    @contextmanager
+    def opening(name: str) -> Iterator[tuple[Any, str, Callable[[Any], Any]]]:
+        """The variable that a name starts with, the rest of the name, and how to unpack one level."""
+        # Programs other than MATLAB can put brackets in a name.
+        variable = stem if (stem := name.partition(".")[0]) in names else re.split(r"[.{(]", name)[0]
+        rest = name[len(variable) :]
         with _parsing():
-            if not new:
-                return value_at(name, loaded(variable), partial(_opened_v5, name, budget))
-            with open_hdf5(path) as file:
-                return value_at(name, file[variable], partial(_opened_hdf5, name, budget))
+            if new:
+                with open_hdf5(path) as file:
+                    yield file[variable], rest, partial(_opened_hdf5, name, budget)
+            else:
+                yield loaded(variable), rest, partial(_opened_v5, name, budget, how.first_reading)
+
+    def read(name: str) -> Any:
+        with opening(name) as found:
+            return value_at(name, *found)
+
+    def is_field(name: str) -> bool:
+        if name.partition(".")[0] not in names:
+            return False
+        with opening(name) as found:
+            return not plain_fields(*found)[1]
 
     with _parsing():
         if new:
@@ -49,7 +65,7 @@ def variables(path: Path, how: Reading | None = None) -> Variables:
         else:
             with path.open("rb") as stream:
                 names = [name for name, *_ in _contents(stream, _byte_order(stream.read(128))) if name]
-    return Variables(names, read, how or Reading(), typed=False)
+    return Variables(names, read, how, typed=False, is_field=is_field)
 
 
 def _byte_order(header: bytes) -> str:
@@ -132,7 +148,7 @@ def _load_v5(path: Path, reached: str, budget: Budget) -> Any:
         return scipy.io.loadmat(io.BytesIO(header + element)).get(reached)
 
 
-def _opened_v5(name: str, budget: Budget, value: Any) -> Any:
+def _opened_v5(name: str, budget: Budget, first_reading: bool, value: Any) -> Any:
     """One level of a variable: an array, a dictionary of fields, or cells."""
     if scipy.sparse.issparse(value):
         return _dense(name, value, budget)
@@ -144,8 +160,15 @@ def _opened_v5(name: str, budget: Budget, value: Any) -> Any:
         structs = [{field: each[field] for field in fields} for each in value.flat]
         return structs[0] if len(structs) == 1 else Cells(structs, value.shape)
     if value.dtype.kind == "O":
+        words = [cell.item() for cell in value.flat if first_reading and _is_word(cell)]
+        if words and len(words) == value.size:  # with any blanks at their ends
+            return np.array(words, dtype=str).reshape(value.shape)
         return Cells(list(value.flat), value.shape)
     return np.char.rstrip(value) if value.dtype.kind == "U" else value
+
+
+def _is_word(cell: Any) -> bool:
+    return type(cell) is np.ndarray and cell.dtype.kind == "U" and cell.size == 1
 
 
 def _dense(name: str, sparse: Any, budget: Budget) -> np.ndarray:
@@ -159,7 +182,8 @@ def _dense(name: str, sparse: Any, budget: Budget) -> np.ndarray:
 def _hdf5_struct(fields: dict[str, Any], budget: Budget) -> Any:
     """In an array of structs, each field is a list of references that has no class of its own."""
     first = next(iter(fields.values()), None)
-    if not isinstance(first, h5py.Dataset) or "MATLAB_class" in first.attrs or first.dtype.kind != "O":
+    is_references = isinstance(first, h5py.Dataset) and h5py.check_ref_dtype(first.dtype)
+    if first is None or not is_references or "MATLAB_class" in first.attrs:
         return fields
     lists = [np.asarray(read_dataset(field, budget)).T for field in fields.values()]
     budget.spend(1000 * lists[0].size, "the array of structs")

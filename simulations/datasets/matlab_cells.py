@@ -122,14 +122,25 @@ def _joined(name: str, cells: Cells) -> np.ndarray | Spikes:
     return np.array([array.ravel() if array.size else np.full(max(sizes), np.nan) for array in arrays])
 
 
-def value_at(name: str, variable: Any, opened: Callable[[Any], Any]) -> np.ndarray | Spikes:
-    """What a name such as `spikes{1}.time` leads to. `opened` unpacks one level of the variable."""
-    rest = name[len(re.split(r"[.{(]", name)[0]) :]
-    if _STEP.sub("", rest):
+def plain_fields(item: Any, rest: str, opened: Callable[[Any], Any]) -> tuple[Any, str]:
+    """Follow `rest` while it names fields exactly, whatever marks they have. Returns what is left of it."""
+    while rest.startswith(".") and isinstance(fields := opened(item), dict):
+        if (field := rest[1:].partition(".")[0]) not in fields:
+            break
+        item, rest = fields[field], rest[1 + len(field) :]
+    return item, rest
+
+
+def value_at(name: str, variable: Any, rest: str, opened: Callable[[Any], Any]) -> np.ndarray | Spikes:
+    """What a name such as `spikes{1}.time` leads to.
+
+    `rest` is its part after the variable's own name, and `opened` unpacks one level of the variable.
+    """
+    item, left = plain_fields(variable, rest, opened)
+    if _STEP.sub("", left):
         raise InputError(f"{name} cannot be followed. Name fields as in a.b, and single cells as in a{{1}}.")
-    value = _gathered(
-        name, variable, [field or int(place) for field, place in _STEP.findall(rest)], opened, 0
-    )
+    steps = [field or int(place) for field, place in _STEP.findall(left)]
+    value = _gathered(name, item, steps, opened, depth=int(left != rest))
     if isinstance(value := _joined(name, value) if isinstance(value, Cells) else value, Spikes):
         return value
     return value.ravel() if value.ndim == 2 and 1 in value.shape else value  # MATLAB has no vectors

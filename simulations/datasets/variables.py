@@ -51,6 +51,8 @@ class Variables(Source):
     how: Reading
     typed: bool = True
     """Whether a vector's being of integers says that it holds labels. In MATLAB it does not."""
+    is_field: Callable[[str], bool] = lambda _: False
+    """Whether a name is exactly that of a struct's field, whatever spaces it has."""
     _values: dict[str, Any] = field(default_factory=dict)
     _used: set[str] = field(default_factory=set)
 
@@ -65,7 +67,7 @@ class Variables(Source):
         variable = re.split(r"[.{(]", name)[0]  # of a MATLAB struct or cell array
         if not self.typed and " " not in name and len(places := places_of(variable, self.names)) == 1:
             return self.names[places[0]] + name[len(variable) :]
-        return None
+        return name if self.is_field(name) else None
 
     def _spelt(self, names: Sequence[str]) -> list[str]:
         for name in names:
