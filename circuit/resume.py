@@ -21,8 +21,9 @@ from .storage.files import claimed, resolved
 from .tasks.task import Task
 
 
-def _check_data(saved: Result, *tasks: Task | None) -> None:
-    stored = [facts for facts in (saved.task, saved.second_task) if facts]
+def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
+    """The tasks, checked against those that the run learned from, and in the reading that it had."""
+    stored, found = [facts for facts in (saved.task, saved.second_task) if facts], []
     if len(stored) < len(tasks) and tasks[-1] is not None:
         raise InputError("This run had no second task. Leave second_task out.")
     for facts, task, name, option in zip(
@@ -30,12 +31,14 @@ def _check_data(saved: Result, *tasks: Task | None) -> None:
     ):
         if not isinstance(task, Task):
             raise InputError(f"This run needs its data again. Give {name}, the Task {facts['name']!r}.")
+        found.append(task := task._as_learned(facts["fingerprint"]))
         if task.fingerprint != facts["fingerprint"]:
             raise InputError(
                 f"The data {task.name!r} are not those that the run learned from: their hash is "
                 f"{task.fingerprint[:12]}, and was {facts['fingerprint'][:12]}. Give the original data "
                 f"({option} PATH, or {name} in Python), with the same rows held out."
             )
+    return found
 
 
 def _finish(
@@ -47,7 +50,7 @@ def _finish(
     overwrite: bool,
     progress: bool | None,
 ) -> Result:
-    _check_data(saved, task, second_task)
+    task, *second = matching_data(saved, task, second_task)
     attributes, options = saved.tree.attrs, Options(**saved.options)
     try:
         now, weights, learned = progress_of(saved.tree["checkpoint"].to_dataset(), saved.circuit.places)
@@ -57,9 +60,7 @@ def _finish(
     start = Start(
         weights, scaling, options.scaling, int(attributes["earlier_presentations"]), learned, options.level
     )
-    setup = prepare(
-        saved.circuit, task, options.replace(backend=backend or options.backend), start, second_task
-    )
+    setup = prepare(saved.circuit, task, options.replace(backend=backend or options.backend), start, *second)
     recording, given = Recording(**saved._json("recording")), saved._json("given_circuit")
     run = Run(setup, recording, given, saved.experiment, saved.warnings, attributes["backend"])
     then = saved.versions
@@ -145,7 +146,7 @@ def resume(
         return saved
 
     saved._as_start()  # one area of a stack cannot go on alone
-    _check_data(saved, task)
+    (task,) = matching_data(saved, task)
     if second_task is not None:
         raise InputError("Further learning repeats no manipulation. Leave second_task out.")
     options = saved.options

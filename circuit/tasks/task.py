@@ -3,14 +3,16 @@
 import hashlib
 import math
 import numbers
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.core.errors import InputError, unknown
+from ...models.core.errors import BMVRWarning, InputError, unknown
 from .arrays import as_array, by_name, cell_text, check_rows, column_names, is_whole, real_matrix
 from .times import check_clocks, seconds, unit_notes, unit_of
 
@@ -37,6 +39,9 @@ class Task:
         source: the keyword arguments of `datasets.load` that give this task again, or None.
         test_rows: if `datasets` held rows out, their places among all rows, counted from 0.
     """
+
+    _first_reading: Callable[[], "Task"] | None = None
+    """Reads its data again, as the first release did."""
 
     def __init__(
         self,
@@ -156,6 +161,20 @@ class Task:
                 digest.update(str(array.shape).encode())
                 digest.update(array.data if array.ndim == 2 else str(array.tolist()).encode())
         return digest.hexdigest()
+
+    def _as_learned(self, fingerprint: str) -> "Task":
+        """This task, unless only the first release's reading of its data has a stored run's fingerprint."""
+        if self._first_reading and self.fingerprint != fingerprint:
+            with suppress(InputError):
+                if (first := self._first_reading()).fingerprint == fingerprint:
+                    warnings.warn(
+                        f"{self.name!r} is read as bmvr's first release read it, as only that matches the "
+                        "stored run. For the corrected reading, start a new run from the data.",
+                        BMVRWarning,
+                        stacklevel=4,
+                    )
+                    return first
+        return self
 
     def __repr__(self) -> str:
         kind = "targets" if self.classes is None else "classes"

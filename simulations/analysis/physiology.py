@@ -10,7 +10,7 @@ from ...circuit.storage.mapping import blocks
 from ...models.core.blueprint import within
 from ...models.core.errors import InputError
 from . import in_vivo, spike_trains
-from .reading import one_area, recorded_presentations, require_same_task
+from .reading import one_area, recorded_presentations, same_task
 from .stimuli import FEWEST_REPEATED, FEWEST_REPEATS, Repeats, Stimuli
 
 _PERCENTILES = np.arange(101)
@@ -243,7 +243,7 @@ def physiology(result: Result, task: Task | None = None) -> xr.Dataset:
         )
     kinds.sort(key=lambda kind: (kind != "pyramidal", kind != "sst", kind))
     if task is not None:
-        require_same_task(result, task)
+        task = same_task(result, task)
     report = _Report(result)
     if report.window.start + result.tree.attrs["earlier_presentations"] < len(report.window):
         report.notes.append(

@@ -93,18 +93,20 @@ def _require_undisturbed(result: Result, window: range | None) -> None:
                 )
 
 
-def require_same_task(result: Result, task: Task) -> None:
-    if not isinstance(task, Task) or task.fingerprint != result.tree.attrs["task_fingerprint"]:
+def same_task(result: Result, task: Task) -> Task:
+    """The task in the reading that the result learned from. Any other task is refused."""
+    fingerprint = result.tree.attrs["task_fingerprint"]
+    if not isinstance(task, Task) or (task := task._as_learned(fingerprint)).fingerprint != fingerprint:
         raise InputError(
             f"This result was not learned on these data. Give the task {result.tree.attrs['task']!r}."
         )
+    return task
 
 
 def data_seen(result: Result, task: Task, replayed: range | None = None) -> Moments:
     """The rows learned from, as the circuit saw them; at least in the presentations that are `replayed`."""
     _require_undisturbed(result, replayed)
-    require_same_task(result, task)
-    scaling = scaling_of(result["scaling"])
+    task, scaling = same_task(result, task), scaling_of(result["scaling"])
     return Moments(scaling.inputs(task.x), scaling.targets(task.y))
 
 

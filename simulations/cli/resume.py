@@ -1,50 +1,14 @@
 """`bmvr resume`."""
 
 import json
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from ...models.core.errors import BMVRWarning, InputError
+from ...models.core.errors import InputError
 from .printing import print_scores
-
-if TYPE_CHECKING:
-    from ...circuit import Task
-
-
-def _task(facts: dict[str, Any], moved_to: str | None, option: str) -> "Task":
-    """The task as the run loaded it, from its old place or a new one."""
-    from ..datasets.reloading import load_again
-
-    def load(arguments: dict[str, Any]) -> "Task":
-        return load_again(arguments, facts["fingerprint"], lambda text: warnings.warn(text, BMVRWarning, 1))
-
-    if moved_to is not None:
-        arguments: dict[str, Any] = (facts["source"] or {}) | {"source": moved_to}
-
-        def moved(name: str) -> str:
-            """Targets and clocks may be files of their own, which will have moved along."""
-            beside = Path(moved_to).parent / Path(name).name
-            return str(beside) if Path(name).is_absolute() and beside.exists() else name
-
-        arguments["target"] = [moved(name) for name in arguments.get("target", ())]
-        for option in arguments.keys() & {"target_data", "clock", "target_clock"}:
-            arguments[option] = moved(arguments[option])
-        return load(arguments)
-    if facts["source"] is None:
-        raise InputError(
-            f"The task {facts['name']!r} was made in memory. Give it to resume() in Python, or save it as an "
-            f".npz file and name that with {option} PATH."
-        )
-    try:
-        return load(facts["source"])
-    except InputError as error:
-        raise InputError(
-            f"The run's data cannot be read as before. {error} If they have moved, give {option} NEW_PATH."
-        ) from None
 
 
 def resume(
@@ -66,6 +30,7 @@ def resume(
 ) -> None:
     """Finish an interrupted run, or let a finished one learn more."""
     from ... import circuit
+    from ..datasets.reloading import stored_task
 
     if not file.exists():
         raise InputError(
@@ -85,7 +50,7 @@ def resume(
     else:
         stored, note = [], f"{file} is finished already. To learn more, give --presentations N."
     places = zip(stored, (data, second_data), ("--data", "--second-data"), strict=False)
-    tasks: list[Any] = [_task(*place) for place in places] or [None]
+    tasks: list[Any] = [stored_task(*place) for place in places] or [None]
     if note:
         typer.echo(f"Note: {note.strip()}", err=True)
     changes: dict[str, Any] = {"presentations": presentations, "level": level, "backend": backend}

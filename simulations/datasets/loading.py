@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -112,8 +113,13 @@ def load(
     if other and first_reading:
         raise InputError("The first release had no option target_data. Leave out that or first_reading.")
     formats.check_sheet(sheet, Path(name or ""), other)
+    again = partial(load, inputs=inputs, step=step, **given, **dict(held), first_reading=True)
     if name is None:
-        return make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
+        task = make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
+        # Arrays are read as they always were, and need not be kept alive.
+        if hasattr(source, "iloc") and not (other or first_reading):
+            task._first_reading = partial(again, source, target=target)
+        return task
 
     options = held.model_dump(exclude_defaults=True)
     given |= {"inputs": inputs, "target": target, "split": split}
@@ -137,6 +143,9 @@ def load(
         with reading(path, folder=True):
             task = make_task(found, path.stem or path.resolve().stem, target_type, length, held)
         name = str(path.absolute())
+        if not (other or first_reading):
+            named = given["target"] if name.lower().endswith(".npy") else target
+            task._first_reading = partial(again, name, target=named)
     task.source = {"source": name} | options
     return task
 

@@ -1,13 +1,14 @@
 """Load the task of a stored run again, in the reading of its file that the run had."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ...circuit import Task
-from ...models.core.errors import InputError
+from ...models.core.errors import BMVRWarning, InputError
 from .loading import NAMES, load
 
 _FAULTS = {
@@ -46,3 +47,39 @@ def load_again(arguments: Mapping[str, Any], fingerprint: str | None, warn: Call
     if isinstance(today, InputError):
         raise today
     return today
+
+
+def stored_task(
+    facts: Mapping[str, Any], moved_to: str | None = None, option: str = "--data", function: str = "resume"
+) -> Task:
+    """A result's task as its run loaded it, from its old place or a new one.
+
+    `option` and `function` are the ways to give the data, for messages.
+    """
+
+    def again(arguments: dict[str, Any]) -> Task:
+        return load_again(arguments, facts["fingerprint"], lambda text: warnings.warn(text, BMVRWarning, 1))
+
+    if moved_to is not None:
+        arguments: dict[str, Any] = (facts["source"] or {}) | {"source": moved_to}
+
+        def moved(name: str) -> str:
+            """Targets and clocks may be files of their own, which will have moved along."""
+            beside = Path(moved_to).parent / Path(name).name
+            return str(beside) if Path(name).is_absolute() and beside.exists() else name
+
+        arguments["target"] = [moved(name) for name in arguments.get("target", ())]
+        for key in arguments.keys() & {"target_data", "clock", "target_clock"}:
+            arguments[key] = moved(arguments[key])
+        return again(arguments)
+    if facts["source"] is None:
+        raise InputError(
+            f"The task {facts['name']!r} was made in memory. Give it to {function}() in Python, or save it "
+            f"as an .npz file and name that with {option} PATH."
+        )
+    try:
+        return again(facts["source"])
+    except InputError as error:
+        raise InputError(
+            f"The run's data cannot be read as before. {error} If they have moved, give {option} NEW_PATH."
+        ) from None

@@ -1,18 +1,23 @@
 """Runs from files that the first release read differently. That release made the references."""
 
+import functools
 import json
+import pickle
 import re
 import shutil
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.io
 import xarray as xr
 from stored.first_reading import DIFFERENT, HERE, QUICK, SAME, U, V, write_files
 
 from bmvr.circuit import BMVRWarning, Circuit, InputError, Result, resume, simulate
-from bmvr.simulations import datasets, run_experiment, sweep
+from bmvr.simulations import analysis, datasets, run_experiment, sweep
 from bmvr.simulations.datasets.reloading import load_again
 
 FINGERPRINTS = json.loads((HERE / "first-reading.json").read_text())
@@ -92,11 +97,67 @@ def test_the_first_reading_takes_no_later_option():
 
 
 def test_a_checkpoint_resumes_and_the_result_learns_more(bmvr):
-    task = datasets.load("id.csv", target="y", first_reading=True)
-    assert_as_stored(resume("read-id-checkpoint-1.nc", task, out="python.nc"))
+    with warned():
+        assert_as_stored(
+            resume("read-id-checkpoint-1.nc", datasets.load("id.csv", target="y"), out="python.nc")
+        )
     assert "first release" in bmvr("resume read-id-checkpoint-1.nc --data id.csv --out a.nc", status=0)[2]
     assert_as_stored(Result.load("a.nc"))
     assert "first release" in bmvr("resume python.nc --presentations 10 --out b.nc", status=0)[2]
+
+
+@pytest.mark.parametrize("case", DIFFERENT)
+def test_a_task_finds_its_first_reading(case, monkeypatch):
+    file, options = DIFFERENT[case]
+    try:
+        task = pickle.loads(pickle.dumps(datasets.load(file, **options)))
+    except InputError:
+        task = datasets.load(file, **options, first_reading=True)
+        assert task.fingerprint == FINGERPRINTS[case]
+        return
+    monkeypatch.chdir("..")
+    with warned():
+        assert task._as_learned(FINGERPRINTS[case]).fingerprint == FINGERPRINTS[case]
+    assert task._as_learned("that of other data") is task
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_program_of_the_first_release_goes_on_with_its_result(as_frame):
+    task = datasets.load(pd.read_csv("id.csv") if as_frame else "id.csv", target="y")
+    stored = Result.load("read-id-1.nc")
+    assert task.inputs == 2
+    task.name = stored.task["name"]
+    with warned():
+        assert resume(stored, task, presentations=10).task["input_names"] == ["id", "u", "v"]
+    with warned():
+        assert simulate(Circuit(pyramidal=4), task, init=stored, **QUICK).weights.W1.shape == (4, 3)
+    with warned():
+        assert analysis.principal_angles(stored, task, stored).angle.max() < 1e-3
+    with pytest.raises(InputError, match="not those that the run learned from"):
+        resume(stored, datasets.load("id.csv", target="y", hold_out_seed=1), presentations=10)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["s.my x", "s.x in degrees", "s.rate(Hz)", "s.x(1)", "rate(Hz)", "x{1}", "my s.x", "s." * 14 + "x"],
+)
+@pytest.mark.parametrize("hdf5", [False, True])
+def test_matlab_names_that_the_first_release_read_are_still_read(name, hdf5):
+    x = np.c_[U, U**2]
+    if hdf5:
+        with h5py.File("a.mat", "w") as file:
+            file["y"], file[name.replace(".", "/")] = V[None], x.T
+            file[name.replace(".", "/")].parent["about"] = "a first field that is no list of references"
+    else:
+        nested = functools.reduce(lambda inner, field: {field: inner}, name.split(".")[::-1], x)
+        scipy.io.savemat("a.mat", nested | {"y": V})
+    np.testing.assert_array_equal(datasets.load("a.mat", inputs=name, hold_out=0).x, x)
+
+
+def test_the_first_reading_keeps_the_blanks_after_a_matlab_label():
+    scipy.io.savemat("a.mat", {"x": U, "y": np.array(["a", "a ", "b", "b"] * 10, dtype=object)})
+    assert datasets.load("a.mat").classes.tolist() == ["a", "b"]
+    assert datasets.load("a.mat", first_reading=True).classes.tolist() == ["a", "a ", "b"]
 
 
 def test_a_sweep_keeps_its_runs():
