@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from .blueprint import Definition
@@ -62,6 +63,7 @@ def expression(text: str) -> str:
     return ast.unparse(tree)
 
 
+@lru_cache(maxsize=256)
 def unit(text: str) -> Any:
     """A product of powers of units, such as "nS / mV"."""
 

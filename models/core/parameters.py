@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Self, cast
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast, get_args
 
 import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, core_schema
 
 from .brian_import import brian2
@@ -46,6 +48,9 @@ class In:
     at_least: float = -math.inf
 
     def read(self, value: Any) -> Quantity:
+        return (_number_in_text if isinstance(value, str) else In._number)(self, value) * UNITS[self.unit]
+
+    def _number(self, value: Any) -> float:
         unit, value = UNITS[self.unit], from_neo(value)
         if isinstance(value, str) and (match := _NUMBER_AND_UNIT.fullmatch(value)):
             value = float(match[1]) * UNITS.get(match[2].replace("\u00b5", "u"), 1)
@@ -61,14 +66,23 @@ class In:
             raise ValueError(f"must be above {self.above:g} {self.unit}")
         if number < self.at_least:
             raise ValueError(f"must be at least {self.at_least:g} {self.unit}")
-        return number * unit
+        return number
 
     def write(self, value: Quantity) -> str:
-        return f"{float(value / UNITS[self.unit]):.12g} {self.unit}"
+        return f"{float(value) / float(UNITS[self.unit]):.12g} {self.unit}"
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         as_text = core_schema.plain_serializer_function_ser_schema(self.write)
         return core_schema.no_info_plain_validator_function(self.read, serialization=as_text)
+
+
+# Every changed copy of a circuit reads all its values again, and Brian2's arithmetic is slow.
+_number_in_text = lru_cache(maxsize=4096)(In._number)
+
+
+def unit_marker(field: FieldInfo) -> In | None:
+    optional = (each for kind in get_args(field.annotation) for each in get_args(kind))
+    return next((each for each in (*field.metadata, *optional) if isinstance(each, In)), None)
 
 
 def _plain_number(value: Any) -> Any:
