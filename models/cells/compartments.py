@@ -1,5 +1,7 @@
 """The parameters of a pyramidal cell's three compartments. None means: chosen for the task."""
 
+from typing import Annotated
+
 from ..core.parameters import (
     Capacitance,
     Coupling,
@@ -8,6 +10,7 @@ from ..core.parameters import (
     Leak,
     Parameters,
 )
+from ..core.switches import Switch
 from .membrane import SpikingMembrane
 
 
@@ -37,7 +40,7 @@ class Tuft(Parameters):
     """Leak conductance."""
     from_soma: Coupling = "2 nS"
     """Conductance through which the soma's voltage reaches the tuft."""
-    to_soma: Coupling = "0 nS"
+    to_soma: Annotated[Coupling, Switch()] = "0 nS"
     """Conductance through which the tuft drives the soma. The equations take it to be zero."""
     bap_current: Current = "2600 pA"
     """Current of a back-propagating spike."""

@@ -1,5 +1,7 @@
 """The fibres that carry the input and the teacher, at each level."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ..core import clock
@@ -13,6 +15,7 @@ from ..core.parameters import (
     Parameters,
     Share,
 )
+from ..core.switches import WITH_TIME, Switch
 from .membrane import ADD_TO_TRACE, TRACE, BuiltInCells
 
 
@@ -23,7 +26,7 @@ class Fibres(Parameters):
     """Rate for a column's largest value. Its smallest value, or zero if that is lower, is silence."""
     irregularity: Share | None = None
     """Coefficient of variation of the spike intervals: 1 is Poisson, 0 is clockwork."""
-    delay: Interval | None = None
+    delay: Annotated[Interval | None, Switch(WITH_TIME)] = None
     """Time that a new sample takes to reach the synapses."""
 
 

@@ -1,6 +1,6 @@
 """What the fibres, pyramidal cells and SST cells share. None means: chosen for the task and the form."""
 
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import scipy
@@ -11,7 +11,7 @@ from ..core.blueprint import State, constants, in_group, lines
 from ..core.composer import Network
 from ..core.errors import InputError
 from ..core.groups import Cells
-from ..core.mechanism import Mechanism, Stage
+from ..core.mechanism import Cancellation, Mechanism, Stage
 from ..core.parameters import (
     Capacitance,
     Duration,
@@ -23,6 +23,7 @@ from ..core.parameters import (
     Share,
     Voltage,
 )
+from ..core.switches import WITH_SPIKES, Switch
 
 
 class SpikingMembrane(Parameters):
@@ -46,7 +47,7 @@ class SpikingMembrane(Parameters):
     """With a baseline of zero: where a steady current holds the voltage, from reset (0) to threshold (1)."""
     gain: Gain | None = None
     """Firing rate for each unit of output (z or n)."""
-    delay: Interval = "0 ms"
+    delay: Annotated[Interval, Switch(WITH_SPIKES)] = "0 ms"
     """Time that a spike takes to reach the cell's synapses."""
     tau_rate: Duration = "5 ms"
     """Dynamic level: the time constant with which the cell's rate follows its input."""
@@ -77,6 +78,23 @@ def f_i_curve(cell: SpikingMembrane, decay: np.ndarray) -> tuple[float, float]:
         return leak * (to_threshold + drop * np.linalg.solve(np.eye(len(decay)) - left, left)[0, 0])
 
     return current(baseline), gain * (current(1.25 * baseline) - current(0.75 * baseline)) / (0.5 * baseline)
+
+
+def cancelled_by_f_i_curve(cell: str, *variables: str) -> tuple[Cancellation, ...]:
+    """`cell` is the membrane's dotted name. `variables` are its voltages, and the current for one unit."""
+    chosen = "the currents that bmvr chooses for the cell's baseline and gain make up for it"
+    remedy = (
+        f"{chosen}. It acts once cells differ (variability.spread), and at the in-vivo level. To make the "
+        f"cell more excitable, inject a current or raise {cell}.gain"
+    )
+    return (
+        Cancellation(
+            tuple(f"{cell}.{name}" for name in ("threshold", "reset", "rest")),
+            remedy,
+            ("v_rest", "v_threshold", "v_reset", "I_bias", *variables),
+        ),
+        Cancellation((f"{cell}.bias",), f"{chosen}. It acts if {cell}.baseline is 0 Hz"),
+    )
 
 
 ADD_TO_TRACE = "trace += per_spike / tau_trace"

@@ -5,7 +5,14 @@ from ..core.blueprint import State, constants, in_group, lines
 from ..core.composer import Network
 from ..core.groups import Cells
 from ..core.mechanism import Conditions
-from .membrane import BuiltInCells, dynamic_synapses, f_i_curve, rate_code, rate_coding
+from .membrane import (
+    BuiltInCells,
+    cancelled_by_f_i_curve,
+    dynamic_synapses,
+    f_i_curve,
+    rate_code,
+    rate_coding,
+)
 
 _CENTRE = lines("z = f - zbar", "zbar += mean_rate * z")
 # At every level with time. a_now and Qn_now are the tuft's synaptic currents.
@@ -107,6 +114,8 @@ class DynamicPyramidal(_WithCalcium):
 
 class SpikingPyramidal(_WithCalcium):
     """Basal dendrites, a soma that spikes, and a tuft whose calcium follows its synaptic currents."""
+
+    cancels = cancelled_by_f_i_curve("soma", "v_soma", "v_basal", "basal_current")
 
     def build(self, name: str, network: Network) -> None:
         equations = """

@@ -13,7 +13,15 @@ from ..core.parameters import (
     Leak,
     Share,
 )
-from .membrane import BuiltInCells, SpikingMembrane, dynamic_synapses, f_i_curve, rate_code, rate_coding
+from .membrane import (
+    BuiltInCells,
+    SpikingMembrane,
+    cancelled_by_f_i_curve,
+    dynamic_synapses,
+    f_i_curve,
+    rate_code,
+    rate_coding,
+)
 
 
 class SSTCell(SpikingMembrane):
@@ -59,6 +67,8 @@ class DynamicSST(_SST):
 
 
 class SpikingSST(_SST):
+    cancels = cancelled_by_f_i_curve("sst_cell", "v_sst", "sst_current")
+
     def build(self, name: str, network: Network) -> None:
         equations = """
             dv_sst/dt = (g_sst * (v_rest - v_sst) + sst_current * n_now + I_bias) / C_sst : volt

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, cast, get_args
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, create_model, model_validator
+from pydantic.fields import FieldInfo
 
 from . import grammar, values
 from .blueprint import Definition, State, in_group
 from .errors import InputError, unknown
 from .groups import Cells, Group
-from .parameters import UNITS, In, Parameters
+from .parameters import UNITS, Parameters, unit_marker
 
 if TYPE_CHECKING:
     from ..networks.microcircuit import Microcircuit
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Forward Euler needs this many steps in a time constant to decay smoothly.
 STEPS_PER_TIME_CONSTANT = 2
 _Class = TypeVar("_Class", bound=type)
+_OWNERS: dict[tuple[type, str], type[Parameters]] = {}
 
 
 class Stage(IntEnum):
@@ -60,6 +62,14 @@ class Conditions:
         return self.stream(stream_number(name))
 
 
+class Cancellation(NamedTuple):
+    """An automatic choice makes up for some parameters, while its cells feel nothing that it leaves out."""
+
+    parameters: tuple[str, ...]
+    remedy: str  # why they do nothing, and how to make them act
+    allows_for: tuple[str, ...] = ()  # the group's voltages and currents that enter the choice
+
+
 def stream_number(name: str) -> int:
     return 2**32 + zlib.crc32(name.encode())
 
@@ -77,6 +87,10 @@ class Mechanism(Parameters):
     on: ClassVar[Mapping[str, str]] = {}
     traces: ClassVar[tuple[str, ...]] = ()
     """The variables that it lets users record."""
+    switch: ClassVar[str] = ""
+    """The dotted parameter that turns it on, if any; with its value, unless any true one will do."""
+    cancels: ClassVar[tuple[Cancellation, ...]] = ()
+    """The parameters that its automatic choices make up for."""
     stage: ClassVar[Stage] = Stage.MECHANISMS
     kinds: ClassVar[dict[str, type[Mechanism]]] = {}
     """The mechanisms that users can add. A class enters by giving a field `kind` a default."""
@@ -99,6 +113,12 @@ class Mechanism(Parameters):
         """The mechanism whose values stand among those of a `parameter_group`."""
         return cls.model_construct(**{name: getattr(parameters, name) for name in cls.model_fields})
 
+    @classmethod
+    def is_on(cls, values: Mapping[str, Any]) -> bool:
+        """`values` are a circuit's, by dotted name."""
+        name, _, value = cls.switch.partition(" = ")
+        return not name or (values[name] == value if value else bool(values[name]))
+
     def group(self, name: str, network: Network) -> Group:
         """The group that the class attributes are for. `name` is the mechanism's own, in the circuit."""
         return network.cells(getattr(self, "population", self.acts_on))
@@ -108,7 +128,7 @@ class Mechanism(Parameters):
         group = self.group(name, network)
         group.define(self.equations)
         for symbol, field in self.constants.items():
-            marker = self._marker(field)
+            marker = unit_marker(type(self).model_fields[field])
             unit = grammar.base_unit(UNITS[marker.unit]) if marker else "1"
             flags = "constant" if values.varies(getattr(self, field)) else "shared, constant"
             group.declare(Definition(symbol, symbol, "", unit, flags))
@@ -129,19 +149,13 @@ class Mechanism(Parameters):
         group, found = self.group(name, network), {}
         for symbol, field in self.constants.items():
             found[symbol] = getattr(self, field)
-            if isinstance(marker := self._marker(field), values.Each):
+            if isinstance(marker := unit_marker(type(self).model_fields[field]), values.Each):
                 rng, size = conditions.stream_of(f"{name}.{field}"), group.size
                 found[symbol] = values.draw(field, found[symbol], size, rng)
                 marker.check(field, found[symbol])
             if field.startswith("tau"):
                 check_time_constant(field, float(np.min(found[symbol])), network.circuit)
         return in_group(group.name, **found)
-
-    @classmethod
-    def _marker(cls, field: str) -> In | None:
-        info = cls.model_fields[field]
-        optional = (each for kind in get_args(info.annotation) for each in get_args(kind))
-        return next((each for each in (*info.metadata, *optional) if isinstance(each, In)), None)
 
 
 def check_time_constant(name: str, seconds: float, circuit: Microcircuit) -> None:
@@ -160,7 +174,18 @@ def parameter_group(cls: _Class) -> _Class:
     }
     made = create_model(cls.__name__, __base__=Parameters, __module__=cls.__module__, **fields)
     made.__doc__ = cls.__doc__
+    _OWNERS.update({(made, name): base for base in cls.__bases__ for name in base.model_fields})
     return cast(_Class, made)
+
+
+def described(group: type[Parameters], prefix: str = "") -> Iterator[tuple[str, FieldInfo, type[Parameters]]]:
+    """Each parameter's dotted name, its field, and the class that it was declared in."""
+    for name, field in group.model_fields.items():
+        kinds = field.annotation, *get_args(field.annotation) * (field.default is None)
+        if inner := next((k for k in kinds if isinstance(k, type) and issubclass(k, Parameters)), None):
+            yield from described(inner, f"{prefix}{name}.")
+        else:
+            yield prefix + name, field, _OWNERS.get((group, name), group)
 
 
 def read_mechanism(value: Any) -> Mechanism:

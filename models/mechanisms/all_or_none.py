@@ -1,5 +1,7 @@
 """Plateaus of a fixed size, with a burst in the soma."""
 
+from typing import Annotated
+
 from ..core.blueprint import State, in_group
 from ..core.composer import Network
 from ..core.mechanism import Conditions, Mechanism
@@ -9,6 +11,7 @@ from ..core.parameters import (
     NonNegative,
     Positive,
 )
+from ..core.switches import Switch
 
 
 class AllOrNonePlateau(Mechanism):
@@ -17,7 +20,7 @@ class AllOrNonePlateau(Mechanism):
     Net inhibition depresses by degrees: against a fixed depression, cells run away or fall silent.
     """
 
-    all_or_none: bool | None = None
+    all_or_none: Annotated[bool | None, Switch()] = None
     """Whether calcium above a threshold sets off a plateau of fixed size, with a burst in the soma."""
     threshold: NonNegative | None = None
     """The least calcium that can set one off, and the least deficit that depresses synapses."""
@@ -30,6 +33,7 @@ class AllOrNonePlateau(Mechanism):
     burst_current: Current = "220 pA"
     """The current that it sends to the soma."""
 
+    switch = "plateau.all_or_none"
     equations = """
         in_plateau = int(t < plateau_end) : 1
         plateau_end : second

@@ -15,12 +15,13 @@ from ..core.parameters import (
     Share,
     Voltage,
 )
+from ..core.switches import Switch
 
 
 class CalciumSpike(Mechanism):
     """A voltage-gated calcium current in the tuft, which a slow outward current ends."""
 
-    voltage_gated: bool = False
+    voltage_gated: Annotated[bool, Switch()] = False
     """Whether the tuft has a voltage-gated calcium current with adaptation, and so fires calcium spikes."""
     calcium_current: Current = "1200 pA"
     """That current in the tuft, with every channel open."""
@@ -37,6 +38,7 @@ class CalciumSpike(Mechanism):
     influx: Share = 0.0
     """The share of the voltage-gated current that adds to the calcium, and so to plasticity."""
 
+    switch = "plateau.voltage_gated"
     equations = """
         calcium_open = 1 / (1 + exp((v_half - v_tuft) / v_slope)) : 1
         dI_adaptation/dt = (g_adaptation * (v_tuft - v_rest) - I_adaptation) / tau_adaptation : amp

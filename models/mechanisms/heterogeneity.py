@@ -10,6 +10,7 @@ from ..core.mechanism import Conditions, Mechanism
 from ..core.parameters import (
     Share,
 )
+from ..core.switches import Switch
 
 _STREAM = 3
 _VARIED = {
@@ -21,8 +22,10 @@ _VARIED = {
 class Heterogeneity(Mechanism):
     """Each cell has passive properties of its own."""
 
-    spread: Annotated[Share, Field(le=0.3)] | None = None
+    spread: Annotated[Annotated[Share, Field(le=0.3)] | None, Switch()] = None
     """Log-normal spread between cells of capacitances, leaks and the calcium's time constant."""
+
+    switch = "variability.spread"
 
     def build(self, name: str, network: Network) -> None:
         for population, varied in _VARIED.items():

@@ -1,6 +1,6 @@
 """White noise in the voltage of a soma."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..core.composer import Network
 from ..core.groups import Cells
 from ..core.mechanism import Conditions, Mechanism
 from ..core.parameters import Deviation
+from ..core.switches import Switch
 
 
 def add_noise(cells: Cells, flags: str = "shared, constant") -> None:
@@ -26,8 +27,10 @@ def noise_step(deviation: Any, decay: Any) -> Any:
 class MembraneNoise(Mechanism):
     """A random kick at every step, in the pyramidal cells' somata and in the SST cells."""
 
-    noise: Deviation = "0 mV"
+    noise: Annotated[Deviation, Switch()] = "0 mV"
     """Standard deviation that white noise would give a lone soma's or SST cell's voltage."""
+
+    switch = "variability.noise"
 
     def build(self, name: str, network: Network) -> None:
         add_noise(network.cells("pyramidal"))

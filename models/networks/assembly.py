@@ -59,22 +59,17 @@ _LEVELS = {
 
 def _switches(circuit: Microcircuit) -> dict[str, Mechanism]:
     """The mechanisms that the dotted parameters turn on."""
-    plateau, synapses, variability = circuit.plateau, circuit.synapses, circuit.variability
-    limits = WeightLimits.of(synapses)
-    candidates: list[tuple[object, Mechanism]] = [
-        (True, RestingCurrents()),
-        (True, Eligibility.of(circuit.plasticity)),
-        (circuit.plasticity.tau_instructive, InstructiveTrace.of(circuit.plasticity)),
-        (plateau.all_or_none, AllOrNonePlateau.of(plateau)),
-        (plateau.voltage_gated, CalciumSpike.of(plateau)),
-        (synapses.dale, FeedforwardInhibition.of(synapses)),
-        (synapses.dale or limits.restricts, limits),
-        (synapses.conductances, TuftConductances.of(synapses)),
-        (synapses.facilitation, Facilitation.of(synapses)),
-        (variability.spread, Heterogeneity.of(variability)),
-        (variability.noise, MembraneNoise.of(variability)),
+    plasticity, plateau, synapses = circuit.plasticity, circuit.plateau, circuit.synapses
+    candidates = [
+        RestingCurrents(),
+        *(kind.of(plasticity) for kind in (Eligibility, InstructiveTrace)),
+        *(kind.of(plateau) for kind in (AllOrNonePlateau, CalciumSpike)),
+        *(kind.of(synapses) for kind in (FeedforwardInhibition, TuftConductances, Facilitation)),
+        *(kind.of(circuit.variability) for kind in (Heterogeneity, MembraneNoise)),
     ]
-    return {type(mechanism).__name__: mechanism for is_on, mechanism in candidates if is_on}
+    values, limits = circuit.flat(), WeightLimits.of(synapses)
+    on = [each for each in candidates if each.is_on(values)] + [limits] * (synapses.dale or limits.restricts)
+    return {type(mechanism).__name__: mechanism for mechanism in on}
 
 
 def _delays(circuit: Microcircuit) -> dict[str, Mechanism]:

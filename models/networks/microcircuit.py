@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,8 +11,9 @@ from ..cells.compartments import Basal, Soma, Tuft
 from ..cells.fibres import Fibres
 from ..cells.sst import SSTCell
 from ..core.errors import InputError
-from ..core.mechanism import AnyMechanism, check_time_constant
+from ..core.mechanism import AnyMechanism, Mechanism, check_time_constant, described
 from ..core.parameters import Count, Duration, Interval, Parameters, Quantity
+from ..core.switches import LEVELS, Switch
 from ..core.user_text import Name
 from ..mechanisms.custom import Custom
 from ..rules.rule import PlasticityRule
@@ -32,9 +33,9 @@ class Microcircuit(Parameters):
     """Number of pyramidal cells, k."""
     sst: Count | None = None
     """Number of SST cells, s. Left out, k, or k / 4 at the cortical level."""
-    activation: Literal["linear", "relu"] = "relu"
+    activation: Annotated[Literal["linear", "relu"], Switch(LEVELS[:-1], off="relu")] = "relu"
     """The form of the equations."""
-    input_fibres: Count = 1
+    input_fibres: Annotated[Count, Switch(off=1)] = 1
     """Fibres for each input, each with its own spikes and its own plastic synapses."""
     presentation: Duration | None = None
     """How long each sample is shown."""
@@ -140,11 +141,9 @@ class Microcircuit(Parameters):
         capacitances = np.array([[float(part.capacitance)] for part in (soma, basal, tuft)])
         return np.array([[float(g) for g in row] for row in conductances]) / capacitances
 
-    def _time_constants(self) -> dict[str, float]:
+    def _time_constants(self, values: dict[str, Any]) -> dict[str, float]:
         """Every time constant, in seconds, under the words that a message should use for it."""
-        found = {
-            name: float(tau) for name, tau in self.built_in().items() if ".tau_" in name and tau is not None
-        }
+        found = {name: float(tau) for name, tau in values.items() if ".tau_" in name and tau is not None}
         decay = self.pyramidal_decay()
         fastest = ("soma", "basal", "tuft")[int(decay.diagonal().argmax())]
         found[f"{fastest}.capacitance over its leak and coupling"] = 1 / abs(np.linalg.eigvals(decay)).max()
@@ -154,8 +153,10 @@ class Microcircuit(Parameters):
     @model_validator(mode="after")
     def _fits_time_step(self) -> Self:
         dt, values = float(self.dt), self.built_in()
+        off = {name for name, mechanism in BEHIND_A_SWITCH.items() if not mechanism.is_on(values)}
+        values = {name: value for name, value in values.items() if name not in off}
         step = f"the time step, dt = {dt * 1e3:g} ms"
-        for name, tau in self._time_constants().items():
+        for name, tau in self._time_constants(values).items():
             check_time_constant(name, tau, self)
         for name in (name for name in values if name.split(".")[-1] in _WHOLE_STEPS):
             steps = 0.0 if values[name] is None else float(values[name]) / dt
@@ -220,3 +221,13 @@ class Microcircuit(Parameters):
                 f"of time steps with no factor in common with the presentation's {self.presentation_steps}."
             )
         return self
+
+
+FIELDS = {name: field for name, field, _ in described(Microcircuit)}
+SWITCHES = {name: mark for name, f in FIELDS.items() for mark in f.metadata if isinstance(mark, Switch)}
+BEHIND_A_SWITCH = {
+    name: owner
+    for name, _, owner in described(Microcircuit)
+    if issubclass(owner, Mechanism) and owner.switch and name not in SWITCHES
+}
+"""The parameters of the mechanisms that may be off, each with its mechanism."""

@@ -39,6 +39,7 @@ class Milstein(PlasticityRule):
     depression_slope: Slope = 44.44
     """Milstein's rule: the slope of q-."""
 
+    switch = "plasticity.rule = milstein"
     equations = lines(
         *(constants(number=f"{p}_rate {p}_slope {p}_threshold {p}_floor") for p in _PROCESSES),
         constants(number="w_low w_high"),

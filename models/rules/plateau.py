@@ -5,11 +5,13 @@ The cell provides the plateau: its calcium, or with `AllOrNonePlateau` an impuls
 """
 
 import math
+from typing import Annotated
 
 from ..core.blueprint import State, in_group
 from ..core.composer import Network
 from ..core.mechanism import Conditions, Mechanism
 from ..core.parameters import Duration
+from ..core.switches import WITH_SPIKES, Switch
 from .rule import PlasticityRule
 
 
@@ -24,9 +26,9 @@ class Eligibility(Mechanism):
 
     gate_window: Duration = "50 ms"
     """Spiking, ReLU form: basal synapses change only if their cell fired this recently."""
-    gated: bool = True
+    gated: Annotated[bool, Switch(off=True)] = True
     """With spikes: if false, the basal synapses of a silent cell change too."""
-    tau_eligibility: Duration | None = None
+    tau_eligibility: Annotated[Duration | None, Switch(WITH_SPIKES)] = None
     """With spikes: time constant of the inputs' traces, if not tau_trace."""
 
     def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
@@ -37,11 +39,12 @@ class Eligibility(Mechanism):
 class InstructiveTrace(Mechanism):
     """A filter that spreads a plateau's effect over time, and leaves its total as it was."""
 
-    tau_instructive: Duration | None = None
+    tau_instructive: Annotated[Duration | None, Switch()] = None
     """With spikes: the plateau reaches the basal synapses through a trace with this time constant."""
     traces_in_custom_rule: bool | None = None
     """Whether plateau_post, in a custom basal rule, stands for that trace. Left out, it does."""
 
+    switch = "plasticity.tau_instructive"
     equations = "dinstructive/dt = ({instruction} - instructive) / tau_instructive : 1"
     constants = {"tau_instructive": "tau_instructive"}
     provides = {"instructive": "instructive"}

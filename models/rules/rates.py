@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..core.parameters import Duration, Listed, NonNegative, Parameters, Positive, Share
+from ..core.switches import WITH_TIME, Switch
 
 
 class LearningRates(Parameters):
@@ -31,13 +32,13 @@ class LearningRates(Parameters):
     """Factor on the plateau; 0 blocks it."""
     mean_rate: Share | None = None
     """Rate at which a pyramidal cell follows its mean output, zbar."""
-    ridge: NonNegative = 0.0
+    ridge: Annotated[NonNegative, Switch(("equations",))] = 0.0
     """Equations level, linear form: added to the diagonal of Cxx in the updates."""
     nudge: Annotated[Positive, Field(le=1)] | None = None
     """Target propagation and dendritic error: how far the teacher moves cells towards their targets."""
     inverse_noise: NonNegative | None = None
     """Target propagation: the noise with which the inverses are learned, as a multiple of the activity."""
-    timing: Literal["cycle", "continuous"] = "cycle"
+    timing: Annotated[Literal["cycle", "continuous"], Switch(WITH_TIME, off="cycle")] = "cycle"
     """Whether synapses change once, as each presentation ends, or all the time."""
     interval: Duration | None = None
     """Continuous timing: the step at which the rules are integrated, out of step with the samples."""

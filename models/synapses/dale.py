@@ -1,5 +1,7 @@
 """Dale's law: excitatory synapses, opposed by feedforward inhibition."""
 
+from typing import Annotated
+
 from ..core import clock
 from ..core.blueprint import State, constants, in_group
 from ..core.composer import Network
@@ -8,13 +10,14 @@ from ..core.parameters import (
     Duration,
     NonNegative,
 )
+from ..core.switches import Switch
 from .pathways import FIBRES, PATHWAYS, Pathway
 
 
 class FeedforwardInhibition(Mechanism):
     """A projection's sources also drive a pool of interneurons, which inhibits every target alike."""
 
-    dale: bool | None = None
+    dale: Annotated[bool | None, Switch()] = None
     """Dale's law: no weight falls below zero, and feedforward inhibition balances input and teacher."""
     basal_inhibition: NonNegative | None = None
     """With Dale's law, the fixed inhibition that each input brings, in units of W1."""
@@ -24,6 +27,8 @@ class FeedforwardInhibition(Mechanism):
     """Linear form: the same for Q and R, which need both signs to pull anticorrelated cells apart."""
     tau_feedforward: Duration = "2 ms"
     """Time constant of the feedforward interneurons."""
+
+    switch = "synapses.dale"
 
     def _pathways(self, network: Network) -> list[Pathway]:
         linear = network.circuit.activation == "linear"

@@ -1,5 +1,7 @@
 """Short-term plasticity of the synapses onto SST cells."""
 
+from typing import Annotated
+
 from ..core.blueprint import State, in_group
 from ..core.composer import Network
 from ..core.mechanism import Conditions, Mechanism
@@ -7,12 +9,13 @@ from ..core.parameters import (
     Duration,
     Probability,
 )
+from ..core.switches import Switch
 
 
 class Facilitation(Mechanism):
     """All of a cell's terminals see the same spikes, so they share one state."""
 
-    facilitation: bool = False
+    facilitation: Annotated[bool, Switch()] = False
     """Whether synapses onto SST cells facilitate and depress, by the Tsodyks-Markram model."""
     release: Probability = 0.09
     """Share of their resources that a first spike releases."""
@@ -21,6 +24,7 @@ class Facilitation(Mechanism):
     tau_depression: Duration = "140 ms"
     """Recovery of resources."""
 
+    switch = "synapses.facilitation"
     equations = """
         drelease/dt = (first_release - release) / tau_facilitation : 1
         dresources/dt = (1 - resources) / tau_depression : 1

@@ -1,6 +1,6 @@
 """Limits on the weights and the wiring of W1, W2, Q and R."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..core.parameters import (
     Positive,
     Probability,
 )
+from ..core.switches import WITH_SPIKES, Switch
 from .pathways import PATHWAYS
 
 _STREAM = 9
@@ -19,19 +20,20 @@ _STREAM = 9
 class WeightLimits(Mechanism):
     """A missing synapse is held at zero, which with this many synapses is faster than leaving it out."""
 
-    bounded: bool = False
+    bounded: Annotated[bool, Switch()] = False
     """Whether weights are held within the two limits below."""
     basal_limit: Positive | None = None
     """Largest size of an entry of W1."""
     tuft_limit: Positive | None = None
     """Largest size of an entry of W2, Q or R."""
-    basal_connectivity: Probability | None = None
+    basal_connectivity: Annotated[Probability | None, Switch(WITH_SPIKES, off=1)] = None
     """Share of the possible basal synapses that exist."""
-    tuft_connectivity: Probability | None = None
+    tuft_connectivity: Annotated[Probability | None, Switch(off=1)] = None
     """Share of the possible teacher synapses that exist."""
-    sst_connectivity: Probability | None = None
+    sst_connectivity: Annotated[Probability | None, Switch(off=1)] = None
     """Share of the pairs of a pyramidal and an SST cell that are connected, both ways."""
 
+    switch = "synapses.bounded"
     stage: ClassVar[Stage] = Stage.LIMITS
 
     def connectivity(self, kind: str) -> float:

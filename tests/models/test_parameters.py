@@ -95,3 +95,9 @@ def test_the_levels_print_the_same_rules():
     assert rules == [line for line in spiking.splitlines() if line.strip().startswith("w +=")]
     assert "dv_tuft/dt" in spiking
     assert "W1 +=" in Circuit().equations("equations")
+
+
+def test_the_time_step_need_not_suit_a_mechanism_that_is_off():
+    coarse = Circuit(dt="2 ms", basal={"capacitance": "400 pF"})
+    with pytest.raises(InputError, match=r"synapses\.tau_feedforward is 2 ms"):
+        coarse.replace({"synapses.dale": True})

@@ -239,14 +239,13 @@ def test_only_a_size_that_was_left_out_is_chosen(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"soma.capacitance": "300 pF"}, {}, "Set in_vivo.soma_capacitance instead"),
+        ({"synapses.dale": True}, {}, "synapses.dale = True has no meaning at the in-vivo level"),
         ({"activation": "linear"}, {}, "activation = linear has no meaning at the in-vivo level"),
         ({"pyramidal": (8, 8)}, {}, "is for one area"),
         ({"in_vivo.tau_basal": "1 ms"}, {}, "cannot represent"),
         ({"in_vivo.recurent": "1 nS"}, {}, "Did you mean 'in_vivo.recurrent'"),
         ({"inputs.peak_rate": "1 Hz"}, {}, "must be below the fibres' peak_rate"),
         ({}, {"init": {"W1": -np.ones((CELLS, 3))}}, "W1 has negative entries"),
-        ({}, {"level": "spiking"}, "in_vivo has no meaning at the spiking level"),
     ],
 )
 def test_what_it_cannot_honour_is_refused_by_name(changes, options, message):
