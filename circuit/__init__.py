@@ -9,17 +9,21 @@ from .resume import resume
 from .setup.recording import Recording
 from .simulate import simulate
 from .tasks.task import Task
+from .tasks.trials import Epoch, Response, Trials
 
 __all__ = [
     "BMVRWarning",
     "Circuit",
     "Custom",
+    "Epoch",
     "InputError",
     "Manipulation",
     "Recording",
+    "Response",
     "Result",
     "SimulationError",
     "Task",
+    "Trials",
     "resume",
     "simulate",
 ]

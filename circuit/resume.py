@@ -19,6 +19,7 @@ from .simulate import simulate
 from .storage import spool
 from .storage.files import claimed, resolved
 from .tasks.task import Task
+from .tasks.trials import SETTINGS_DIGITS, Trials
 
 
 def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
@@ -30,9 +31,13 @@ def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
         stored, tasks, ("task", "second_task"), ("--data", "--second-data"), strict=False
     ):
         if not isinstance(task, Task):
-            raise InputError(f"This run needs its data again. Give {name}, the Task {facts['name']!r}.")
+            kind = "Trials" if facts.get("trials") else "Task"
+            raise InputError(f"This run needs its data again. Give {name}, the {kind} {facts['name']!r}.")
         found.append(task := task._as_learned(facts["fingerprint"]))
-        if task.fingerprint != facts["fingerprint"]:
+        if isinstance(task, Trials):  # whose function may have been mended
+            if task.fingerprint[:SETTINGS_DIGITS] != facts["fingerprint"][:SETTINGS_DIGITS]:
+                raise InputError("The trials are not those of the run. Give Trials the same arguments.")
+        elif task.fingerprint != facts["fingerprint"]:
             raise InputError(
                 f"The data {task.name!r} are not those that the run learned from: their hash is "
                 f"{task.fingerprint[:12]}, and was {facts['fingerprint'][:12]}. Give the original data "
@@ -63,6 +68,8 @@ def _finish(
     setup = prepare(saved.circuit, task, options.replace(backend=backend or options.backend), start, *second)
     recording, given = Recording(**saved._json("recording")), saved._json("given_circuit")
     run = Run(setup, recording, given, saved.experiment, saved.warnings, attributes["backend"])
+    if task.fingerprint != saved.task["fingerprint"]:
+        run.warn(f"The trial function has changed, or a value that it uses, from trial {now.done} on.")
     then = saved.versions
     if changed := [
         f"{name} {then.get(name)} (now {v})" for name, v in versions().items() if then.get(name) != v
@@ -145,6 +152,11 @@ def resume(
             saved.save(out, overwrite=overwrite)
         return saved
 
+    if saved.task.get("trials"):
+        raise InputError(
+            "A finished run of trials has ended its session. Start the next from it: simulate(circuit, "
+            "trials, init=result), or bmvr run --init FILE.nc."
+        )
     saved._as_start()  # one area of a stack cannot go on alone
     (task,) = matching_data(saved, task)
     if second_task is not None:

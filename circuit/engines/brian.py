@@ -1,6 +1,8 @@
 """The engine of every Brian2 level. It streams samples to a program, one chunk at a time."""
 
+import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ...models.theory.bmvr import Weights
 from ..setup.recording import Recording
 from ..setup.seeds import Stream, generator
 from ..setup.setup import Design, Setup
+from .base import Simulator
 from .builds import NoCompiler, build
 from .description import Description
 from .fibres import joined_fibres, split_inputs
@@ -122,6 +125,7 @@ class BrianEngine(BrianResponder):
         description = Description(self._setup.design)
         self.start = description.starting_state(self._setup.areas, _rows(description.design))
         super().__init__(description, on_compile, warn)
+        self.variables = self._program.variables
 
     def _switches(self, area: Area, watch: Recording) -> State:
         """The settings that turn an area's monitors on. They are state, so recording needs no rebuild."""
@@ -138,8 +142,26 @@ class BrianEngine(BrianResponder):
                     settings |= in_group(name, probed=np.isin(cells, watch.cells(name, population.size)))
         return settings
 
-    def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
+    def _watching(self, watch: Recording | None) -> State:
         switches = {}
         for area in self._setup.circuit.places:
             switches |= prefixed(area.prefix, self._switches(area, watch.of(area))) if watch else {}
-        return self._run(state, _stimuli(self._setup, start, stop), start, switches)
+        return switches
+
+    def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
+        return self._run(state, _stimuli(self._setup, start, stop), start, self._watching(watch))
+
+    def live(
+        self, state: State, watch: Recording | None, settings: State
+    ) -> AbstractContextManager[Simulator]:
+        """The network in that state. What the state lacks, such as new electrodes, is as at the start."""
+        own = {name: values for name, values in state.items() if name in self.variables}
+        return self._program.live(self.start | own | self._watching(watch) | settings)
+
+    def plasticity_switches(self) -> dict[bool, State]:
+        """The settings that turn all learning on or off, and leave the noise and the electrodes alone."""
+        modes = {learning: self._description.mode(learning) for learning in (True, False)}
+        return {
+            learning: {name: v for name, v in mode.items() if not re.search(r"\.(noise_key|size_\d+)$", name)}
+            for learning, mode in modes.items()
+        }

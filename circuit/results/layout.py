@@ -11,7 +11,9 @@ from ..setup.given_weights import WEIGHT_DIMS
 
 _WITH_WEIGHTS = ("", "start", "snapshots")
 # The groups that do not grow with a run's length. The others are recordings, and may stay on disk.
-_SMALL = re.compile(rf"(/{AREA_NAME})?(/|/start|/scaling|/curve|/held_out|/projections|/state|/checkpoint)?")
+_SMALL = re.compile(
+    rf"(/{AREA_NAME})?(/|/start|/scaling|/curve|/held_out|/projections|/trials|/state|/checkpoint)?"
+)
 
 
 def is_small(path: str) -> bool:

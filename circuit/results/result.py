@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
-from ...models.core.lazy import xr
+from ...models.core.lazy import pd, xr
 from ...models.networks.areas import Area
 from ...models.theory.bmvr import Weights
 from ...models.theory.stack_steps import outputs, read_out
@@ -28,6 +28,7 @@ from ..storage.states import state_of
 from ..tasks.arrays import new_inputs
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
+from ..tasks.trials import Trials
 from .layout import WEIGHT_DIMS, is_small, placed, taken_out
 from .migrations import with_earlier_choices
 from .summary import result_lines
@@ -82,7 +83,9 @@ def weights_of(group: xr.Dataset) -> Weights:
 
 def task_facts(task: Task) -> dict[str, Any]:
     names = ("name", "source", "fingerprint", "input_names", "target_names", "notes", "step")
-    return {name: getattr(task, name) for name in names}
+    return {name: getattr(task, name) for name in names} | (
+        {"trials": True} if isinstance(task, Trials) else {}
+    )
 
 
 def scaling_group(scaling: Scaling) -> xr.Dataset:
@@ -146,8 +149,13 @@ class Result:
                 "resume (resume() in Python)."
             )
 
+    @property
+    def _elapsed(self) -> int:
+        """The presentations that the run lasted. With trials, the score of that name counts those."""
+        return int(self.tree.attrs.get("elapsed_presentations", self.scores["presentations"]))
+
     def _as_start(self) -> Start:
-        earlier = int(self.tree.attrs["earlier_presentations"]) + self.scores["presentations"]
+        earlier = int(self.tree.attrs["earlier_presentations"]) + self._elapsed
         state = state_of(self["state"]) if "state" in self else {}
         return Start(
             self._all_weights(),
@@ -202,6 +210,14 @@ class Result:
     def curve(self) -> xr.Dataset:
         """Scores by presentation, with the teacher off and plasticity off."""
         return self["curve"]
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """A row for each trial: its times in seconds, its named epochs, and what its function returned."""
+        self._require_finished()
+        if "trials" not in (whole := self._in_stack()[0]):
+            raise InputError("This result has no trials. They come from simulate(circuit, Trials(...)).")
+        return pd.DataFrame({name: values.to_numpy() for name, values in whole["trials"].items()})
 
     @property
     def scores(self) -> dict[str, Any]:
@@ -269,7 +285,7 @@ class Result:
         options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
         description = Description(design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset)))
         network = BrianResponder(description, lambda: None, partial(warnings.warn, category=BMVRWarning))
-        return network.respond(state_of(whole["state"]), seen, self.scores["presentations"])
+        return network.respond(state_of(whole["state"]), seen, self._elapsed)
 
     def predict(self, x: Any) -> np.ndarray:
         """Labels, or values as samples x targets in the user's units, with the teacher and plasticity off.
@@ -282,7 +298,7 @@ class Result:
         """
         self._require_finished()
         whole, area = self._in_stack()
-        if self.scores["objective"] is None:
+        if self.scores["objective"] is None and not self.task.get("trials"):
             raise InputError(f"{area.name} has no read-out under this rule. Predict with the whole result.")
         with np.errstate(all="ignore"):  # overflow is reported next
             predicted = read_out(

@@ -24,6 +24,7 @@ from ..storage.files import cache_folder, claimed
 from ..storage.spool import Mark, Spool
 from ..storage.states import state_group, state_of
 from .loop import Progress
+from .trials import BOOK, TrialError
 
 _SECONDS = 15.0
 
@@ -64,7 +65,8 @@ def progress_of(group: xr.Dataset, places: tuple[Area, ...]) -> tuple[Progress, 
 class Checkpointer:
     """Writes the latest progress from a thread of its own, so the timing never depends on what the run does.
 
-    `path` must have been claimed. With none, the progress is saved only if the run is interrupted.
+    `path` must have been claimed. With none, the progress is saved only if the run is interrupted, or
+    its trial function fails.
     """
 
     def __init__(
@@ -133,6 +135,11 @@ class Checkpointer:
         if self._saved is None:
             return "Nothing could be saved."
         name = f'"{self._path}"' if os.name == "nt" else shlex.quote(str(self._path))
+        if BOOK in self._saved.state:
+            return (
+                f"The first {self._saved.done} trials are saved in {self._path}. Go on with "
+                f"resume({str(self._path)!r}, trials), or for a built-in task with: bmvr resume {name}"
+            )
         return (
             f"The run is saved up to presentation {self._saved.done} in {self._path}. "
             f"Go on with: bmvr resume {name}"
@@ -148,6 +155,8 @@ class Checkpointer:
             print(f"Interrupted. {self._whereabouts()}", file=sys.stderr, flush=True)
 
     def _failed(self, error: Exception, fresh: bool) -> None:
+        if isinstance(error, TrialError) and self.latest.done and not self._path and signals.in_main_thread():
+            self._save_anywhere()
         if not (self._path and self._saved):
             return
         if not isinstance(error, Runaway):
@@ -158,7 +167,8 @@ class Checkpointer:
             self._path.unlink(missing_ok=True)
             spool.remove(self._path)
         elif isinstance(error, Runaway):
-            error.args = (f"{error} {self._path} is its checkpoint at presentation {self._saved.done}.",)
+            unit = "trial" if BOOK in self._saved.state else "presentation"
+            error.args = (f"{error} {self._path} is its checkpoint at {unit} {self._saved.done}.",)
         elif isinstance(error, SimulationError):
             error.args = (f"{error} {self._whereabouts()}",)
         else:

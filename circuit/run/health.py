@@ -112,7 +112,9 @@ def check_bounded(setup: Setup, engine: Engine, before: State, after: State, sta
     raise _diverged(setup, culprit, f"at presentation {stop}", stop)
 
 
-def firing_rates(setup: AreaSetup, before: State, after: State, presentations: int) -> dict[str, np.ndarray]:
+def firing_rates(
+    setup: AreaSetup, before: State, after: State, presentations: float
+) -> dict[str, np.ndarray]:
     """Each of an area's cells' rate in Hz between two states; nothing at a level without spikes."""
     return {
         name: (after[key] - before.get(key, 0)) / (presentations * setup.circuit.presentation_seconds)

@@ -16,6 +16,7 @@ from ..setup.setup import Setup
 from ..storage.spool import Mark
 from . import health, scoring
 from .recorder import Recorder
+from .trials import BOOK, Piece, TrialEngine, TrialError, in_trials, was_manipulated
 
 # Synapses times time steps that an engine gets through in a second, at the least.
 _SLOWEST = {"numpy": 1e7, "compiled": 1e8}
@@ -26,7 +27,7 @@ class Progress:
     """All that a run has come to. It never changes, so it can be saved at any moment, from any thread."""
 
     state: State = field(default_factory=dict)  # empty until there is an engine
-    done: int = 0
+    done: int = 0  # presentations, or in a run of trials, those
     seconds: float = 0.0
     curve: dict[int, dict[str, float]] = field(default_factory=dict)
     checked: int = 0  # the presentation of the last health check
@@ -37,7 +38,7 @@ class Progress:
 
     def after_runaway(self, error: Runaway, setup: Setup) -> "Progress":
         """After a manipulation a runaway is a finding, and the run goes on: the circuit may yet recover."""
-        if not setup.schedule.begun(error.presentation):
+        if not (setup.schedule.begun(error.presentation) or was_manipulated(self.state)):
             raise error
         return replace(self, outcomes=self.outcomes or (str(error),))
 
@@ -71,32 +72,46 @@ def _next(places: Sequence[int], done: int, total: int) -> int:
     return places[index] if index < len(places) else total
 
 
-def _advance(setup: Setup, engine: Engine, recorder: Recorder, now: Progress, stop: int) -> Progress:
+def _advance(
+    setup: Setup, engine: Engine, recorder: Recorder, now: Progress, stop: int, seconds: float
+) -> tuple[Progress, TrialError | None]:
+    """Trials may end short of `stop`: after so many seconds, or before one whose function failed."""
     began, watch = time.perf_counter(), recorder.watching(now.done)
-    state, recorded = engine.learn(now.state, now.done, stop, watch)
+    state, recorded, stop, failure = (
+        engine.play(now.state, now.done, stop, watch, seconds)
+        if isinstance(engine, TrialEngine)
+        else Piece(*engine.learn(now.state, now.done, stop, watch), stop)
+    )
     try:
         health.check_bounded(setup, engine, now.state, state, now.done, stop)
     except Runaway as error:
-        if not setup.schedule.begun(error.presentation):
-            raise
+        if isinstance(engine, TrialEngine):
+            error = in_trials(error, error.presentation - 1, error.presentation)
+            if error.presentation == 1:  # there is no table to give
+                raise error from None
+        if not (setup.schedule.begun(error.presentation) or was_manipulated(state)):
+            raise error from None
         # The numbers are past saving, so the run ends with the last sound presentation.
         now = replace(now, outcomes=(*now.outcomes, f"{error} The data end before it."), exploded=True)
         if (stop := error.presentation - 1) == now.done:
-            return now
-        state, recorded = engine.learn(now.state, now.done, stop, watch)
-    if watch:
+            return now, None
+        (state, recorded), failure = engine.learn(now.state, now.done, stop, watch), None
+    if stop > now.done and (watch or isinstance(engine, TrialEngine)):
         recorder.add(recorded, now.done, stop)
     seconds = now.seconds + time.perf_counter() - began
-    return replace(now, state=state, done=stop, seconds=seconds, recorded=dict(recorder.spool.marks))
+    return replace(now, state=state, done=stop, seconds=seconds, recorded=dict(recorder.spool.marks)), failure
 
 
 def _checked(setup: Setup, engine: Engine, now: Progress) -> Progress:
     try:
-        health.check_firing(setup, now.spike_counts, now.state, now.checked, now.done)
-        health.check_responsive(setup, engine, now.state, now.done)
+        if isinstance(engine, TrialEngine):
+            engine.check_firing(now.spike_counts, now.state, now.checked, now.done)
+        else:
+            health.check_firing(setup, now.spike_counts, now.state, now.checked, now.done)
+            health.check_responsive(setup, engine, now.state, now.done)
     except Runaway as error:
         now = now.after_runaway(error, setup)
-    counts = {name: values for name, values in now.state.items() if name.endswith(".spike_count")}
+    counts = {name: values for name, values in now.state.items() if name.endswith((".spike_count", BOOK))}
     return replace(now, checked=now.done, spike_counts=counts)
 
 
@@ -104,7 +119,10 @@ def learn(
     setup: Setup, engine: Engine, recorder: Recorder, now: Progress, piece_seconds: float
 ) -> Iterator[Progress]:
     """Go on from `now` to the end of the run, yielding the progress before each slow step and at the end."""
-    total, points = setup.presentations, recorder.request.curve(setup)
+    total, points = (
+        setup.presentations,
+        [] if isinstance(engine, TrialEngine) else recorder.request.curve(setup),
+    )
     curve_rows = recorder.request.curve_rows or int(np.clip(total // 20, 20, 400))
     # Checks come at fixed places, so that neither recording nor pace can decide whether a run passes them.
     checks = range(engine.chunk, total, engine.chunk)
@@ -129,6 +147,9 @@ def learn(
         yield now
         limit, watched = min(_next(places, done, total) for places in stops), bool(recorder.watching(done))
         stop = pace.stop(done, min(limit, done + recorder.most_at_once) if watched else limit, watched)
-        before, now = now.seconds, _advance(setup, engine, recorder, now, stop)
-        pace.took(stop - done, now.seconds - before)
+        before, (now, failure) = now.seconds, _advance(setup, engine, recorder, now, stop, piece_seconds)
+        if failure:
+            yield now
+            raise failure
+        pace.took(now.done - done, now.seconds - before)
     yield now

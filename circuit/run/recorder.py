@@ -15,11 +15,13 @@ from ...models.theory.bmvr import Weights
 from ..engines.description import Description, SynapseList
 from ..results.layout import WEIGHT_DIMS
 from ..results.projections import projection_group, shown_in, synapse_coordinates
+from ..results.trial_table import trial_groups
 from ..setup.recording import Recording
 from ..setup.setup import AreaSetup, Setup
 from ..storage.mapping import dataset
 from ..storage.resources import check_memory
 from ..storage.spool import Spool
+from ..storage.states import as_text
 
 # An engine hands over about this much at a time.
 _PIECE_BYTES = 2**23
@@ -80,12 +82,14 @@ class _AreaRecorder:
         spikes = _TYPICAL_HZ * circuit.presentation_seconds * sum(cells[name] for name in self._spiking)
         return overhead + 8 * values + ("spikes" in variables) * _SPIKE_BYTES * spikes
 
-    def add(self, recorded: State, start: int, stop: int) -> None:
+    def add(self, recorded: State, start: int, rows: np.ndarray, times: range) -> None:
+        """`rows` were shown from presentation `start` on, in these time steps."""
+        stop = start + len(rows)
         circuit, variables, append = self._setup.circuit, self.request.variables, self._append
         recorded = within(self._prefix, recorded)
         if "activity" in variables:
             append("activity/presentation", np.arange(start, stop))
-            append("activity/row", self._setup.rows(start, stop))
+            append("activity/row", rows)
         steps, ms = circuit.presentation_steps, 1e3 * float(circuit.dt)
         if "activity" in variables and "pyramidal_activity.lateness" in recorded:
             late = recorded["pyramidal_activity.lateness"][:: circuit.pyramidal]
@@ -99,7 +103,7 @@ class _AreaRecorder:
             append("plateaus/time", (end * 1e3 - (length + 1) * ms)[kept].round(6))
             append("plateaus/duration", (length * ms)[kept].round(6))
         if any(self._traces.values()):
-            append("traces/time", (np.arange(start * steps, stop * steps) * float(circuit.dt) * 1e3).round(6))
+            append("traces/time", (np.arange(times.start, times.stop) * float(circuit.dt) * 1e3).round(6))
         for population, cells in self._cells.items():
             if "spikes" in variables and population in self._spiking:
                 kept = np.isin(recorded[f"{population}_spikes.i"], cells)
@@ -109,7 +113,7 @@ class _AreaRecorder:
                 values = recorded[f"{population}_activity.{name}"]
                 append(f"activity/{name}", values.reshape(-1, self._sizes[population])[:, cells])
             for name, unit in self._traces.get(population, {}).items():
-                values = recorded[f"{population}_traces.{name}"].reshape((stop - start) * steps, len(cells))
+                values = recorded[f"{population}_traces.{name}"].reshape(len(times), len(cells))
                 append(f"traces/{name}", values * shown_in(unit)[0])
 
     def _labels(self, activity: xr.Dataset) -> np.ndarray:
@@ -175,6 +179,7 @@ class _AreaRecorder:
 class Recorder:
     def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
         self.request, self.spool, self._areas = request, spool, list[_AreaRecorder]()
+        self._setup = setup
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
         for name in request.areas or ():
             setup.circuit.place(name)
@@ -198,9 +203,27 @@ class Recorder:
         return self.request if self.request.variables and presentation in self.window else None
 
     def add(self, recorded: State, start: int, stop: int) -> None:
-        """Keep what was asked for from these presentations."""
+        """Keep what was asked for from these presentations, or trials."""
+        if not (trials := within("trials.", recorded)):
+            steps = self._setup.circuit.presentation_steps
+            self._add(recorded, start, self._setup.rows(start, stop), range(start * steps, stop * steps))
+            return
+        for name, values in within("epochs.", recorded).items():
+            self.spool.append(f"epochs/{name}", values)
+        self.spool.append("trials/returned", trials["returned"])
+        if self.watching(start):
+            # Activity is still recorded once a presentation. Its row is the epoch in which that ends.
+            (epoch, step), stops, steps = trials["first"][0], trials["stops"], self._setup.schedule.steps
+            ends = (np.arange(step // steps, stops[-1] // steps) + 1) * steps
+            self._add(recorded, step // steps, epoch + np.searchsorted(stops, ends), range(step, stops[-1]))
+
+    def _add(self, recorded: State, start: int, rows: np.ndarray, times: range) -> None:
         for area in self._areas:
-            area.add(recorded, start, stop)
+            area.add(recorded, start, rows, times)
+
+    def trial_groups(self) -> dict[str, xr.Dataset]:
+        arrays = {name: self.spool.array(f"epochs/{name}") for name in within("epochs/", self.spool.marks)}
+        return trial_groups(arrays, as_text(self.spool.array("trials/returned")))
 
     def wants_snapshot(self, done: int) -> bool:
         return done in self.snapshots and self.snapshots.index(done) == self.spool.rows(self._counted)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import inspect
 import itertools
 import json
+import math
 import platform
 import tempfile
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -37,6 +38,7 @@ from ..results.result import (
     task_facts,
     weight_group,
 )
+from ..results.trial_table import trial_curve, trial_scores
 from ..setup import capacity
 from ..setup.recording import Recording
 from ..setup.rival_defaults import needs_own_engine
@@ -46,11 +48,13 @@ from ..storage.mapping import HELD_BYTES
 from ..storage.resources import check_disk, in_bytes
 from ..storage.spool import Spool
 from ..storage.states import state_group
-from . import health, scoring
+from ..tasks.trials import Trials
+from . import health, scoring, trial_health
 from .checkpoints import Checkpointer, checkpoint_group, interval
 from .loop import Progress, learn
 from .progress_bar import progress_bar
 from .recorder import Recorder
+from .trials import TrialEngine
 
 _LIBRARIES = ("bmvr", "brian2", "numba", "numpy", "scipy", "xarray")
 # Starting weights that the network changes by more than this share are worth a warning.
@@ -130,7 +134,7 @@ class Run:
         answers: np.ndarray | None,
     ) -> dict[str, Any]:
         """`last` is the area with the task that it saw last."""
-        done = max(now.done, 1)
+        done = engine.presentations(now.state) if isinstance(engine, TrialEngine) else max(now.done, 1)
         if answers is not None:
             scores = scores | scoring.against_optimum(last, scores["objective"])
             scores |= scoring.against_chance(last.task, answers)
@@ -143,13 +147,24 @@ class Run:
     def result(self, engine: Engine, recorder: Recorder, now: Progress) -> xr.DataTree:
         """Score the circuit, and gather all that the run has given."""
         setup, done = self.setup, now.done
-        final, answers = scoring.score(setup, engine, now.state, done)
-        for one in scoring.scored_areas(setup):
-            objective = f"{one.area.prefix}objective"
-            try:
-                health.check_objective(setup, one, now.curve[0][objective], final[objective], done)
-            except Runaway as error:
-                now = now.after_runaway(error, setup)
+        state, scaling, tables, elapsed = now.state, setup.scaling, {}, {}
+        if isinstance(engine, TrialEngine):
+            tables, answers = recorder.trial_groups(), {}
+            tables["curve"] = trial_curve(tables["trials"], self.recording.curve_points)
+            final = prefixed(setup.areas[-1].area.prefix, trial_scores(tables["trials"]))
+            state = engine.epochs.at_rest(state)
+            scaling = replace(scaling, y_offset=scaling.y_offset + engine.mean_y(now.state))
+            elapsed = {"elapsed_presentations": math.ceil(engine.presentations(now.state))}
+            for message in trial_health.warnings_after(setup, tables["epochs"]):
+                self.warn(message)
+        else:
+            final, answers = scoring.score(setup, engine, now.state, done)
+            for one in scoring.scored_areas(setup):
+                objective = f"{one.area.prefix}objective"
+                try:
+                    health.check_objective(setup, one, now.curve[0][objective], final[objective], done)
+                except Runaway as error:
+                    now = now.after_runaway(error, setup)
         for outcome in now.outcomes:
             self.warn(outcome)
 
@@ -175,10 +190,10 @@ class Run:
             for message in messages:
                 self.warn(area.labelled(message))
             own = {"": weight_group(end), "start": weight_group(start)}
-            own |= {"scaling": scaling_group(setup.scaling)} if area.is_last else {}
-            own["curve"] = _curve_group(curve)
+            own |= {"scaling": scaling_group(scaling)} if area.is_last else {}
+            own |= tables if area.is_last and tables else {"curve": _curve_group(curve)}
             if area.is_last and setup.options.level != "equations":
-                own["state"] = state_group(now.state)
+                own["state"] = state_group(state)
             if given is not None and last.task.x_test is not None:
                 rows = {} if last.task.test_rows is None else {"row": last.task.test_rows}
                 own["held_out"] = xr.Dataset({"predicted": (("row", "target")[: given.ndim], given)}, rows)
@@ -188,13 +203,13 @@ class Run:
             groups["/"],
             scores[setup.areas[-1].area.name] | ({"areas": scores} if setup.areas[1:] else {}),
         )
-        root.attrs = {"status": "finished"} | self._attributes(now, reported)
+        root.attrs = {"status": "finished"} | self._attributes(now, reported) | elapsed
         root.attrs |= {"outcome": " ".join(now.outcomes)} if now.outcomes else {}
         return xr.DataTree.from_dict(groups)
 
 
 def _curve_group(curve: dict[int, dict[str, float]]) -> xr.Dataset:
-    always = [name for name in curve[0] if all(name in point for point in curve.values())]
+    always = [name for name in curve.get(0, ()) if all(name in point for point in curve.values())]
     return xr.Dataset(
         {name: ("presentation", [point[name] for point in curve.values()]) for name in always},
         {"presentation": list(curve)},
@@ -257,12 +272,18 @@ def carry_out(
             checkpointer.guarding(overwrite, fresh=not in_place),
             progress_bar(title, setup.presentations, progress) as report,
         ):
-            if needs_own_engine(setup.circuit):
-                engine: Engine = RivalEngine(setup)
+
+            def on_compile() -> None:
+                report("compiling", checkpointer.latest.done)
+
+            if isinstance(setup.task, Trials):
+                engine: Engine = TrialEngine(setup, on_compile, run.warn)
+            elif needs_own_engine(setup.circuit):
+                engine = RivalEngine(setup)
             elif level == "equations":
                 engine = EquationsEngine(setup)
             else:
-                engine = BrianEngine(setup, lambda: report("compiling", checkpointer.latest.done), run.warn)
+                engine = BrianEngine(setup, on_compile, run.warn)
             for message in _engine_warnings(run, engine, now):
                 run.warn(message)
             run.backend = engine.backend

@@ -20,7 +20,8 @@ from ...models.theory.rivals import RIVALS
 from ..tasks.arrays import real_matrix
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
-from . import capacity, defaults, in_vivo_defaults, rival_defaults
+from ..tasks.trials import Trials
+from . import capacity, defaults, in_vivo_defaults, rival_defaults, trial_defaults
 from .given_weights import plain_weights
 from .schedule import Schedule, plan
 from .seeds import Stream, generator
@@ -33,7 +34,10 @@ _scaled: WeakKeyDictionary[Task, dict[tuple[str, str], tuple[Scaling, Moments]]]
 def scale(task: Task, scaling: str, activation: str) -> tuple[Scaling, Moments]:
     known = _scaled.setdefault(task, {})
     if (scaling, activation) not in known:
-        fit = Scaling.fitted(task, activation == "relu") if scaling == "auto" else Scaling.untouched(task)
+        if scaling != "auto":
+            fit = Scaling.untouched(task)
+        else:
+            fit = task.scaling if isinstance(task, Trials) else Scaling.fitted(task, activation == "relu")
         known[scaling, activation] = fit, Moments(fit.inputs(task.x), fit.targets(task.y))
     return known[scaling, activation]
 
@@ -140,8 +144,8 @@ def _continued_from(
     return circuit.in_each_area(fitted), named_weights(circuit.places, weights)
 
 
-def _check_options(circuit: Stack, options: Options) -> None:
-    if options.sham and not options.manipulations:
+def _check_options(circuit: Stack, task: Task, options: Options) -> None:
+    if options.sham and not (options.manipulations or isinstance(task, Trials)):
         raise InputError(
             "A sham needs the manipulations that it stands in for. Give them, or leave sham out."
         )
@@ -177,6 +181,8 @@ def _settled(
     level, seen = options.level, defaults.as_seen(area, circuit, data)
     labelled = task.classes is not None and "teacher" not in area.senders
     rng = generator(options.seed, Stream.WEIGHTS, area=area.index)
+    if isinstance(task, Trials):
+        circuit = trial_defaults.with_rates(circuit, seen, level)
     if level == "in-vivo":
         circuit = in_vivo_defaults.complete(circuit, data)
         weights = in_vivo_defaults.starting_weights(circuit, data, rng)
@@ -246,7 +252,9 @@ def prepare(
     if task.step is not None:
         circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
     options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
-    _check_options(circuit, options)
+    if isinstance(task, Trials):
+        circuit, options = trial_defaults.for_trials(circuit, task, options)
+    _check_options(circuit, task, options)
     with np.errstate(all="ignore"):  # overflow is reported next
         if start:
             scaling = start.scaling

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     SCORING_ORDER = 5
     SHUFFLED_TEACHER = 6
     FEEDBACK = 7
+    TRIALS = 16
 
 
 def generator(seed: int, stream: Stream, index: int = 0, area: int = 0) -> np.random.Generator:

@@ -12,6 +12,15 @@ from ...models.core.blueprint import State
 from ...models.core.lazy import xr
 
 
+def as_array(text: str) -> np.ndarray:
+    """Text in the form that a state, or a recording, can hold."""
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def as_text(array: np.ndarray) -> str:
+    return array.tobytes().decode()
+
+
 def state_group(state: State) -> xr.Dataset:
     """The arrays joined by type, as NetCDF spends milliseconds and a kilobyte on each variable."""
     layout, parts = {}, defaultdict(list)

@@ -1,0 +1,143 @@
+"""The tables of a run of trials, and the scores and learning curve that come from them."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...models.core.errors import InputError
+from ...models.core.lazy import xr
+from ..storage.mapping import dataset
+from ..tasks.trials import is_column_name
+
+# A name that no column can have, so that a function can return "trial".
+TRIAL = "trial_index"
+# The scores are means over this last share of the trials.
+_SCORED = 0.2
+# In a stack, "input" is what the last area gets, so x is by column.
+_EPOCH_DIMS = {"x": ("column",), "y": ("target",), "prediction": ("target",)}
+_EPOCH_DIMS |= dict.fromkeys(("output", "spike_counts"), ("pyramidal",))
+
+
+def _columns(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """The last axis spread over columns, which are numbered unless there is only one."""
+    count = values.shape[-1]
+    return {name if count == 1 else f"{name}_{i}": values[..., i] for i in range(count)}
+
+
+def returned_text(names: Sequence[str], returned: Any) -> str:
+    """A line for a trial: its epochs' names, and what its function returned."""
+    if not isinstance(returned, Mapping | None):
+        raise InputError(
+            f"The function returned a {type(returned).__name__}. Return a dictionary, or nothing."
+        )
+    row = {}
+    for name, value in (returned or {}).items():
+        if not is_column_name(name) or name == TRIAL:
+            raise InputError(
+                f"The function returned the key {name!r}. Use other printable text, with no '/'."
+            )
+        if value is None or isinstance(value, int | float | str):
+            row[name] = value
+            continue
+        try:
+            values = np.atleast_1d(value)
+        except ValueError:
+            values = np.array(None)
+        if values.ndim != 1 or values.dtype.kind not in "biufU":
+            raise InputError(
+                f"The function returned a {type(value).__name__} as {name!r}. A column can take a number, "
+                "text or one row of numbers."
+            )
+        row |= {column: item.item() for column, item in _columns(name, values).items()}
+    return json.dumps([names, row]) + "\n"
+
+
+def _column(values: list[Any]) -> np.ndarray:
+    """A trial that gave no value has NaN, or empty text."""
+    if any(isinstance(value, str) for value in values):
+        return np.array(["" if value is None else str(value) for value in values])
+    whole = np.array([math.nan if value is None else value for value in values])
+    return whole.astype(float) if whole.dtype.hasobject else whole
+
+
+def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """Epochs of one trial that share a name count as one."""
+    trial, start, stop = (epochs[name].to_numpy() for name in ("trial", "start", "stop"))
+
+    def span(rows: np.ndarray) -> np.ndarray:
+        times = np.full((2, count), np.nan)
+        np.fmin.at(times[0], trial[rows], start[rows])
+        np.fmax.at(times[1], trial[rows], stop[rows])
+        return times
+
+    columns: dict[str, np.ndarray] = dict(zip(("start", "stop"), span(np.arange(len(trial))), strict=True))
+    columns["epochs"] = np.bincount(trial, minlength=count)
+    if epochs["manipulated"].any():
+        columns["manipulated"] = np.bincount(trial, epochs["manipulated"].to_numpy(), count) > 0
+    prediction, durations = epochs["prediction"].to_numpy(), stop - start
+    spikes = epochs["spike_counts"].to_numpy().sum(axis=1) if "spike_counts" in epochs else None
+    for name in filter(None, dict.fromkeys(names.tolist())):
+        rows = np.flatnonzero(names == name)
+        columns[f"{name}_start"], columns[f"{name}_stop"] = span(rows)
+        lasted = np.bincount(trial[rows], durations[rows], count)
+        share = durations[rows] / lasted[trial[rows]]
+        means = np.where(lasted[:, None] > 0, np.zeros(prediction.shape[1]), np.nan)
+        np.add.at(means, trial[rows], share[:, None] * prediction[rows])
+        columns |= _columns(f"{name}_prediction", means)
+        if spikes is not None:
+            columns[f"{name}_spikes"] = np.where(
+                lasted > 0, np.bincount(trial[rows], spikes[rows], count), np.nan
+            )
+    return columns
+
+
+def trial_groups(arrays: Mapping[str, np.ndarray], text: str) -> dict[str, xr.Dataset]:
+    """Each array has a row for each epoch, and `text` has each trial's `returned_text`."""
+    seconds = {name: {"units": "s"} for name in ("start", "stop")}
+    epochs = dataset(
+        {
+            name: (("epoch", *_EPOCH_DIMS.get(name, ())), a, seconds.get(name, {}))
+            for name, a in arrays.items()
+        }
+    )
+    lines = [json.loads(line) for line in text.splitlines()]
+    names = np.array([name for line in lines for name in line[0]])
+    keys = dict.fromkeys(key for _, row in lines for key in row)
+    returned = {key: _column([row.get(key) for _, row in lines]) for key in keys}
+    columns = _by_epoch(epochs, names, len(lines)) | returned
+    trials = xr.Dataset(
+        {name: (TRIAL, values) for name, values in columns.items()},
+        attrs={"returned": json.dumps(list(keys))},
+    )
+    return {"trials": trials, "epochs": epochs.assign(name=("epoch", names))}
+
+
+def _means(trials: xr.Dataset, rows: slice) -> dict[str, float]:
+    """Of each number that the function returned, over the trials that have it."""
+    found = {}
+    for name in json.loads(trials.attrs["returned"]):
+        if (values := trials[name].to_numpy()[rows]).dtype.kind != "U" and np.isfinite(values).any():
+            found[f"mean_{name}"] = float(values[np.isfinite(values)].mean())
+    return found
+
+
+def trial_scores(trials: xr.Dataset) -> dict[str, float]:
+    return _means(trials, slice(-math.ceil(_SCORED * trials.sizes[TRIAL]), None))
+
+
+def trial_curve(trials: xr.Dataset, points: int) -> xr.Dataset:
+    """The same means in equal blocks of trials, each at the number of trials done by its end."""
+    count = trials.sizes[TRIAL]
+    edges = np.linspace(0, count, min(points, count) + 1).round().astype(int)
+    blocks = [_means(trials, slice(first, stop)) for first, stop in itertools.pairwise(edges)]
+    names = dict.fromkeys(name for block in blocks for name in block)
+    return xr.Dataset(
+        {name: ("presentation", [block.get(name, math.nan) for block in blocks]) for name in names},
+        {"presentation": edges[1:]},
+    )

@@ -1,0 +1,329 @@
+"""The engine of a run of trials. It calls the user's function, and shows the circuit each epoch."""
+
+import json
+import math
+import re
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from inspect import isgenerator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.core.blueprint import State, prefixed
+from ...models.core.doses import Course, Effect
+from ...models.core.errors import InputError, Runaway, SimulationError
+from ...models.core.parameters import Quantity
+from ...models.networks.levels import WITH_TIME
+from ...models.networks.manipulations import Manipulation
+from ..engines.base import joined_recordings
+from ..engines.epochs import BrianEpochs, EquationEpochs, Shown, Sitting
+from ..results.trial_table import returned_text
+from ..setup import defaults, trial_defaults
+from ..setup.capacity import synapses
+from ..setup.recording import Recording
+from ..setup.schedule import plan
+from ..setup.seeds import Stream, generator
+from ..setup.setup import Setup
+from ..storage.states import as_array, as_text
+from ..tasks.trials import Epoch, Measured, Response, Trials, state_text
+from . import health
+
+BOOK = "trials.book"
+_FOREVER = 2**40
+# Epochs wait until a response is looked at, or until there are this many, or this many synapses x steps.
+_MOST_WAITING, _MOST_WORK = 128, 5e8
+_PIECE_BYTES = 2**24
+
+
+class TrialError(SimulationError):
+    """The trial function failed. The trials before it are sound."""
+
+
+class BadTrial(TrialError, InputError):
+    """The trial function asked for something that makes no sense."""
+
+
+class _Book(NamedTuple):
+    """Where a session stands."""
+
+    state: str  # the user's
+    mean_y: list[float]  # follows y as zbar follows the cells, so that the read-out can add it back
+    step: int = 0
+    seconds: float = 0.0
+    epochs: int = 0
+    manipulated: bool = False
+
+    @classmethod
+    def of(cls, state: State) -> "_Book":
+        return cls(*json.loads(as_text(state[BOOK])))
+
+    def stored(self) -> State:
+        return {BOOK: as_array(json.dumps(self))}
+
+
+class Piece(NamedTuple):
+    state: State
+    recorded: State
+    stop: int  # the trial that it reached
+    error: TrialError | None = None  # of that trial
+
+
+def was_manipulated(state: State) -> bool:
+    return BOOK in state and _Book.of(state).manipulated
+
+
+def in_trials(error: Runaway, first: int, stop: int) -> Runaway:
+    """The same finding of a health check, which counts in presentations."""
+    when = f"in trial {first}" if stop == first + 1 else f"in trials {first} to {stop - 1}"
+    text = re.sub(r"(at|by|between) presentations? \d+( and \d+)?", when, str(error), count=1)
+    return Runaway(text, error.kind, stop)
+
+
+class TrialEngine:
+    """An `Engine` that counts in trials. Its state also has the clock, and that of the user's function."""
+
+    chunk = 100
+
+    def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
+        assert isinstance(setup.task, Trials)
+        self.setup, self.trials, level = setup, setup.task, setup.options.level
+        self.epochs = EquationEpochs(setup) if level == "equations" else BrianEpochs(setup, on_compile, warn)
+        self.backend, self.weights = self.epochs.backend, self.epochs.weights
+        self.start = self.epochs.start | _Book(self.trials.first_state, [0.0] * self.trials.targets).stored()
+        self.dt = float(setup.circuit.dt) if level in WITH_TIME else None
+        self.period = setup.schedule.steps
+        self.effects_of: Callable[..., tuple[tuple[int, Effect], ...]] = lru_cache(1024)(self._effects_of)
+
+    def _effects_of(self, manipulation: Manipulation) -> tuple[tuple[int, Effect], ...]:
+        """With times that count from an epoch's start. Without time, it acts on the whole sample."""
+        setup, options = self.setup, self.setup.options
+        trial_defaults.check_kind(manipulation)
+        for name in trial_defaults.TIMING:
+            if not isinstance(moment := getattr(manipulation, name), Quantity) and moment:
+                raise InputError(f'On an epoch, a manipulation\'s {name} is a time, such as "100 ms".')
+        if manipulation.area is not None:
+            setup.circuit.place(manipulation.area)
+        if not self.dt:
+            manipulation = manipulation.replace(start=0, stop=None, washout=None, every=None, times=None)
+        found, sizes = [], (setup.task.inputs, setup.task.targets)
+        for one in setup.areas:
+            signal = defaults.signal_variance(one.circuit, defaults.as_seen(one.area, one.circuit, one.data))
+            how = options.sham, one.circuit, options.level, _FOREVER // self.period, sizes, signal, one.area
+            found += [(one.area.index, effect) for effect in plan((manipulation,), *how).effects]
+        return tuple(found)
+
+    def presentations(self, state: State) -> float:
+        """How many the session has lasted."""
+        return _Book.of(state).step / self.period
+
+    def mean_y(self, state: State) -> np.ndarray:
+        return np.array(_Book.of(state).mean_y)
+
+    def play(self, state: State, start: int, stop: int, watch: Recording | None, seconds: float) -> Piece:
+        """Run the trials from start to stop, or fewer if one fails, or once they have taken `seconds`."""
+        deadline, error, done = time.monotonic() + seconds, None, start
+        with self.epochs.sitting(state, watch) as sitting:
+            session = _Session(self, sitting, _Book.of(state))
+            while done < stop:
+                try:
+                    session.trial(done)
+                except TrialError as failure:
+                    if not session.has_diverged():  # which is then the cause, for the health check to name
+                        error = failure
+                        break
+                    deadline = 0
+                session.keep()
+                done += 1
+                if time.monotonic() > deadline or session.recorded_bytes > _PIECE_BYTES:
+                    break
+            return Piece(*session.kept(), done, error)
+
+    def learn(self, state: State, start: int, stop: int, watch: Recording | None) -> tuple[State, State]:
+        parts = []
+        while start < stop:
+            state, recorded, start, error = self.play(state, start, stop, watch, math.inf)
+            if error:
+                raise error
+            parts.append(recorded)
+        return state, joined_recordings(parts)
+
+    def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:
+        raise InputError("Trials have no rows to be scored on. Probe the circuit with Epoch(learn=False).")
+
+    def check_firing(self, before: State, after: State, start: int, stop: int) -> None:
+        """Silence is no fault here, as the trials may have shown nothing."""
+        first, last = (round(self.presentations(state)) if state else 0 for state in (before, after))
+        try:
+            health.check_firing(self.setup, before, after, first, max(last, first + 1))
+        except Runaway as error:
+            if error.kind == "diverged":
+                raise in_trials(error, start, stop) from None
+
+
+class _Row(NamedTuple):
+    """An epoch, as `result["epochs"]` has it."""
+
+    trial: int
+    start: float
+    stop: float
+    learn: bool
+    manipulated: bool
+    x: np.ndarray
+    y: np.ndarray
+
+
+class _Session:
+    def __init__(self, engine: TrialEngine, sitting: Sitting, book: _Book) -> None:
+        setup = engine.setup
+        self._engine, self._sitting, self._trials, self._scaling = (
+            engine,
+            sitting,
+            engine.trials,
+            setup.scaling,
+        )
+        self._first = self._book = self._kept = book
+        self._synapses = synapses(setup.circuit, setup.task)
+        self._mean_rate = setup.areas[-1].circuit.rule().mean_rate
+        self._rows, self._stops, self._offsets = list[_Row](), list[int](), list[np.ndarray]()
+        self._measured, self._recorded, self._lines = list[Measured](), list[State](), list[str]()
+        self._work, self._broken, self.recorded_bytes = 0.0, False, 0
+
+    def _catch_up(self) -> None:
+        self._broken = True  # if this fails, it is not the user's function that did
+        for output, read_out, counts, recorded in self._sitting.answers():
+            self._measured.append(Measured(read_out + self._offsets[len(self._measured)], output, counts))
+            self._recorded.append(recorded)
+            self.recorded_bytes += output.nbytes + sum(values.nbytes for values in recorded.values())
+        self._work, self._broken = 0.0, False
+
+    def _measure(self, index: int) -> Measured:
+        if index >= len(self._measured):
+            self._catch_up()
+        return self._measured[index]
+
+    def _standing_effects(self, trial: int) -> tuple[tuple[int, Effect], ...]:
+        """The run's own manipulations, each at its dose for this trial."""
+        always = Course(0, _FOREVER, 0, _FOREVER, 1)
+        return tuple(
+            (one.area.index, replace(effect, course=always, sizes=dose * effect.sizes))
+            for one in self._engine.setup.areas
+            for effect in one.schedule.effects
+            if (dose := float(effect.course.dose(trial * one.schedule.steps)))
+        )
+
+    def _own_effects(self, epoch: Epoch, steps: int) -> tuple[tuple[int, Effect], ...]:
+        effects = [each for one in epoch.manipulations for each in self._engine.effects_of(one)]
+        if any(effect.course.start >= steps for _, effect in effects):
+            raise InputError("A manipulation would start after its epoch has ended. Start it earlier.")
+        return tuple(
+            (
+                area,
+                replace(effect, course=effect.course._replace(start=effect.course.start + self._book.step)),
+            )
+            for area, effect in effects
+        )
+
+    def _followed(self, y: np.ndarray, steps: int) -> list[float]:
+        engine, book = self._engine, self._book
+        share = 1 - (1 - self._mean_rate) ** (steps / engine.period)
+        if engine.dt and engine.setup.circuit.in_vivo:  # whose means are at first those of all there has been
+            share = max(
+                share, steps / (engine.setup.earlier * engine.period + book.step + steps + 1 / engine.dt)
+            )
+        return (book.mean_y + share * (y - book.mean_y)).tolist() if share else book.mean_y
+
+    def _show(self, epoch: Any, trial: int, standing: tuple[tuple[int, Effect], ...]) -> Response:
+        if not isinstance(epoch, Epoch):
+            raise InputError(f"The function yielded a {type(epoch).__name__}. Yield an Epoch.")
+        book, dt, scaling = self._book, self._engine.dt, self._scaling
+        if not (steps := round(epoch.duration / dt) if dt else 1):
+            raise InputError(f"{epoch} is shorter than the time step. Lengthen it, or lower dt.")
+        x, y = self._trials.x_range.checked(epoch.x), self._trials.y_range.checked(epoch.y)
+        y = y if epoch.learn else self._trials.y_range.rest
+        effects = standing + self._own_effects(epoch, steps) if epoch.manipulations else standing
+        teacher = y - scaling.y_offset
+        self._broken = True
+        self._sitting.show(Shown(book.step, steps, scaling.inputs(x), teacher, epoch.learn, effects))
+        self._broken = False
+        step = book.step + steps
+        seconds = round(step * dt if dt else book.seconds + epoch.duration, 9)
+        self._rows.append(_Row(trial, book.seconds, seconds, epoch.learn, bool(effects), x, y))
+        self._stops.append(step)
+        self._offsets.append(scaling.y_offset + book.mean_y)
+        manipulated = book.manipulated or bool(effects and not self._engine.setup.options.sham)
+        mean_y = self._followed(teacher, steps) if epoch.learn else book.mean_y
+        self._book = _Book(book.state, mean_y, step, seconds, book.epochs + 1, manipulated)
+        self._work += steps * self._synapses
+        if self._work > _MOST_WORK or len(self._rows) - len(self._measured) >= _MOST_WAITING:
+            self._catch_up()
+        return Response(partial(self._measure, len(self._rows) - 1))
+
+    def _play(self, trial: int) -> None:
+        setup, state, standing = (
+            self._engine.setup,
+            json.loads(self._book.state),
+            self._standing_effects(trial),
+        )
+        epochs = self._trials.function(
+            generator(setup.options.seed, Stream.TRIALS, setup.earlier + trial), state
+        )
+        if not isgenerator(epochs):
+            raise InputError("The function is not a generator. Let it yield an Epoch.")
+        response: Any = None
+        names = []
+        while True:
+            try:
+                epoch = epochs.send(response)
+            except StopIteration as end:
+                returned = end.value
+                break
+            response = self._show(epoch, trial, standing)
+            names.append(epoch.name or "")
+        if not names:
+            raise InputError("The function yielded no Epoch. A trial needs at least one.")
+        self._book = self._book._replace(state=state_text(state))
+        self._lines.append(returned_text(names, returned))
+
+    def trial(self, number: int) -> None:
+        try:
+            self._play(number)
+        except Exception as error:
+            if self._broken:
+                raise
+            if isinstance(error, InputError):
+                raise BadTrial(f"Trial {number}: {error}") from error
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise TrialError(
+                f"Trial {number}: the function raised {type(error).__name__}: {error} "
+                f"({place.filename}, line {place.lineno})."
+            ) from error
+
+    def has_diverged(self) -> bool:
+        self._catch_up()
+        return bool(self._measured) and not np.isfinite(self._measured[-1].prediction).all()
+
+    def keep(self) -> None:
+        self._sitting.keep()
+        self._kept = self._book
+
+    def kept(self) -> tuple[State, State]:
+        """The state after the last whole trial, and the recordings up to there."""
+        self._catch_up()
+        state, count = self._sitting.kept() | self._kept.stored(), self._kept.epochs - self._first.epochs
+        if not count:
+            return state, {}
+        columns = {}
+        for table, fields in ((self._rows, _Row._fields), (self._measured, Measured._fields)):
+            columns |= dict(zip(fields, zip(*table[:count], strict=True), strict=True))
+        epochs = {name: np.array(values) for name, values in columns.items() if values[0] is not None}
+        own = {
+            "returned": as_array("".join(self._lines)),
+            "first": np.array([[self._first.epochs, self._first.step]]),
+            "stops": np.array(self._stops[:count]),
+        }
+        recorded = joined_recordings(self._recorded[:count])
+        return state, recorded | prefixed("epochs.", epochs) | prefixed("trials.", own)

@@ -1,0 +1,78 @@
+"""What a run of trials refuses, and the rates and traces that it chooses."""
+
+from typing import Any
+
+from ...models.core.errors import InputError
+from ...models.core.parameters import Quantity
+from ...models.mechanisms.durations import VaryingDurations
+from ...models.networks.areas import Stack
+from ...models.networks.levels import WITH_SPIKES, WITH_TIME, filled
+from ...models.networks.manipulations import Manipulation
+from ...models.theory.optimum import Moments
+from ...models.theory.rivals import RIVALS
+from ..tasks.trials import Trials
+from .defaults import signal_variance
+from .setup import Options
+
+TIMING = ("start", "stop", "washout", "every")
+# For each presentation with time, and for each epoch without: the share of an error that a basal update
+# removes, and the rates of the tuft's and the SST synapses.
+_WITH_TIME, _WITHOUT_TIME = (0.05, 0.002, 0.002), (0.15, 0.02, 0.02)
+
+
+def check_kind(manipulation: Manipulation) -> None:
+    if manipulation.kind.endswith(("teacher", "task")):
+        raise InputError(
+            f"{manipulation.kind} is for tables of rows. In trials the function says what the teacher does, "
+            "so change y there."
+        )
+
+
+def _check_manipulation(manipulation: Manipulation) -> None:
+    check_kind(manipulation)
+    remedy = "put it on an epoch: Epoch(manipulation=...)."
+    if manipulation.kind == "evoke_plateau":
+        raise InputError(f"A plateau is evoked at a moment within a trial, so {remedy}")
+    for name in TIMING:
+        if isinstance(getattr(manipulation, name), Quantity):
+            raise InputError(f"A manipulation of the whole run counts in trials. Give {name} so, or {remedy}")
+
+
+def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack, Options]:
+    """The circuit is as its level has it. Where a run counts presentations, one of trials counts those."""
+    for manipulation in options.manipulations:
+        _check_manipulation(manipulation)
+    if options.order == "given":
+        raise InputError("Trials have no rows to put in order. Leave order out.")
+    if circuit.plasticity.rule in RIVALS:
+        raise InputError(
+            f"Trials do not run under plasticity.rule = {circuit.plasticity.rule}. Leave it out."
+        )
+
+    def one_area(_: Any, one: Stack) -> Stack:
+        is_jittered = one.in_vivo and one.in_vivo.jitter not in (0, type(one.in_vivo)().jitter)
+        if is_jittered or any(isinstance(part, VaryingDurations) for part in (one.added or {}).values()):
+            raise InputError("Trials give each epoch its own duration. Draw it there, and leave jitter out.")
+        one = one.replace({"in_vivo.jitter": 0.0}) if one.in_vivo else one
+        if options.level not in WITH_SPIKES:
+            return one
+        if trials.eligibility and one.plasticity.tau_eligibility is None:
+            # The cell may be silent by the time that the teacher comes. In vivo no gate asks.
+            ungated = {} if one.in_vivo else {"plasticity.gated": False}
+            one = one.replace({"plasticity.tau_eligibility": f"{trials.eligibility!r} s"} | ungated)
+        return one
+
+    return circuit.in_each_area(one_area), options.replace(
+        presentations=options.presentations or trials.count
+    )
+
+
+def with_rates(circuit: Stack, data: Moments, level: str) -> Stack:
+    """They never decay, as a task may change at any trial. A session is short, so they are high."""
+    if level == "in-vivo":
+        return filled(circuit, {"plasticity.eta_tuft": 0.002, "plasticity.eta_sst": 0.002})
+    step, tuft, sst = _WITH_TIME if level in WITH_TIME else _WITHOUT_TIME
+    basal = float(f"{step / (data.input_power * signal_variance(circuit, data)):.3g}")
+    # The mean of y is not known beforehand, so neither it nor that of z is subtracted.
+    rates = {"eta_basal": basal, "eta_tuft": tuft, "eta_sst": sst, "mean_rate": 0.0}
+    return filled(circuit, {f"plasticity.{name}": value for name, value in rates.items()})
