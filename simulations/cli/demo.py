@@ -25,13 +25,16 @@ def demo(
         typer.echo(f"An earlier demo's files were moved to {aside}", err=True)
     results = run_demo(out, presentations)
 
-    table = Table("Level", "Held-out accuracy", "With frozen basal synapses", "Pyramidal rate")
-    for level in ("equations", "rate", "spiking", "in-vivo"):
-        scores, control = results[level].scores, results.get(f"{level}-frozen")
+    floor = results["equations"].scores["floor_accuracy"]
+    caption = (
+        f"Held-out accuracy, one seed. The same read-out fitted to the pixels scores {100 * floor:.1f} %."
+    )
+    table = Table("Level", "Through W2", "Fitted read-out", "Pyramidal rate", caption=caption)
+    for name, result in results.items():
+        scores = result.scores
         table.add_row(
-            level,
-            f"{100 * scores['test_accuracy']:.1f} %",
-            f"{100 * control.scores['test_accuracy']:.1f} %" if control else "",
+            name.replace("-frozen", ", frozen basal synapses"),
+            *(f"{100 * scores[kind]:.1f} %" for kind in ("test_accuracy", "fitted_accuracy")),
             f"{scores['pyramidal_hz']:.1f} Hz" if scores["pyramidal_hz"] is not None else "",
         )
     Console().print(table)

@@ -25,15 +25,18 @@ def _print(table: "pd.DataFrame") -> None:
 
     from ..analysis import ladder_costs
     from ..plot import style
-    from ..plot.costs import cost_text
+    from ..plot.costs import cost_text, floor_text
 
     measure = style.SCORES[table["measure"].iloc[0]][0]
     caption = (
         f"{measure}. Change from spiking: mean ± s.e.m., paired by seed (n = {table['seed'].nunique()})."
+        f" {floor_text(table)}"
     )
-    printed = Table("Rung", "Score", "Change", "Unfinished", caption=caption)
+    printed = Table("Rung", "By W2", "Change", "Fitted", "Change", "Unfinished", caption=caption)
+    for column in printed.columns[1:-1]:
+        column.no_wrap = True
     for rung in ladder_costs(table).to_dict("records"):
-        printed.add_row(rung["label"], *cost_text(rung), rung["trouble"])
+        printed.add_row(rung["label"], *cost_text(rung), *cost_text(rung, fitted=True), rung["trouble"])
     Console().print(printed)
     notes: dict[tuple[str, str], list[str]] = {}
     for run in table.to_dict("records"):

@@ -25,15 +25,18 @@ def _print(comparison: "RuleComparison") -> None:
     from rich.table import Table
 
     from ..plot import style
+    from ..plot.costs import floor_text
     from ..plot.rivals import HEADINGS, score_text
 
     rules = comparison.table.to_dict("records")
     measure, factor = style.SCORES[rules[0]["measure"]]
     caption = (
         f"{measure}: mean ± s.d. (n = {rules[0]['seeds']}). Needed: the median presentations to reach "
-        f"{factor * rules[0]['criterion']:g}. Angle: to backprop's update, by area."
+        f"{factor * rules[0]['criterion']:g}. Angle: to backprop's update, by area. Fitted: "
+        "a linear read-out of the last area. "
+        f"{floor_text(comparison.table)}"
     )
-    printed = Table("Rule", "Score", "Needed", "Angle", "Asks for", caption=caption)
+    printed = Table("Rule", "Score", "Fitted", "Needed", "Angle", "Asks for", caption=caption)
     for rule in rules:
         needed = rule["presentations_needed"]
         angles = [
@@ -47,6 +50,7 @@ def _print(comparison: "RuleComparison") -> None:
         printed.add_row(
             rule["label"],
             "\n".join(filter(None, (score_text(rule), rule["trouble"]))),
+            score_text(rule, "fitted"),
             "never" if math.isnan(needed) else f"{needed:,.0f}",
             ", ".join(f"{angle:.0f}°" for angle in angles),
             ", ".join(asked) or "none of the four" * bool(angles),

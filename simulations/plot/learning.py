@@ -13,7 +13,11 @@ _MOST_DOTS = 20_000
 
 
 def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | None = None) -> Axes:
-    """The learning curves from `compare`. Left out, the score is a held-out one if there is any."""
+    """The learning curves from `compare`. Left out, the score is a held-out one if there is any.
+
+    The curves are read out through W2. Beside a held-out score, diamonds give each run's fitted read-out at
+    its end, and a dotted line the same read-out of the inputs.
+    """
     present = [name for name in style.SCORES if f"curve_{name}" in compared]
     score = score or present[0]
     if score not in present:
@@ -22,6 +26,8 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
     label, factor = style.SCORES[score]
     by_rule = (compared["rule"] != "bmvr").any()
     starts = sorted({start for start in compared["onset"].to_numpy().tolist() if start > 0})
+    fitted, floor = (score.replace("test_", f"{kind}_") for kind in ("fitted", "floor"))
+    has_fitted = fitted != score and fitted in compared
     drawn: list[tuple[str, bool]] = []
     for name in compared["run"].to_numpy():
         run = compared.sel(run=name)
@@ -41,6 +47,20 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
             look["marker"] = "."  # between two points, curves seem to part before the onset
         drawn.append(kind)
         ax.plot(curve["presentation"], factor * curve, label=name, markersize=5, **look)
+        if has_fitted and len(curve):
+            # Side by side, past the curve's end, as several may be equal.
+            place, face = (
+                float(curve["presentation"][-1]) * 1.1 ** len(drawn),
+                "white" if run["frozen"] else colour,
+            )
+            ax.scatter(place, factor * float(run[fitted]), 18, face, marker="D", edgecolors=colour, zorder=3)
+    if has_fitted:
+        ax.scatter([], [], 18, style.SOMA, marker="D", label="fitted read-out")
+    if has_fitted and floor in compared:
+        floors = factor * np.unique(compared[floor].dropna("run"))
+        across: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "linestyles": ":", "linewidth": 1}
+        ax.hlines(floors, 0, 1, colors=style.CONTROL, label="fitted to the inputs", **across)
+        ax.update_datalim([(1, value) for value in floors], updatex=False)
     for start in starts:
         name = "onset" if start == starts[0] else None
         ax.axvline(start, color=style.CONTROL, linestyle=":", linewidth=1, label=name)

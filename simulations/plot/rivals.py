@@ -23,10 +23,10 @@ HEADINGS = dict(
 )
 
 
-def score_text(rule: Mapping[Any, Any]) -> str:
+def score_text(rule: Mapping[Any, Any], kind: str = "score") -> str:
     """A row's mean score and standard deviation, in words."""
     factor = style.SCORES[rule["measure"]][1]
-    values = (factor * rule[name] for name in ("score", "score_sd"))
+    values = (factor * rule[name] for name in (kind, f"{kind}_sd"))
     return " ± ".join(f"{v:.{1 if factor == 100 else 3}f}" for v in values if not math.isnan(v))
 
 
@@ -85,6 +85,7 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
             score.errorbar(
                 factor * rule["score"], place, xerr=factor * rule["score_sd"], color=colour, zorder=1
             )
+        score.scatter(factor * rule["fitted"], place - 0.28, 14, "white", marker="D", edgecolors=colour)
         missed = rule["seeds"] - rule["seeds_at_criterion"]
         for ax, note in (
             (score, rule["trouble"]),
@@ -103,7 +104,9 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
     curve.set_title("Mean and range over seeds", fontsize="medium")
     curve.legend(frameon=False, fontsize=7, loc="lower right")
     _demands(demands, [rule for rule in rules if rule["rule"] != CONTROL])
-    score.set_xlabel(f"{measure}\nmean ± s.d.; small dots are seeds", fontsize="small")
+    score.axvline(factor * runs["floor"].mean(), color="0.6", linewidth=0.8, linestyle=":")
+    key = f"mean ± s.d. of {rules[0]['seeds']} seeds (small dots)\n◇ fitted read-out; dotted: on the inputs"
+    score.set_xlabel(f"{measure}\n{key}", fontsize="small")
     fewest = np.nanmin([*runs["presentations_needed"], length / 10])
     needed.set_xlim(max(fewest, 1) / 4, 1.2 * length)
     needed.set_xscale("log")

@@ -18,6 +18,7 @@ from ...circuit.setup.setup import Options
 from ...models import Adaptation, Homeostasis, Projection, PVCells, VaryingDurations, preset
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.networks.levels import Level, at_level
+from ..analysis.costs import read_outs
 from ..experiments.attempt import beside_others, unfinished
 from ..experiments.lists import seed_list
 from ..experiments.planner import PlannedRun
@@ -134,8 +135,9 @@ def ladder(
     """Run a task at the six levels, with each switch alone on top of `spiking`, and with W1 frozen.
 
     Returns a row for each rung and seed. `score` is the one that `measure` names, and `change` is its
-    difference from `spiking` on the same seed. A run whose `outcome` is not "done" has a `reason` in
-    place of a score, and the others go on. Warnings are kept in the table, not raised.
+    difference from `spiking` on the same seed. `fitted` and `fitted_change` are the same for a fitted
+    linear read-out, and `floor` is that read-out's score on the inputs. A run whose `outcome` is not "done"
+    has a `reason` in place of a score, and the others go on. Warnings are kept in the table, not raised.
 
     Args:
         seeds: a list, or how many from 0.
@@ -183,7 +185,7 @@ def ladder(
         row = {"rung": name, "label": rung.label, "level": rung.level, "seed": seed, "task": task.name}
         row |= {"activation": circuit.activation, "pyramidal": circuit.pyramidal, "sst": math.nan}
         row |= {"presentations": math.nan, "measure": measure}
-        row |= dict.fromkeys(("score", "change", *_KEPT), math.nan)
+        row |= dict.fromkeys(("score", "change", "fitted", "fitted_change", "floor", *_KEPT), math.nan)
         row |= {"outcome": "done", "reason": "", "warnings": ""} | planned[name]
         if row["reason"]:
             return row
@@ -197,6 +199,7 @@ def ladder(
             return row | unfinished(error)
         scores = result.scores
         row |= {kept: scores[kept] for kept in _KEPT if scores[kept] is not None}
+        row |= read_outs(scores)
         return row | {"score": scores[measure], "warnings": " | ".join(result.warnings)}
 
     # Seed by seed, so that the cores compile different rungs rather than wait for the same one.
@@ -207,7 +210,9 @@ def ladder(
         progress_bar("ladder", len(jobs), progress) as report,
     ):
         rows = pool.run_all(run, jobs, lambda rows: report("runs", len(rows)))
-    baseline = {row["seed"]: row["score"] for row in rows if row["rung"] == _BASELINE}
+    baseline = {row["seed"]: row for row in rows if row["rung"] == _BASELINE}
     rows.sort(key=lambda row: list(rungs).index(row["rung"]))
-    table = pd.DataFrame([row | {"change": row["score"] - baseline[row["seed"]]} for row in rows])
-    return table.astype({"sst": "Int64", "presentations": "Int64"})
+    for row in rows:
+        row["change"] = row["score"] - baseline[row["seed"]]["score"]
+        row["fitted_change"] = row["fitted"] - baseline[row["seed"]]["fitted"]
+    return pd.DataFrame(rows).astype({"sst": "Int64", "presentations": "Int64"})

@@ -18,7 +18,7 @@ from ...circuit.setup.setup import Options
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.theory import bmvr
 from ...models.theory.rivals import RIVALS, backprop, sweep
-from ..analysis.costs import trouble_text
+from ..analysis.costs import read_outs, trouble_text
 from ..analysis.measures import angle
 from ..experiments.attempt import unfinished
 from ..experiments.lists import seed_list
@@ -116,7 +116,9 @@ def rivals(
 ) -> RuleComparison:
     """Tune each rule on a fifth of the training rows, run it on all of them, and score it on held-out rows.
 
-    A run that diverges or falls silent is counted in `trouble`, and the others go on.
+    `score` is through each rule's own read-out, `fitted` through a linear one fitted to its last area, and
+    `floor` is that read-out's score on the inputs. A run that diverges or falls silent is counted in
+    `trouble`, and the others go on.
 
     Args:
         circuit: the sizes and the form. Its SST cells are for BMVR; the rivals' wiring fixes their own.
@@ -164,6 +166,7 @@ def rivals(
         except SimulationError as error:
             return row | unfinished(error), None
         row |= {"score": result.scores[measure], "warnings": " | ".join(result.warnings)}
+        row |= read_outs(result.scores)
         if name != CONTROL:
             row |= {f"angle_area{n}": value for n, value in enumerate(update_angles(result, task), 1)}
         return row, result.curve[measure].to_dataframe("score").reset_index().assign(rule=name, seed=seed)
@@ -205,6 +208,7 @@ def rivals(
             row["presentations_needed"] = presentations_needed(times, scores, criterion)
     angles = [f"angle_area{n}" for n in range(1, len(circuit.areas()) + 1)]
     columns = ["rule", "seed", "score", "presentations_needed", *angles, "outcome", "reason", "warnings"]
+    columns += ["fitted", "floor"]
     runs = pd.DataFrame([row for row, _ in outcomes]).reindex(columns=columns)
     curves = [curve for _, curve in outcomes if curve is not None]
     setting = {"measure": measure, "criterion": criterion, "presentations": presentations, "task": task.name}
@@ -232,4 +236,5 @@ def _summary(name: str, runs: Any, search: RateSearch | None) -> dict[str, Any]:
     rates = [
         f"{key}={value:g}" for key, value in flat.items() if key.endswith(_SEARCHED) and value is not None
     ]
+    row |= {"fitted": runs["fitted"].mean(), "fitted_sd": runs["fitted"].std(), "floor": runs["floor"].mean()}
     return row | {"validation_score": search.score if search else math.nan, "rates": " ".join(rates)}

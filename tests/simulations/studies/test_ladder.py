@@ -37,6 +37,9 @@ def test_each_row_is_the_run_that_it_names_paired_with_spiking(circuit, few_digi
     for name, run in runs.items():
         assert rows.score[name] == run.scores["test_accuracy"]
         assert rows.change[name] == run.scores["test_accuracy"] - runs["spiking"].scores["test_accuracy"]
+        assert rows.fitted[name] == run.scores["fitted_accuracy"]
+        assert rows.fitted_change[name] == rows.fitted[name] - runs["spiking"].scores["fitted_accuracy"]
+        assert rows.floor[name] == run.scores["floor_accuracy"]
     assert rows.pyramidal_hz["spiking"] == runs["spiking"].scores["pyramidal_hz"]
 
 
@@ -121,6 +124,7 @@ def test_the_command_writes_the_table_and_the_figure(few_digits, tmp_path, bmvr)
     assert list(table.seed) == [0, 1, 0, 1] and set(table.sst) == {16}
     first, second = 100 * table.change[:2]
     assert f"{(first + second) / 2:+.1f} ± {abs(first - second) / 2:.1f}" in out
+    assert f"{100 * table.fitted[:2].mean():.1f}" in out and f"{100 * table.floor[0]:.1f}." in out
     assert imread(tmp_path / "ladder.png").std() > 0
     assert "exists already" in bmvr(line, status=2)[2]
 

@@ -164,6 +164,7 @@ def test_every_rule_gets_the_same_budget_and_the_held_out_rows_choose_nothing(fe
         again = [simulate(tuned, few_digits, level="equations", presentations=1000, seed=s) for s in (0, 1)]
         scores = [result.scores["test_accuracy"] for result in again]
         assert (row.score, row.score_sd) == pytest.approx((np.mean(scores), np.std(scores, ddof=1)))
+        assert row.fitted == pytest.approx(np.mean([result.scores["fitted_accuracy"] for result in again]))
     angles = found.table.set_index("rule")
     assert angles.angle_area1["backprop"] == angles.angle_area2["target_propagation"] == 0
     assert 5 < angles.angle_area1["feedback_alignment"] < 90
