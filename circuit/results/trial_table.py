@@ -10,13 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.errors import InputError
 from ...models.core.lazy import xr
 from ..storage.mapping import dataset
-from ..tasks.trials import is_column_name
+from ..tasks.trials import TRIAL, spread
 
-# A name that no column can have, so that a function can return "trial".
-TRIAL = "trial_index"
 # The scores are means over this last share of the trials.
 _SCORED = 0.2
 # In a stack, "input" is what the last area gets, so x is by column.
@@ -24,46 +21,17 @@ _EPOCH_DIMS = {"x": ("column",), "y": ("target",), "prediction": ("target",)}
 _EPOCH_DIMS |= dict.fromkeys(("output", "spike_counts"), ("pyramidal",))
 
 
-def _columns(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    """The last axis spread over columns, which are numbered unless there is only one."""
-    count = values.shape[-1]
-    return {name if count == 1 else f"{name}_{i}": values[..., i] for i in range(count)}
-
-
-def returned_text(names: Sequence[str], returned: Any) -> str:
-    """A line for a trial: its epochs' names, and what its function returned."""
-    if not isinstance(returned, Mapping | None):
-        raise InputError(
-            f"The function returned a {type(returned).__name__}. Return a dictionary, or nothing."
-        )
-    row = {}
-    for name, value in (returned or {}).items():
-        if not is_column_name(name) or name == TRIAL:
-            raise InputError(
-                f"The function returned the key {name!r}. Use other printable text, with no '/'."
-            )
-        if value is None or isinstance(value, int | float | str):
-            row[name] = value
-            continue
-        try:
-            values = np.atleast_1d(value)
-        except ValueError:
-            values = np.array(None)
-        if values.ndim != 1 or values.dtype.kind not in "biufU":
-            raise InputError(
-                f"The function returned a {type(value).__name__} as {name!r}. A column can take a number, "
-                "text or one row of numbers."
-            )
-        row |= {column: item.item() for column, item in _columns(name, values).items()}
-    return json.dumps([names, row]) + "\n"
-
-
 def _column(values: list[Any]) -> np.ndarray:
-    """A trial that gave no value has NaN, or empty text."""
+    """A row that has no value has NaN, or empty text."""
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values])
     whole = np.array([math.nan if value is None else value for value in values])
     return whole.astype(float) if whole.dtype.hasobject else whole
+
+
+def _table(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return {key: _column([row.get(key) for row in rows]) for key in keys}
 
 
 def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np.ndarray]:
@@ -89,7 +57,7 @@ def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np
         share = durations[rows] / lasted[trial[rows]]
         means = np.where(lasted[:, None] > 0, np.zeros(prediction.shape[1]), np.nan)
         np.add.at(means, trial[rows], share[:, None] * prediction[rows])
-        columns |= _columns(f"{name}_prediction", means)
+        columns |= spread(f"{name}_prediction", means)
         if spikes is not None:
             columns[f"{name}_spikes"] = np.where(
                 lasted > 0, np.bincount(trial[rows], spikes[rows], count), np.nan
@@ -98,7 +66,10 @@ def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np
 
 
 def trial_groups(arrays: Mapping[str, np.ndarray], text: str) -> dict[str, xr.Dataset]:
-    """Each array has a row for each epoch, and `text` has each trial's `returned_text`."""
+    """Each array has a row for each epoch.
+
+    `text` has a line of JSON for each trial: the name and values of each epoch, and what was returned.
+    """
     seconds = {name: {"units": "s"} for name in ("start", "stop")}
     epochs = dataset(
         {
@@ -106,16 +77,14 @@ def trial_groups(arrays: Mapping[str, np.ndarray], text: str) -> dict[str, xr.Da
             for name, a in arrays.items()
         }
     )
-    lines = [json.loads(line) for line in text.splitlines()]
-    names = np.array([name for line in lines for name in line[0]])
-    keys = dict.fromkeys(key for _, row in lines for key in row)
-    returned = {key: _column([row.get(key) for _, row in lines]) for key in keys}
-    columns = _by_epoch(epochs, names, len(lines)) | returned
-    trials = xr.Dataset(
-        {name: (TRIAL, values) for name, values in columns.items()},
-        attrs={"returned": json.dumps(list(keys))},
-    )
-    return {"trials": trials, "epochs": epochs.assign(name=("epoch", names))}
+    own, returned = zip(*map(json.loads, text.splitlines()), strict=True)
+    described, returned = _table([epoch for trial in own for epoch in trial]), _table(returned)
+    columns = _by_epoch(epochs, described["name"], len(own)) | returned
+    trials = xr.Dataset({name: (TRIAL, values) for name, values in columns.items()})
+    return {
+        "trials": trials.assign_attrs(returned=json.dumps(list(returned))),
+        "epochs": epochs.assign({name: ("epoch", values) for name, values in described.items()}),
+    }
 
 
 def _means(trials: xr.Dataset, rows: slice) -> dict[str, float]:

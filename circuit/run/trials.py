@@ -21,7 +21,6 @@ from ...models.networks.levels import WITH_TIME
 from ...models.networks.manipulations import Manipulation
 from ..engines.base import joined_recordings
 from ..engines.epochs import BrianEpochs, EquationEpochs, Shown, Sitting
-from ..results.trial_table import returned_text
 from ..setup import defaults, trial_defaults
 from ..setup.capacity import synapses
 from ..setup.recording import Recording
@@ -29,7 +28,7 @@ from ..setup.schedule import plan
 from ..setup.seeds import Stream, generator
 from ..setup.setup import Setup
 from ..storage.states import as_array, as_text
-from ..tasks.trials import Epoch, Measured, Response, Trials, state_text
+from ..tasks.trials import Epoch, Measured, Response, Trials, as_row, state_text
 from . import health
 
 BOOK = "trials.book"
@@ -274,7 +273,7 @@ class _Session:
         if not isgenerator(epochs):
             raise InputError("The function is not a generator. Let it yield an Epoch.")
         response: Any = None
-        names = []
+        described = []
         while True:
             try:
                 epoch = epochs.send(response)
@@ -282,11 +281,11 @@ class _Session:
                 returned = end.value
                 break
             response = self._show(epoch, trial, standing)
-            names.append(epoch.name or "")
-        if not names:
+            described.append({"name": epoch.name or ""} | epoch.values)
+        if not described:
             raise InputError("The function yielded no Epoch. A trial needs at least one.")
         self._book = self._book._replace(state=state_text(state))
-        self._lines.append(returned_text(names, returned))
+        self._lines.append(json.dumps([described, as_row("What the function returns", returned)]) + "\n")
 
     def trial(self, number: int) -> None:
         try:

@@ -54,13 +54,13 @@ def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack,
         if is_jittered or any(isinstance(part, VaryingDurations) for part in (one.added or {}).values()):
             raise InputError("Trials give each epoch its own duration. Draw it there, and leave jitter out.")
         one = one.replace({"in_vivo.jitter": 0.0}) if one.in_vivo else one
-        if options.level not in WITH_SPIKES:
+        if not (trials.eligibility and options.level in WITH_SPIKES):
             return one
-        if trials.eligibility and one.plasticity.tau_eligibility is None:
-            # The cell may be silent by the time that the teacher comes. In vivo no gate asks.
-            ungated = {} if one.in_vivo else {"plasticity.gated": False}
-            one = one.replace({"plasticity.tau_eligibility": f"{trials.eligibility!r} s"} | ungated)
-        return one
+        if not (one.plasticity.tau_eligibility or one.in_vivo):
+            # The cell may be silent by the time that the teacher comes. In vivo there is no such gate.
+            one = one.replace({"plasticity.gated": False})
+        names = ("plasticity.tau_eligibility", "plasticity.tau_eligibility_tuft")
+        return filled(one, dict.fromkeys(names, f"{trials.eligibility!r} s"))
 
     return circuit.in_each_area(one_area), options.replace(
         presentations=options.presentations or trials.count

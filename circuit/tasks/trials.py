@@ -22,6 +22,13 @@ from .times import seconds
 # A fingerprint's first part is that of the settings, and the rest is that of the function.
 SETTINGS_DIGITS = 32
 _STAND_IN_ROWS = 256
+# The dimension of a result's trials. It is not "trial", as a function may well return that.
+TRIAL = "trial_index"
+EPOCH_COLUMNS = {
+    *("trial", "name", "start", "stop", "learn", "manipulated", "x", "y", "prediction", "output")
+}
+EPOCH_COLUMNS |= {"spike_counts", "epoch"}
+_DIMENSIONS = (TRIAL, "input", "target", "pyramidal", "sst", "column", "below", "above")
 
 
 def _seconds(name: str, value: Any) -> float:
@@ -44,6 +51,41 @@ def _vector(name: str, values: Any) -> np.ndarray | None:
     return vector
 
 
+def _is_column_name(name: Any) -> bool:
+    return isinstance(name, str) and name.isprintable() and name.strip() not in ("", ".") and "/" not in name
+
+
+def spread(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """The last axis spread over columns, which are numbered unless there is only one."""
+    count = values.shape[-1]
+    return {name if count == 1 else f"{name}_{i}": values[..., i] for i in range(count)}
+
+
+def as_row(what: str, given: Any) -> dict[str, Any]:
+    """A user's dictionary as a row of a table."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} must be a dictionary, but is a {type(given).__name__}.")
+    row = {}
+    for name, value in given.items():
+        if not _is_column_name(name) or name in _DIMENSIONS:
+            raise InputError(f"{what} cannot have the key {name!r}. Use other printable text, with no '/'.")
+        if value is None or isinstance(value, int | float | str):
+            row[name] = value
+            continue
+        try:
+            values = np.atleast_1d(value)
+        except ValueError:
+            values = np.array(None)
+        if values.ndim != 1 or values.dtype.kind not in "biufU":
+            raise InputError(
+                f"{what} has a {type(value).__name__} as {name!r}. Give a number, text or one row of numbers."
+            )
+        row |= {column: item.item() for column, item in spread(name, values).items()}
+    return row
+
+
 class Epoch:
     """A stretch of a trial, in which the input and the teacher stay the same.
 
@@ -53,6 +95,7 @@ class Epoch:
         name: what `result.trials` and the analyses call it.
         learn: if false, the teacher and all plasticity are off, as in a probe.
         manipulation: one, or several, that act during this epoch. Their times count from its start.
+        values: numbers or text to keep with it, such as a position. They become columns of result["epochs"].
     """
 
     def __init__(
@@ -64,13 +107,18 @@ class Epoch:
         name: str | None = None,
         learn: bool = True,
         manipulation: Manipulation | Sequence[Manipulation] | None = None,
+        values: Mapping[str, Any] | None = None,
     ) -> None:
         self.duration, self.x, self.y = _seconds("duration", duration), _vector("x", x), _vector("y", y)
-        if not (name is None or is_column_name(name)):
+        if not (name is None or _is_column_name(name)):
             raise InputError(f"An epoch's name must be printable text with no '/', but is {name!r}.")
         if not isinstance(learn, bool | np.bool_):
             raise InputError(f"learn must be True or False, but is {learn!r}.")
-        self.name, self.learn = name, bool(learn)
+        self.name, self.learn, self.values = name, bool(learn), as_row("values", values)
+        if self.values and (taken := self.values.keys() & EPOCH_COLUMNS):
+            raise InputError(
+                f"values has {min(taken)!r}, which every epoch has already. Choose another name."
+            )
         given = manipulation if isinstance(manipulation, list | tuple) else [manipulation]
         self.manipulations = tuple(each for each in given if isinstance(each, Manipulation))
         if manipulation is not None and len(self.manipulations) < len(given):
@@ -80,10 +128,6 @@ class Epoch:
 
     def __repr__(self) -> str:
         return f"<Epoch{f' {self.name!r}' if self.name else ''} of {self.duration:g} s>"
-
-
-def is_column_name(name: Any) -> bool:
-    return isinstance(name, str) and name.isprintable() and name.strip() not in ("", ".") and "/" not in name
 
 
 class Measured(NamedTuple):

@@ -18,7 +18,7 @@ from ..mechanisms.electrodes import Electrodes
 from ..mechanisms.heterogeneity import Heterogeneity
 from ..mechanisms.membrane_noise import MembraneNoise
 from ..rules.calcium import CalciumRule
-from ..rules.hebbian import Hebbian
+from ..rules.hebbian import Hebbian, TracedHebbian
 from ..rules.milstein import Milstein
 from ..rules.plateau import Eligibility, InstructiveTrace, PlateauRule
 from ..synapses.conductances import TuftConductances
@@ -87,6 +87,8 @@ def _rules(circuit: Microcircuit) -> dict[str, Mechanism]:
     own = [name for name, custom in circuit.custom.items() if custom.rule]
     if circuit.in_vivo:
         rules["W1"] = CalciumRule.of(circuit.in_vivo)
+    if circuit.plasticity.tau_eligibility_tuft:
+        rules["W2"] = TracedHebbian.of(circuit.plasticity)
     if circuit.plasticity.rule == "milstein":
         if "W1" in own:
             raise InputError(

@@ -5,6 +5,7 @@ from ..mechanisms.all_or_none import AllOrNonePlateau
 from ..mechanisms.calcium_spike import CalciumSpike
 from ..mechanisms.heterogeneity import Heterogeneity
 from ..mechanisms.membrane_noise import MembraneNoise
+from ..rules.hebbian import TracedHebbian
 from ..rules.milstein import Milstein
 from ..rules.plateau import Eligibility, InstructiveTrace
 from ..rules.rates import LearningRates
@@ -15,7 +16,7 @@ from ..synapses.limits import WeightLimits
 
 
 @parameter_group
-class Plasticity(LearningRates, Eligibility, InstructiveTrace, Milstein):
+class Plasticity(LearningRates, Eligibility, InstructiveTrace, TracedHebbian, Milstein):
     """Learning rates, in the units of the equations at every level, and what the rules can see."""
 
 

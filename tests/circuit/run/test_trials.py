@@ -266,7 +266,7 @@ def returning(value, state_gets=0):
         (lambda: of(Epoch(duration=1, y=ANSWERS[2] * np.nan)), r"y\[0\] is nan"),
         (lambda: of(Epoch(duration=1, manipulation=Manipulation(kind="remove_teacher"))), "change y"),
         (lambda: of(Epoch(duration=1, manipulation=Manipulation(kind="silence_sst", stop=3))), "is a time"),
-        (lambda: returning([1]), "Return a dictionary"),
+        (lambda: returning([1]), "must be a dictionary"),
         (lambda: returning({"a": CUES}), "one row of numbers"),
         (lambda: returning({"a/b": 1}), "no '/'"),
         (lambda: returning(None, CUES), "tolist"),
