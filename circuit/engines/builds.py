@@ -1,18 +1,17 @@
-"""The cache of compiled circuits: one build for each structure, shared safely between processes."""
+"""The cache of compiled circuits: a build for each structure and compiler, which processes can share."""
 
 import dataclasses
 import hashlib
 import json
 import os
 import platform
-import shlex
 import shutil
 import stat
-import subprocess
 import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from subprocess import CalledProcessError
 
 import llvmlite.binding
 from filelock import FileLock
@@ -22,7 +21,10 @@ from ...models.core.blueprint import Blueprint
 from ...models.core.brian_import import brian2
 from ...models.core.errors import SimulationError
 from ..storage.files import cache_folder
+from . import toolchain
 from .processes import run_child, scratch_folder
+from .server import READY
+from .toolchain import NoCompiler
 
 PROGRAM = "main.exe" if os.name == "nt" else "main"
 _HERE = Path(__file__).parent
@@ -35,33 +37,6 @@ import gc; gc.disable()
 from {lazy.__name__} import spare_unused_imports; spare_unused_imports()
 from {__package__}.compiler import main; main()
 """
-
-
-class NoCompiler(SimulationError):
-    def __init__(self, missing: str) -> None:
-        remedy = {
-            "darwin": "run `xcode-select --install`",
-            "win32": "install Microsoft's Build Tools for Visual Studio, with the C++ workload",
-        }.get(sys.platform, "install g++ and make (on Debian or Ubuntu: `sudo apt install g++ make`)")
-        super().__init__(f"No working C++ compiler was found ({missing}). To get one, {remedy}.")
-
-
-def _require_compiler(folder: Path) -> None:
-    if os.name == "nt":
-        try:
-            brian2.codegen.cpp_prefs.get_msvc_env()
-        except Exception as error:  # setuptools raises several kinds
-            raise NoCompiler(str(error)) from None
-        return
-    if not shutil.which("make"):
-        raise NoCompiler("make is not on the PATH")
-    compiler = os.environ.get("CXX") or "g++"
-    (folder / "probe.cpp").write_text("int main() { return 0; }\n")
-    try:
-        # macOS has a g++ that only offers to install one, so finding it is not enough.
-        run_child([*shlex.split(compiler), "-c", "probe.cpp"], folder).check_returncode()
-    except (OSError, subprocess.CalledProcessError):
-        raise NoCompiler(f"{compiler} does not run") from None
 
 
 def _checksums(folder: Path) -> str:
@@ -83,16 +58,17 @@ def _compile(request: str, folder: Path) -> None:
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry),
         "TMPDIR": str(folder.parent),  # so that a compiler that is killed leaves nothing elsewhere
     }
-    done = run_child([sys.executable, "-c", _COMPILER], folder, environment)
-    if done.returncode:
-        raise SimulationError(
-            f"The circuit did not compile. Check that {folder.parent.parent} has free space. "
-            "The NumPy back end needs no compiler: --backend numpy "
-            f"(backend='numpy' in Python). The build ended with:\n{done.stdout[-3000:]}"
-        )
+    run_child([sys.executable, "-c", _COMPILER], folder, environment).check_returncode()
     for leftover in folder.rglob("*.o"):
         leftover.unlink()
     (folder / "checksums.txt").write_bytes(_checksums(folder).encode())
+
+
+def _starts(folder: Path) -> bool:
+    try:
+        return _is_intact(folder) and READY.decode() in run_child([str(folder / PROGRAM)], folder).stdout
+    except OSError:
+        return False
 
 
 def build(blueprint: Blueprint, rows: int, on_compile: Callable[[], None]) -> Path:
@@ -102,7 +78,19 @@ def build(blueprint: Blueprint, rows: int, on_compile: Callable[[], None]) -> Pa
     request = json.dumps({"blueprint": dataclasses.asdict(blueprint), "rows": rows, "avx2": avx2})
     host = (brian2.__version__, platform.system(), platform.machine(), platform.libc_ver())
     key = hashlib.sha256(f"{request}{host}".encode() + b"".join(file.read_bytes() for file in _GENERATORS))
-    folder = cache_folder() / "builds" / key.hexdigest()[:20]
+    builds, structure = cache_folder() / "builds", key.hexdigest()[:20]
+    toolchain.check_names(blueprint)
+    try:
+        compiler = hashlib.sha256(toolchain.identity().encode(errors="replace")).hexdigest()[:8]
+        return _built(builds / f"{structure}-{compiler}", blueprint, request, on_compile)
+    except NoCompiler:
+        # A cluster's nodes may have no compiler, and can use any build whose libraries they have.
+        if folder := next(filter(_starts, sorted(builds.glob(f"{structure}-????????"))), None):
+            return folder
+        raise
+
+
+def _built(folder: Path, blueprint: Blueprint, request: str, on_compile: Callable[[], None]) -> Path:
     if _is_intact(folder):
         return folder
     try:
@@ -113,9 +101,12 @@ def build(blueprint: Blueprint, rows: int, on_compile: Callable[[], None]) -> Pa
             if not _is_intact(folder):
                 private = scratch / "build"
                 private.mkdir()
-                _require_compiler(scratch)
+                toolchain.require(scratch)
                 on_compile()
-                _compile(request, private)
+                try:
+                    _compile(request, private)
+                except CalledProcessError as error:
+                    raise toolchain.failure(blueprint, error.stdout, private) from None
                 if not _is_intact(folder):
                     shutil.rmtree(folder, ignore_errors=True)
                     folder.unlink(missing_ok=True)

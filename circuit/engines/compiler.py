@@ -16,6 +16,7 @@ from ...models.core.blueprint import Blueprint
 from ...models.core.brian_import import brian2
 from . import server
 from .network import build_network, monitor_variables, state_variables
+from .runtime import PREFERENCES
 from .tuning import tune
 
 
@@ -34,8 +35,9 @@ class _Device(brian2.devices.cpp_standalone.device.CPPStandaloneDevice):
 def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
     """Build in the current folder, and return the program's arrays, in the order in which it has them."""
     prefs = brian2.prefs
-    prefs.core.default_float_dtype = np.float64
-    prefs.core.stop_on_keyboard_interrupt = False
+    # A user's own preference file is read here too, and must not change what the circuit computes.
+    prefs.update({name: value for name, value in PREFERENCES.items() if name != "codegen.target"})
+    prefs.codegen.cpp.compiler, prefs.codegen.cpp.extra_compile_args = "", None
     prefs.devices.cpp_standalone.openmp_threads = 0
     prefs.devices.cpp_standalone.extra_make_args_unix = [f"-j{min(os.cpu_count() or 1, 4)}"]
     # No fast-math and no fused multiply-add: every processor rounds as NumPy does.

@@ -11,7 +11,7 @@ from ...models.core.brian_import import brian2
 from .base import joined_recordings
 from .network import build_network, monitor_variables, set_state, state_variables
 
-_PREFERENCES = {
+PREFERENCES = {
     "codegen.target": "numpy",
     "core.default_float_dtype": np.float64,
     "core.default_integer_dtype": np.int32,
@@ -27,10 +27,10 @@ def own_session() -> Iterator[None]:
     """Brian2's device and preferences are global: borrow them, and put the user's back."""
     devices = brian2.devices.device_module
     with _one_at_a_time:
-        device, preferences = devices.active_device, {name: brian2.prefs[name] for name in _PREFERENCES}
+        device, preferences = devices.active_device, {name: brian2.prefs[name] for name in PREFERENCES}
         try:
             devices.active_device = devices.runtime_device
-            brian2.prefs.update(_PREFERENCES)
+            brian2.prefs.update(PREFERENCES)
             # A divergence is reported afterwards, with its cause.
             with np.errstate(all="ignore"):
                 yield

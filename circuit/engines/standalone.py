@@ -1,6 +1,7 @@
 """Run a compiled blueprint, as a process that takes its orders from a pipe."""
 
 import json
+import re
 import struct
 import subprocess
 import tempfile
@@ -93,9 +94,11 @@ class _Live:
         with suppress(OSError):
             self._to.close()
         message = (said + self._from.read())[-1000:].decode(errors="replace").removesuffix(READY.decode())
+        remedy = f"Check that there is free memory, and free space in {tempfile.gettempdir()}."
+        if re.search(r"shared librar|version .* not found|(Library|Symbol) not (loaded|found)", message):
+            remedy = "It needs the libraries of the compiler that built it. Load them, as with `module load`."
         return SimulationError(
-            f"The compiled circuit failed with status {self._child.wait()}. {message.strip()} "
-            f"Check that there is free memory, and free space in {tempfile.gettempdir()}."
+            f"The compiled circuit failed with status {self._child.wait()}. {message.strip()} {remedy}"
         )
 
     def _read(self, size: int) -> bytearray:
