@@ -223,7 +223,7 @@ def test_cells_that_never_vary_give_notes_and_no_nan(made_up, train, tmp_path):
     assert not {"pyramidal_skewness", "pyramidal_noise_correlation", "pyramidal_silent_share"} & set(measured)
     assert said(measured, "skewness") and said(measured, "orrelations") and said(measured, "at least 30 s")
     assert "not measured" in plot.physiology(measured, Figure().subplots(8))[4].texts[0].get_text()
-    measured.to_netcdf(tmp_path / "measured.nc")
+    measured.to_netcdf(tmp_path / "measured.nc", engine="h5netcdf")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "measured.nc"), measured)
 
 

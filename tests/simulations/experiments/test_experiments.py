@@ -304,6 +304,7 @@ def test_the_overview_draws_what_the_result_holds(recorded):
 def test_plot_needs_no_recordings_and_overwrites_nothing(bmvr, arrays):
     simulate(SMALL, Task(**arrays, name="$5 $_"), out="run.nc", **QUICK)
     with warnings.catch_warnings(action="error", category=UserWarning):
+        warnings.simplefilter("ignore", DeprecationWarning)  # pyparsing's, of Matplotlib 3.9, are both
         assert bmvr("plot run.nc")[0] == 0
     assert imread("run.png").std() > 0.05
     assert "--overwrite" in bmvr("plot run.nc")[2] and ".svg" in bmvr("plot run.nc --out run.doc")[2]
