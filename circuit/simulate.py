@@ -7,13 +7,14 @@ from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from ..models.core.errors import InputError
+from ..models.core.errors import InputError, Runaway
 from ..models.networks.levels import Level, with_size
 from ..models.networks.manipulations import Manipulation
 from .circuit import Circuit
 from .results.experiment_file import experiment_text
 from .results.result import Result
 from .results.start_file import open_start
+from .run import health, retrying
 from .run.loop import Progress
 from .run.run import Run, carry_out
 from .setup.prepare import prepare
@@ -31,8 +32,8 @@ def simulate(
     presentations: int | None = None,
     seed: int = 0,
     record: Recording | None = None,
-    scaling: Literal["auto", "none"] = "auto",
-    order: Literal["shuffled", "given"] | None = None,
+    scaling: Literal["auto", "plain", "none"] = "auto",
+    order: Literal["shuffled", "given", "stretches"] | None = None,
     init: Mapping[str, ArrayLike] | Result | str | os.PathLike[str] | None = None,
     manipulations: Sequence[Manipulation] = (),
     sham: bool = False,
@@ -50,8 +51,9 @@ def simulate(
         presentations: how many samples to show. Left out, enough to learn the task.
         seed: gives every level the same starting weights and order of samples.
         record: what to keep besides weights, scores and the learning curve.
-        scaling: "none" leaves x and y untouched.
-        order: "given" cycles through the rows in order. Left out, only a time series does.
+        scaling: "none" leaves x and y untouched, and "plain" scales them but leaves outliers as they are.
+        order: "given" cycles through the rows in order, and "stretches" shuffles runs of ten. Left out, rows
+            are "shuffled". A time series keeps its order, unless its target changes too slowly to learn so.
         init: starting W1, W2, Q, R or zbar, by name (in a stack, area1_W1 and so on); or a Result, which
             also brings its scaling and its place in the order of samples; or the file of either.
         manipulations: timed interventions. If the circuit runs away after one, the result says so
@@ -67,7 +69,8 @@ def simulate(
 
     Raises:
         InputError: before any long work, if something asked for makes no sense.
-        SimulationError: if the run diverges or falls silent.
+        SimulationError: if the run diverges or falls silent. If bmvr chose the rates, it first tries
+            lower ones.
     """
     options = Options(
         level=level,
@@ -89,6 +92,19 @@ def simulate(
     with claimed(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
         circuit = with_size(circuit, level)
-        experiment = experiment_text(circuit, options, record, task, second_task, init, setup=setup)
-        run = Run(setup, record, circuit.model_dump(), experiment)
-        return carry_out(run, Progress(), None, path, overwrite, progress)
+        failures: list[Runaway] = []
+        while True:
+            experiment = experiment_text(circuit, options, record, task, second_task, init, setup=setup)
+            run = Run(setup, record, circuit.model_dump(), experiment)
+            if order is None and setup.options.order == "stretches":
+                run.warn(health.SHUFFLED)
+            if failures:
+                run.warn(retrying.retry_warning(failures[0], len(failures)))
+            try:
+                return carry_out(run, Progress(), None, path, overwrite or bool(failures), progress)
+            except Runaway as error:
+                is_last = len(failures) == retrying.MOST_RETRIES
+                if is_last or not (failures or retrying.may_retry(setup, init is not None)):
+                    raise
+                failures.append(error)
+            setup = prepare(retrying.slower(circuit, setup), task, options, init, second_task)

@@ -17,6 +17,8 @@ from ..setup.setup import Setup
 from ..tasks.task import Task
 
 EXPERIMENT_FORMAT = 1
+# Of how bmvr chooses the scaling and the order. A [chosen] table without it is the first release's.
+REVISION = 2
 NONE = "none"  # TOML has no null
 _SUPPLY = {
     "task": "The task was made in memory. Supply it: run_experiment(..., task=...) or --data FILE.",
@@ -102,8 +104,9 @@ def _chosen(circuit: Parameters, options: Parameters, setup: Setup) -> dict[str,
             if given.get(name) != value
         }
 
-    length = differences(as_toml(options), {"presentations": setup.presentations})
-    return length | {"circuit": differences(as_toml(circuit), as_toml(setup.circuit))}
+    run = {"presentations": setup.presentations, "order": setup.options.order}
+    run = differences(as_toml(options), run) | {"revision": REVISION}
+    return run | {"circuit": differences(as_toml(circuit), as_toml(setup.circuit))}
 
 
 def toml_text(document: dict[str, Any]) -> str:

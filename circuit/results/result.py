@@ -40,6 +40,7 @@ _SCALING_DIMS = {
     "x_mixing": ("column", "input"),
     "y_offset": ("target",),
     "classes": ("target",),
+    "row_limit": (),
 }
 SCORES = (
     "level",
@@ -81,10 +82,12 @@ def weights_of(group: xr.Dataset) -> Weights:
     return Weights(*(group[name].to_numpy() for name in Weights._fields))
 
 
-def task_facts(task: Task) -> dict[str, Any]:
+def task_facts(task: Task, notes: list[str]) -> dict[str, Any]:
     names = ("name", "source", "fingerprint", "input_names", "target_names", "notes", "step")
-    return {name: getattr(task, name) for name in names} | (
-        {"trials": True} if isinstance(task, Trials) else {}
+    return (
+        {name: getattr(task, name) for name in names}
+        | {"notes": [*task.notes, *notes]}
+        | ({"trials": True} if isinstance(task, Trials) else {})
     )
 
 

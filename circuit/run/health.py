@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...models.cells import Population
-from ...models.core.blueprint import State
+from ...models.core.blueprint import State, within
 from ...models.core.errors import Runaway
 from ...models.core.values import largest
 from ...models.networks.levels import WITH_SPIKES
@@ -15,7 +15,11 @@ from ...models.theory.bmvr import Weights
 from ...models.theory.rivals import RIVALS
 from ...models.theory.stack_steps import outputs
 from ..engines.base import Engine
+from ..setup.seeds import STRETCH
 from ..setup.setup import AreaSetup, Setup
+from ..tasks import outliers
+from ..tasks.trials import Trials
+from . import causes, scoring
 
 # Weights this many times their natural size are past saving, though still finite.
 _EXPLODED = 1e12
@@ -30,14 +34,22 @@ _FEWEST = 50
 # An objective this many times that of the start, and of predicting zero, has diverged.
 _FAR_WORSE = 10
 _SHORT_OF_OPTIMUM = 0.9
-
-
-def _sst_needed(setup: AreaSetup) -> int:
-    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule not in RIVALS else 0
+# A run is far below the floor if it has come less than this share of the way there from chance.
+_SHORT_OF_FLOOR = 0.7
+# Scores that differ by less than these are alike however many rows there are: from chance, from the floor.
+_NEAR_CHANCE, _NEAR_FLOOR = 0.02, 0.1
+# SST cells cannot fire below zero, so over a low baseline their mean is up to this many Hz higher.
+_SST_SWING = 25
+# No membrane survives beyond these, in volts. The currents of a sound run pass the reversal potentials.
+_LOWEST, _HIGHEST = -0.2, 0.1
+SHUFFLED = (
+    "The target of this time series changes so slowly that each part would overwrite the last, so its rows "
+    f"are shuffled, in stretches of {STRETCH}. To keep their order, use order 'given'."
+)
 
 
 def warnings_before(setup: AreaSetup) -> Iterator[str]:
-    sst, needed = setup.circuit.sst_count, _sst_needed(setup)
+    sst, needed = setup.circuit.sst_count, causes.sst_needed(setup)
     if sst < needed:
         yield (
             f"Too few SST cells: {sst} can restrain only as many directions of pyramidal activity, and this "
@@ -45,36 +57,24 @@ def warnings_before(setup: AreaSetup) -> Iterator[str]:
         )
 
 
-def _likely_cause(whole: Setup, setup: AreaSetup, done: int) -> str:
-    if kinds := whole.schedule.begun(done):  # it may be another area's
-        return f"the manipulation ({', '.join(kinds)}). A sham run tells"
-    circuit = setup.circuit
-    rule = circuit.rule()
-    if circuit.custom:
-        return f"the custom equations ({', '.join(circuit.custom)}). Check their sizes, and try a smaller dt"
-    if circuit.added:
-        return f"the added parts ({', '.join(circuit.added)}). Weaken their synapses, or try a smaller dt"
-    if circuit.plasticity.rule in RIVALS:
-        return (
-            "the rates are too high for these data. Lower them, eta_tuft too, or let them decay sooner (t0)"
-        )
-    if max(rule.eta_tuft, rule.eta_sst) > 1:
-        return "eta_tuft or eta_sst is above 1, so each update overshoots. Lower them, or leave the rates out"
-    if circuit.sst_count < _sst_needed(setup):
-        return f"too few SST cells. Use {_sst_needed(setup)}, or a lower basal rate"
-    if rule.eta_basal * rule.plateau_gain == 0:
-        return (
-            "with the basal synapses held still, nothing restrains Q once the variance of z passes 1. "
-            "Freeze the SST synapses too, or start from smaller basal weights"
-        )
-    if rule.eta_sst == 0:
-        return "the SST synapses are frozen, so inhibition cannot follow the activity. Unfreeze them"
-    scaling = ", or use scaling 'auto'" if setup.options.scaling == "none" else ""
-    return f"the rates are too high for these data (eta_basal is {rule.eta_basal:.3g}). Lower them{scaling}"
+def data_warnings(setup: Setup) -> Iterator[str]:
+    for task in (one.task for one in (setup, setup.second) if one and not isinstance(one.task, Trials)):
+        yield from causes.absurd_values(task)
+
+
+def notes(setup: Setup) -> list[str]:
+    """What was done to the data, beyond scaling them."""
+    if (limit := setup.scaling.row_limit) is None:
+        return []
+    moved = int((outliers.kept_shares(setup.task.x, float(limit)) < 1).sum())
+    return [
+        f"The inputs have outliers, so the {moved} farthest of the {len(setup.task.x)} rows to learn from "
+        "are drawn in towards the mean. Held-out rows are not. To prevent that, use scaling 'plain'."
+    ]
 
 
 def _diverged(whole: Setup, setup: AreaSetup, how: str, done: int) -> Runaway:
-    cause = _likely_cause(whole, setup, done)
+    cause = causes.of_runaway(whole, setup, done)
     message = f"The run diverged {how}. Likely cause: {cause}."
     return Runaway(setup.area.labelled(message), "diverged", done)
 
@@ -134,10 +134,9 @@ def _excites(setup: Setup, area: AreaSetup, weights: Sequence[Weights]) -> bool:
 
 
 def _silence(whole: Setup, setup: AreaSetup, when: str, done: int) -> Runaway:
-    if whole.schedule.begun(done):
-        cause = _likely_cause(whole, setup, done)
-    elif setup.circuit.rule().eta_basal and _excites(whole, setup, [one.weights for one in whole.areas]):
-        cause = f"the basal synapses were driven below threshold, as {_likely_cause(whole, setup, done)}"
+    starts = [one.weights for one in whole.areas]
+    if whole.schedule.begun(done) or (setup.circuit.rule().eta_basal and _excites(whole, setup, starts)):
+        cause = causes.of_runaway(whole, setup, done)
     else:
         cause = "the starting basal weights excite no cell. Start from larger ones"
     message = f"The pyramidal cells fell silent {when}. Likely cause: {cause}."
@@ -220,32 +219,101 @@ def drifted_cells(setup: AreaSetup, zbar: np.ndarray) -> Iterator[str]:
         )
 
 
-def warnings_after(
-    setup: AreaSetup, scores: dict[str, float], curve: list[dict[str, float]]
-) -> Iterator[str]:
-    rule, baseline = setup.circuit.rule(), setup.circuit.sst_cell.baseline
-    if "sst_hz" in scores and baseline and scores["sst_hz"] > 1.5 * float(baseline):
+def impossible_voltages(whole: Setup, setup: AreaSetup, state: State) -> Iterator[str]:
+    """Synapses that inject currents have no reversal potential to stop at. This looks at the last moment."""
+    own, worst = within(setup.area.prefix, state), {}
+    for key in ("pyramidal.v_basal", "pyramidal.v_tuft", "pyramidal.v_soma", "sst.v_sst"):
+        if key in own and not _LOWEST < own[key].min() <= own[key].max() < _HIGHEST:
+            worst[key.partition(".")[2]] = (
+                1e3 * own[key].flat[abs(own[key] - (_LOWEST + _HIGHEST) / 2).argmax()]
+            )
+    if worst:
+        reached = " and ".join(f"{name} was {mV:,.0f} mV" for name, mV in worst.items())
+        cause = causes.named(causes.suspects(whole, setup)) or "the currents are too large for these cells"
         yield (
-            f"The SST cells ran away to {scores['sst_hz']:.0f} Hz on average. With the basal synapses held "
-            "still, nothing restrains Q; the scores are unaffected."
-            if _sst_is_idle(setup)
-            else f"The SST cells fired at {scores['sst_hz']:.0f} Hz, far above baseline. Lower sst_cell.gain."
+            f"The voltages are impossible: at the end of the run, {reached}. Do not report them. "
+            f"Likely cause: {cause}."
         )
+
+
+def _sst_warnings(whole: Setup, setup: AreaSetup, hz: float) -> Iterator[str]:
+    baseline = float(setup.circuit.sst_cell.baseline or math.inf)
+    if hz <= max(1.5 * baseline, baseline + _SST_SWING):
+        return
+    if _sst_is_idle(setup):
+        yield (
+            f"The SST cells ran away to {hz:.0f} Hz on average. With the basal synapses held still, nothing "
+            "restrains Q; the scores are unaffected."
+        )
+    else:
+        found = causes.named(causes.suspects(whole, setup))
+        remedy = f"Likely cause: {found}." if found else "Lower sst_cell.gain."
+        yield f"The SST cells fired at {hz:.0f} Hz, far above their baseline of {baseline:.0f} Hz. {remedy}"
+
+
+def _stalled(whole: Setup, setup: AreaSetup, scores: dict[str, float], curve: list[dict[str, float]]) -> str:
+    left = scores["objective"] - scores["optimum"]
+    if setup.circuit.sst_count < causes.sst_needed(setup):
+        remedy = f"Use {causes.sst_needed(setup)} SST cells."
+    elif len(curve) > 2 and curve[-2]["objective"] - curve[-1]["objective"] > 0.1 * left:
+        remedy = "It was still improving: give it more presentations."
+    else:
+        remedy = "".join(f"Likely cause: {cause}. " for cause in list(causes.of_poor_score(whole, setup))[:1])
+        remedy += (
+            "Give it more presentations."
+            if setup.left_open.issuperset(causes.RATES)
+            else "Leave the rates out to have them chosen, lower eta_tuft and eta_sst, or add a decay, t0."
+        )
+    return f"The run stalled at {scores['explained']:.0%} of the explainable variance. {remedy}"
+
+
+def _poor_score(whole: Setup, setup: AreaSetup, scores: dict[str, float]) -> Iterator[str]:
+    """Judge the held-out score, or else that of the rows learned from, by chance and by the floor."""
+    task, labelled = setup.task, setup.task.classes is not None
+    measure, chance = "accuracy" if labelled else "r2", scores.get("chance", 0.0)
+    learned = scores.get("train_accuracy", 1 - scores["objective"] / setup.data.target_power)
+    score, rows = scores.get(f"test_{measure}", learned), len(task.x if task.x_test is None else task.x_test)
+    is_held_out = f"test_{measure}" in scores
+    # Two standard errors of an accuracy, but with few rows a clear success must still count.
+    doubt = min(2 * math.sqrt(chance * (1 - chance) / rows), (1 - chance) / 3)
+    near = chance + max(_NEAR_CHANCE * (1 - chance), doubt)
+    if score - chance >= _SHORT_OF_FLOOR * (1 - chance) or (score >= near and "explained" in scores):
+        return  # the linear form is judged by its optimum, which allows for its rank
+    floor = scores.get(f"floor_{measure}", chance) if is_held_out else scoring.own_floor(whole)
+    is_low = score - chance < _SHORT_OF_FLOOR * (floor - chance) and floor - score > max(_NEAR_FLOOR, doubt)
+    if score >= near and not is_low:
+        return
+
+    def words(value: float) -> str:
+        return f"{value:.0%}" if labelled else f"{value:.2f}"
+
+    said = f"its {'held-out ' * is_held_out}{'accuracy' if labelled else 'R²'} is {words(score)}"
+    if floor < near:
+        yield (
+            f"The run ended near chance: {said}. A linear read-out of the inputs does no better, so they may "
+            "say little about the target. Check that their rows are paired."
+        )
+        return
+    found = list(causes.of_poor_score(whole, setup))
+    if learned > floor:
+        found.append("it fitted noise in the rows learned from. Give it more rows, or fewer presentations")
+    advice = (
+        f"Likely cause: {'. Or: '.join(found[:2])}." if found else "Try a lower eta_basal, or a decay, t0."
+    )
+    yield (
+        f"The run ended {'near chance' if score < near else 'far below the linear floor'}: {said}, against "
+        f"{words(chance)} by chance and {words(floor)} for a linear read-out of the inputs. {advice}"
+    )
+
+
+def warnings_after(
+    whole: Setup, setup: AreaSetup, scores: dict[str, float], curve: list[dict[str, float]]
+) -> Iterator[str]:
+    rule = setup.circuit.rule()
+    yield from _sst_warnings(whole, setup, scores.get("sst_hz", 0))
     if rule.ridge or not (rule.eta_basal and rule.eta_tuft and rule.plateau_gain):
         return  # a control is not meant to learn, nor a ridge to reach this optimum
-    explained = scores.get("explained")
-    if explained is not None and explained < _SHORT_OF_OPTIMUM:
-        if setup.circuit.sst_count < _sst_needed(setup):
-            remedy = f"Use {_sst_needed(setup)} SST cells."
-        elif len(curve) > 2 and curve[-2]["objective"] - curve[-1]["objective"] > 0.1 * (
-            scores["objective"] - scores["optimum"]
-        ):
-            remedy = "It was still improving: give it more presentations."
-        else:
-            remedy = (
-                "Leave the rates out to have them chosen. If they were, give it more presentations; "
-                "otherwise lower eta_tuft and eta_sst, or add a decay, t0."
-            )
-        yield f"The run stalled at {explained:.0%} of the explainable variance. {remedy}"
-    elif explained is None and scores["objective"] >= setup.data.target_power:
-        yield "The run ended no better than predicting zero. Give it more presentations, or lower the rates."
+    if scores.get("explained", 1) < _SHORT_OF_OPTIMUM:
+        yield _stalled(whole, setup, scores, curve)
+    else:
+        yield from _poor_score(whole, setup, scores)

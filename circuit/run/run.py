@@ -97,7 +97,7 @@ class Run:
             "given_circuit": self.given_circuit,
             "options": setup.options.model_dump() | {"presentations": setup.presentations},
             "recording": self.recording.model_dump(),
-            "tasks": [task_facts(s.task) for s in (setup, setup.second) if s],
+            "tasks": [task_facts(s.task, health.notes(s)) for s in (setup, setup.second) if s],
             "scores": scores,
             "warnings": list(self.warnings),
             "versions": versions(),
@@ -186,7 +186,8 @@ class Run:
             ]
             if given is not None and not setup.schedule.timed:  # a manipulation is meant to disturb
                 known = {name: value for name, value in scores[area.name].items() if value is not None}
-                messages += health.warnings_after(one, known, list(curve.values()))
+                messages += health.warnings_after(setup, one, known, list(curve.values()))
+                messages += health.impossible_voltages(setup, one, now.state)
             for message in messages:
                 self.warn(area.labelled(message))
             own = {"": weight_group(end), "start": weight_group(start)}
@@ -258,7 +259,7 @@ def carry_out(
         messages = (
             one.area.labelled(message) for one in setup.areas for message in health.warnings_before(one)
         )
-        for message in (*setup.task.warnings, *messages):
+        for message in (*setup.task.warnings, *health.data_warnings(setup), *messages):
             run.warn(message)
         if in_place:
             recordings.reopen(now.recorded, writing=True)

@@ -48,26 +48,31 @@ def _rows_to_fit(setup: Setup, columns: int) -> int:
 
 
 def _fitted(
-    setup: Setup, seen: np.ndarray, y: np.ndarray, held_out: np.ndarray, kind: str
+    setup: Setup, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, y_test: np.ndarray, kind: str
 ) -> dict[str, float]:
-    """The held-out score of the best linear read-out of `seen`, whose rows have the targets y."""
-    task, rows = setup.task, _spread(len(seen), _rows_to_fit(setup, seen.shape[1]))
-    if task.y_test is None or len(seen) < 2 or not np.isfinite(seen[rows]).all():
+    """The score on the test rows of the best linear read-out of x."""
+    task, rows = setup.task, _spread(len(x), _rows_to_fit(setup, x.shape[1]))
+    if len(x) < 2 or not np.isfinite(x[rows]).all():
         return {}
     fit = fitted.ridge if task.classes is None else fitted.logistic
     with np.errstate(all="ignore"):  # a held-out row may be of any size
-        answers = fit(seen[rows], y[rows], held_out, task.step is not None)
-        scores = _held_out(task, task.y_test, answers, kind)
+        scores = _held_out(task, y_test, fit(x[rows], y[rows], x_test, task.step is not None), kind)
     return {name: value for name, value in scores.items() if np.isfinite(value)}
 
 
-def floor(setup: Setup) -> dict[str, float]:
+def _floor(setup: Setup) -> dict[str, float]:
     """The score of the fitted read-out with no circuit at all: on the inputs, as the user gave them."""
     task = setup.task
     known, rows = _floors.setdefault(task, {}), min(len(task.x), _rows_to_fit(setup, task.inputs))
     if rows not in known:
-        known[rows] = {} if task.x_test is None else _fitted(setup, task.x, task.y, task.x_test, "floor")
+        x, y = (task.x, task.y) if task.x_test is None or task.y_test is None else (task.x_test, task.y_test)
+        known[rows] = _fitted(setup, task.x, task.y, x, y, "floor")
     return known[rows]
+
+
+def own_floor(setup: Setup) -> float:
+    """The floor of a task that holds nothing out, on the rows learned from. It is no score to report."""
+    return next(iter(_floor(setup).values()), 0.0)
 
 
 def score(
@@ -97,7 +102,9 @@ def score(
             given = scaling.answers(read_out(weights, area.index, z_test, area.top_down))
             own |= _held_out(task, truth, given, "test")
             if rows is None:
-                own |= _fitted(setup, z[area.index], task.y[train], z_test, "fitted") | floor(setup)
+                # Outlying rows were drawn in, and their values with them.
+                y = task.y[train] if task.classes is not None else scaling.answers(setup.data.y[train])
+                own |= _fitted(setup, z[area.index], y, z_test, truth, "fitted") | _floor(setup)
         scores, answers[area.prefix] = scores | prefixed(area.prefix, own), given
     return {name: float(value) for name, value in scores.items()}, answers
 

@@ -6,6 +6,7 @@ Everything scales with the data, so a task learns the same in any units.
 import math
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,6 +26,11 @@ _STAND_IN_ROWS = 4000
 # A ReLU area's mean |z|^2 as it learns, for each direction that the teacher drives.
 _POWER_PER_DIRECTION = 2.0
 _ECHO_SLOWING = 0.03
+# Above this ratio of noise to signal in y, the ReLU form learns the noise unless its rates fall.
+_NOISY = 0.45
+# That ratio is estimated from this many rows, and not for more than this many inputs.
+_NOISE_ROWS, _NOISE_INPUTS = 4000, 1000
+_noises: WeakKeyDictionary[Moments, float] = WeakKeyDictionary()
 
 
 def signal_variance(circuit: Microcircuit, data: Moments) -> float:
@@ -121,17 +127,44 @@ def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Genera
     return Weights(W1, W2, Q, R, np.zeros(k))
 
 
-def _rates(circuit: Microcircuit, data: Moments, presentations: int) -> dict[str, float | None]:
+def _noise(data: Moments) -> float:
+    """Unexplained over explained variance, as a linear fit would leave on new rows. Zero if unknown."""
+    if data not in _noises:
+        some: Rows = slice(None)
+        if len(data.x) > _NOISE_ROWS:
+            some = np.random.default_rng(0).choice(len(data.x), _NOISE_ROWS, replace=False)
+        x, y = data.x[some], data.y[some]
+        (rows, inputs), unexplained = x.shape, 0.0
+        if inputs <= min(_NOISE_INPUTS, rows / 3) and (fit := Moments(x - x.mean(axis=0), y)).rank:
+            unexplained = min((1 - 1 / (1 + fit.noise_to_signal)) * rows / (rows - inputs), 0.9)
+        _noises[data] = unexplained / (1 - unexplained)
+    return _noises[data]
+
+
+def _decay(step: float, data: Moments, presentations: int) -> float | None:
+    """The t0 of the steepest decay that leaves W1 the worth of enough full steps to learn."""
+    needed = max(30 * data.x.shape[1] / step, 8 * len(data.x))
+    for fall in (30, 10, 3):
+        if presentations * math.log1p(fall) / fall >= needed:
+            return presentations / fall
+    return None
+
+
+def _rates(circuit: Microcircuit, data: Moments, presentations: int, area: Area) -> dict[str, float | None]:
     """`step` is the share of a sample's error that one basal update removes."""
     # An outlier's update overshoots in proportion to its power.
     largest_step = 3 * data.input_power / np.einsum("ij,ij->i", data.x, data.x).max()
     if circuit.activation == "relu":
         # W2 is also the read-out, so it averages over as many samples as the run can spare.
         tuft = float(np.clip(100 / presentations, 2e-4, 0.002))
+        step, noise = 0.08 if _is_centred(data) else 0.25, 0.0 if area.senders else _noise(data)
+        if noise > _NOISY and not _is_centred(data):
+            # Errors that no weights could remove would knock the cells below threshold, one by one.
+            # Blank rows lower the mean power, but not the size of the others' steps.
+            step = 0.08 / max(1.0, noise) * data.x.any(axis=1).mean()
         # Under Dale's law, the synapses that sit at zero or are missing take no share of a step.
-        step = (0.08 if _is_centred(data) else 0.25) * (1.4 if circuit.synapses.dale else 1)
-        step = min(step, largest_step)
-        sst, t0 = 0.002, None
+        step = min(step * (1.4 if circuit.synapses.dale else 1), largest_step)
+        sst, t0 = 0.002, _decay(step, data, presentations) if noise > _NOISY else None
     else:
         # Noise in y adds about step * noise / 2 to the variance of z. It must start well below the
         # constraint of 1, and end below the 1 % of the explainable variance that may be lost to it.
@@ -216,8 +249,12 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
                 # Inhibition from inputs that bring no excitation adds to z's variance, unchecked by a ReLU.
                 chosen["synapses.basal_inhibition"] = 0.45 * basal
     if synapses.dale and synapses.basal_connectivity != 1 and "basal" in circuit.plasticity.freeze:
-        # Inhibition from inputs that bring no excitation starts z beyond the constraint, so Q would run away.
-        chosen["plasticity.eta_sst"] = 0.0
+        # Inhibition from inputs that bring no excitation starts z beyond the constraint. Learning soon
+        # brings it back, but a frozen control would fire several times too fast for good.
+        if circuit.activation == "relu":
+            chosen["synapses.basal_inhibition"] = 0.55 * (synapses.basal_connectivity or 1) * basal
+        else:
+            chosen["plasticity.eta_sst"] = 0.0
     if synapses.bounded:
         chosen |= {"synapses.basal_limit": 4 * basal, "synapses.tuft_limit": signal / 2}
     return chosen
@@ -234,7 +271,8 @@ def complete(
 ) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
     given = circuit.plasticity
-    numbers = {f"plasticity.{name}": value for name, value in _rates(circuit, data, presentations).items()}
+    rates = _rates(circuit, data, presentations, area)
+    numbers = {f"plasticity.{name}": value for name, value in rates.items()}
     if (given.eta_basal, given.eta_tuft, given.eta_sst) != (None, None, None):
         del numbers["plasticity.t0"]
     numbers["plasticity.mean_rate"] = 1e-4 if circuit.activation == "relu" else 0.0

@@ -23,6 +23,7 @@ from ..tasks.task import Task
 from ..tasks.trials import Trials
 from . import capacity, defaults, in_vivo_defaults, rival_defaults, trial_defaults
 from .given_weights import plain_weights
+from .order import chosen_order
 from .schedule import Schedule, plan
 from .seeds import Stream, generator
 from .setup import AreaSetup, Options, Setup, Start, named_weights
@@ -34,11 +35,13 @@ _scaled: WeakKeyDictionary[Task, dict[tuple[str, str], tuple[Scaling, Moments]]]
 def scale(task: Task, scaling: str, activation: str) -> tuple[Scaling, Moments]:
     known = _scaled.setdefault(task, {})
     if (scaling, activation) not in known:
-        if scaling != "auto":
+        if scaling == "none":
             fit = Scaling.untouched(task)
+        elif isinstance(task, Trials):
+            fit = task.scaling
         else:
-            fit = task.scaling if isinstance(task, Trials) else Scaling.fitted(task, activation == "relu")
-        known[scaling, activation] = fit, Moments(fit.inputs(task.x), fit.targets(task.y))
+            fit = Scaling.fitted(task, activation == "relu", plain=scaling == "plain")
+        known[scaling, activation] = fit, Moments(*fit.rows(task))
     return known[scaling, activation]
 
 
@@ -99,7 +102,7 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
     if (second.x_test is None) != (task.x_test is None):
         raise InputError("Only one of the two tasks has held-out rows. Hold rows out of both, or of neither.")
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
-    data = Moments(setup.scaling.inputs(second.x), setup.scaling.targets(second.y))
+    data = Moments(*setup.scaling.rows(second))
     _check_data(setup.circuit, data)
     areas = [replace(one, second=replace(one, task=second, data=data)) for one in setup.areas]
     return Setup.of(setup.circuit, areas)
@@ -251,21 +254,22 @@ def prepare(
     capacity.check_circuit(circuit, task, options.level)
     if task.step is not None:
         circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
-    options = options.replace(order=options.order or ("shuffled" if task.step is None else "given"))
     if isinstance(task, Trials):
         circuit, options = trial_defaults.for_trials(circuit, task, options)
     _check_options(circuit, task, options)
     with np.errstate(all="ignore"):  # overflow is reported next
         if start:
-            scaling = start.scaling
-            data = Moments(scaling.inputs(task.x), scaling.targets(task.y))
+            scaling, (x, y) = start.scaling, start.scaling.rows(task)
+            data = Moments(x, y)
         else:
             scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
+    options = options.replace(order=options.order or chosen_order(task, data.y))
     presentations = options.presentations or defaults.presentations(circuit, data, options.level)
     areas: list[AreaSetup] = []
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         below = [setup.circuit for setup in areas]
+        left_open = frozenset(name for name, value in one.flat().items() if value is None)
         with area.naming():
             one, weights, schedule = _settled(area, one, below, task, data, options, presentations, init)
             learned = _learned_before(one, area, task, options.level, start)
@@ -275,6 +279,7 @@ def prepare(
                 area=area,
                 weights=weights,
                 learned=learned,
+                left_open=left_open,
                 task=task,
                 options=options,
                 presentations=presentations,

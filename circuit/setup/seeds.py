@@ -4,6 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+# The rows that stay together when a time series is shuffled.
+STRETCH = 10
+
 
 class Stream(IntEnum):
     WEIGHTS = 0
@@ -24,13 +27,15 @@ def generator(seed: int, stream: Stream, index: int = 0, area: int = 0) -> np.ra
 
 
 def sample_rows(
-    samples: int, start: int, stop: int, seed: int, shuffled: bool, stream: Stream = Stream.ORDER
+    samples: int, start: int, stop: int, seed: int, order: str | None, stream: Stream = Stream.ORDER
 ) -> np.ndarray:
     """The row shown at each presentation from start to stop. Every pass shows each row once."""
-    if not shuffled:
+    if order == "given":
         return np.arange(start, stop) % samples
     # Small tasks are shuffled many passes at a time, as making a generator is slow.
-    passes = np.tile(np.arange(samples), (-(-4096 // samples), 1))
-    first, last = start // passes.size, (stop - 1) // passes.size
-    blocks = [generator(seed, stream, b).permuted(passes, axis=1) for b in range(first, last + 1)]
-    return np.concatenate(blocks).ravel()[start - first * passes.size : stop - first * passes.size]
+    length, passes = STRETCH if order == "stretches" else 1, -(-4096 // samples)
+    heads, size = np.tile(np.arange(0, samples, length), (passes, 1)), passes * samples
+    first, last = start // size, (stop - 1) // size
+    blocks = [generator(seed, stream, b).permuted(heads, axis=1) for b in range(first, last + 1)]
+    rows = np.concatenate(blocks).reshape(-1, 1) + np.arange(length)
+    return rows[rows < samples][start - first * size : stop - first * size]

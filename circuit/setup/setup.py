@@ -25,8 +25,8 @@ class Options(Parameters):
     level: Level = "spiking"
     presentations: Count | None = None
     seed: Index = 0
-    scaling: Literal["auto", "none"] = "auto"
-    order: Literal["shuffled", "given"] | None = None
+    scaling: Literal["auto", "plain", "none"] = "auto"
+    order: Literal["shuffled", "given", "stretches"] | None = None
     backend: Literal["auto", "standalone", "numpy"] = "auto"
     precision: Literal["float64", "float32"] = "float64"
     manipulations: tuple[Manipulation, ...] = ()
@@ -79,7 +79,7 @@ class _Presentations:
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         start, stop = start + self.earlier, stop + self.earlier
-        return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order != "given")
+        return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order)
 
     def switched(self, start: int, stop: int) -> np.ndarray:
         """Which of these presentations come from the second task."""
@@ -107,6 +107,7 @@ class AreaSetup(_Presentations):
     area: Area
     weights: Weights
     learned: State = field(default_factory=dict)  # what else it takes over from an earlier run
+    left_open: frozenset[str] = frozenset()  # the parameters that were chosen, not given
 
     @property
     def narrowest(self) -> int:
@@ -131,7 +132,9 @@ class AreaSetup(_Presentations):
             y = np.where(dose[:, None] > 0, late, y)
         for timed, dose in self.schedule.doses("shuffle_teacher", start, stop):
             first, second = (
-                sample_rows(len(s.task.x), start, stop, self.options.seed, True, Stream.SHUFFLED_TEACHER)
+                sample_rows(
+                    len(s.task.x), start, stop, self.options.seed, "shuffled", Stream.SHUFFLED_TEACHER
+                )
                 for s in (self, self.second or self)
             )
             unrelated = self._take("y", np.where(switched, second, first), switched)

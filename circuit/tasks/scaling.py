@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import outliers
 from .task import Task
 
 # Inputs count as sparse when this share of all values lies at its column's minimum.
@@ -13,6 +14,9 @@ _WIDEST_RANGE = 8.0
 # Directions of x with less than this share of the mean variance are raised to it, but by no more
 # than the largest boost. Beyond the most inputs, the matrix would outweigh the result that holds it.
 _WEAKEST, _LARGEST_BOOST, _MOST_INPUTS = 1 / 3, 1000, 1000
+# With this few inputs, a direction with under this share of the mean variance is set aside for a bias,
+# whose size is this share of a typical row's.
+_FEW_INPUTS, _SPARE, _BIAS = 10, 0.05, 0.6
 
 
 def varying(x: np.ndarray) -> np.ndarray:
@@ -30,6 +34,33 @@ def _decorrelation(x: np.ndarray) -> np.ndarray | None:
     return np.eye(x.shape[1]) + axes * (np.sqrt(boost) - 1) @ axes.T if boost.max() > 1 else None
 
 
+def _bias(x: np.ndarray) -> np.ndarray:
+    """A shift of centred x along a direction in which it hardly varies, if there is one.
+
+    The cells have no bias of their own, so on centred inputs every border between classes would be a ray
+    from the mean. With many inputs that costs little.
+    """
+    variances, axes = np.linalg.eigh(x.T @ x / len(x))
+    if variances[0] >= _SPARE * variances.mean():
+        return np.zeros(x.shape[1])
+    # A projection, unlike an eigenvector, does not depend on the linear algebra library.
+    spare = axes[:, variances < _SPARE * variances.mean()]
+    shift = spare @ spare.T @ np.sqrt(np.arange(1, x.shape[1] + 1))
+    return shift * _BIAS * np.sqrt(variances.sum()) / (np.linalg.norm(shift) or 1)
+
+
+def _numbers(y: np.ndarray, classes: np.ndarray | None) -> np.ndarray:
+    return y if classes is None else (y[:, None] == classes).astype(float)
+
+
+def _rows(task: Task, limit: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    x, y = task.x, _numbers(task.y, task.classes)
+    if limit is None:
+        return x, y
+    kept = outliers.kept_shares(x, float(limit))
+    return outliers.drawn_in(x, kept), outliers.drawn_in(y, kept) if task.classes is None else y
+
+
 @dataclass(frozen=True, eq=False)
 class Scaling:
     """The circuit sees (x - x_offset) / x_scale @ x_mixing, and y - y_offset with labels as one-hot rows."""
@@ -39,15 +70,17 @@ class Scaling:
     y_offset: np.ndarray
     x_mixing: np.ndarray | None = None
     classes: np.ndarray | None = None
+    row_limit: np.ndarray | None = None  # the distance to which outlying rows are drawn in while learning
 
     @classmethod
     def untouched(cls, task: Task) -> "Scaling":
         return cls(np.zeros(task.inputs), np.ones(task.inputs), np.zeros(task.targets), classes=task.classes)
 
     @classmethod
-    def fitted(cls, task: Task, relu: bool) -> "Scaling":
-        """Scaling chosen from the rows to learn from."""
-        x = task.x
+    def fitted(cls, task: Task, relu: bool, plain: bool = False) -> "Scaling":
+        """Scaling chosen from the rows to learn from. A `plain` one has no row limit and no bias."""
+        limit = None if plain else outliers.row_limit(task.x, task.classes is not None)
+        x, y = _rows(task, limit)
         low = x.min(axis=0)
         span = x.max(axis=0) - low
         varies = varying(x)
@@ -64,9 +97,15 @@ class Scaling:
         mixing = None
         if not (relu or sparse) and task.inputs <= _MOST_INPUTS:
             mixing = _decorrelation((x - offset) / scale)
-        y = cls.untouched(task).targets(task.y)
+        if relu and not (plain or sparse) and task.classes is not None and varies.sum() <= _FEW_INPUTS:
+            offset[varies] -= _bias(((x - offset) / scale)[:, varies]) * scale[varies]
         y_offset = np.where(np.ptp(y, axis=0) > 0, y.mean(axis=0), y[0])  # exact for a constant column
-        return cls(offset, scale, y_offset, mixing, task.classes)
+        return cls(offset, scale, y_offset, mixing, task.classes, limit)
+
+    def rows(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """x and y of the rows to learn from, as the circuit sees them."""
+        x, y = _rows(task, self.row_limit)
+        return self.inputs(x), y - self.y_offset
 
     def inputs(self, x: np.ndarray) -> np.ndarray:
         scaled = x - self.x_offset
@@ -74,7 +113,7 @@ class Scaling:
         return scaled if self.x_mixing is None else scaled @ self.x_mixing
 
     def targets(self, y: np.ndarray) -> np.ndarray:
-        return (y if self.classes is None else y[:, None] == self.classes) - self.y_offset
+        return _numbers(y, self.classes) - self.y_offset
 
     def answers(self, predicted: np.ndarray) -> np.ndarray:
         """The circuit's predictions as labels, or as values in the user's units."""

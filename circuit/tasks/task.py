@@ -38,8 +38,10 @@ class Task:
     Attributes:
         source: the keyword arguments of `datasets.load` that give this task again, or None.
         test_rows: if `datasets` held rows out, their places among all rows, counted from 0.
+        keeps_order: whether a time series is shown in its order even where shuffling would learn better.
     """
 
+    keeps_order = False
     _first_reading: Callable[[], "Task"] | None = None
     """Reads its data again, as the first release did."""
 

@@ -107,7 +107,7 @@ def data_seen(result: Result, task: Task, replayed: range | None = None) -> Mome
     """The rows learned from, as the circuit saw them; at least in the presentations that are `replayed`."""
     _require_undisturbed(result, replayed)
     task, scaling = same_task(result, task), scaling_of(result["scaling"])
-    return Moments(scaling.inputs(task.x), scaling.targets(task.y))
+    return Moments(*scaling.rows(task))
 
 
 def history(result: Result) -> dict[int, Weights]:

@@ -66,9 +66,10 @@ def run(
         Text, Option(metavar="BASAL,TUFT,SST", help="Rates.  [default: chosen for the data]")
     ] = None,
     t0: Annotated[Text, Option("--t0", metavar="T", help="Rates fall as 1 / (1 + t / T).")] = None,
-    scaling: Annotated[Text, Option(metavar="auto|none", help="none leaves x and y untouched.")] = None,
+    scaling: Annotated[Text, Option(metavar="auto|plain|none", help="none leaves x and y untouched.")] = None,
     order: Annotated[
-        Text, Option(metavar="shuffled|given", help="given cycles through the rows, and holds none out.")
+        Text,
+        Option(metavar="shuffled|given|stretches", help="given cycles through the rows, and holds none out."),
     ] = None,
     init: Annotated[
         Path | None,
@@ -114,6 +115,9 @@ def run(
 
     with planner.naming_the_file(bool(flags or settings)):
         result = planned.simulate(out=out, overwrite=overwrite, progress=True)
+    for note in result.task["notes"][len(planned.task.notes) :]:
+        notes.append(note)
+        typer.echo(f"Note: {note}", err=True)
     if as_json:
         typer.echo(
             json.dumps(result.scores | {"warnings": planner.warnings + result.warnings, "notes": notes})

@@ -33,7 +33,9 @@ def linear_track(reward: float = 0.7, *, inputs: int = 50, lap: float = 10.0, wi
         for shift in (0.5, 0)
         for tuned in (centres, np.array([reward]))
     )
-    return Task(x, y, x_test, y_test, name="linear-track", target_type="values", step=_STEP)
+    task = Task(x, y, x_test, y_test, name="linear-track", target_type="values", step=_STEP)
+    task.keeps_order = True  # however slow the lap
+    return task
 
 
 def reversal(reversed: bool = False, *, cues: int = 4, inputs: int = 50, seed: int = 0) -> Task:

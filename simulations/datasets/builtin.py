@@ -63,3 +63,25 @@ def low_rank(
     y = white @ orthonormal(inputs, rank) * strengths @ orthonormal(targets, rank).T
     y += rng.standard_normal(y.shape) * np.sqrt((strengths**2).sum() * (1 / signal - 1) / targets)
     return Task(x[:samples], y[:samples], x[samples:], y[samples:], name="low-rank")
+
+
+def _yin_yang_classes(points: np.ndarray) -> np.ndarray:
+    """For points in the disc that fills the unit square: 0 for yin, 1 for yang and 2 for the dots."""
+    left, right = (np.hypot(points[:, 0] - centre, points[:, 1] - 0.5) for centre in (0.25, 0.75))
+    # Each half swells into a circle around one of the dots.
+    is_yang = (left <= 0.25) | ((points[:, 1] > 0.5) & (right > 0.25))
+    return np.where(np.minimum(left, right) < 0.1, 2, is_yang)
+
+
+def yin_yang() -> Task:
+    """Points of the yin-yang figure (Kriener et al. 2022), which no linear read-out can classify well.
+
+    The inputs are x, y, 1 - x and 1 - y. There are 5,000 rows to learn from and 1,000 held out, with the
+    three classes in equal shares.
+    """
+    points = np.random.RandomState(0).uniform(size=(50_000, 2))
+    points = points[np.hypot(*(points - 0.5).T) <= 0.5]
+    found, labels = _yin_yang_classes(points), np.arange(6000) % 3
+    points = np.stack([points[found == label][:2000] for label in range(3)], axis=1).reshape(-1, 2)
+    x, y = np.hstack([points, 1 - points]), np.array(["yin", "yang", "dot"])[labels]
+    return Task(x[:5000], y[:5000], x[5000:], y[5000:], name="yin-yang")

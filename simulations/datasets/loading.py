@@ -17,7 +17,7 @@ from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.names import listed_names
 from . import aligning, formats, images, objects, pairing
 from .behaviour import linear_track, reversal
-from .builtin import digits, low_rank
+from .builtin import digits, low_rank, yin_yang
 from .guards import reading
 from .holding_out import HoldOut
 from .missing import without_gaps
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _BUILT_IN = {
     "digits": digits,
+    "yin-yang": yin_yang,
     "low-rank": low_rank,
     "linear-track": linear_track,
     "reversal": reversal,
@@ -73,9 +74,9 @@ def load(
     """A task, whose `notes` say what was decided in reading it.
 
     Args:
-        source: "digits", "low-rank", "linear-track", "reversal", "reversed", "mnist", "fashion-mnist",
-            "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat or .nwb file; a folder of
-            Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays.
+        source: "digits", "yin-yang", "low-rank", "linear-track", "reversal", "reversed", "mnist",
+            "fashion-mnist", "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat or .nwb file; a
+            folder of Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays.
         split: for the image sets. "paper" learns on the 10,000 test images and tests on the first
             50,000 training images; "test-only" learns on them and holds nothing out.
         inputs, target: a table's columns (the inputs default to all others), variables (x and y by

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...circuit import Circuit, Recording, Result, Task, simulate
 from ...circuit.results.experiment_file import (
     EXPERIMENT_FORMAT,
@@ -19,6 +21,7 @@ from ...circuit.results.experiment_file import (
     weights_fingerprint,
 )
 from ...circuit.results.migrations import with_earlier_choices
+from ...circuit.setup.order import plain_order
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options, Setup
 from ...circuit.storage.files import check_writable
@@ -202,12 +205,29 @@ class Planner:
         if chosen.get("basis") != basis(tables):
             self.warn("It has been edited, so the values under [chosen] are ignored and chosen afresh.")
             return run
-        values = dotted({name: value for name, value in chosen.items() if name != "basis"}, in_file=True)
+        values = dotted(
+            {n: value for n, value in chosen.items() if n not in ("basis", "revision")}, in_file=True
+        )
         experiment = self.experiment(values | changes)
         pinned = replace(run, circuit=with_earlier_choices(experiment.circuit), options=experiment.options)
+        now = run.setup()
+        if "revision" not in chosen:
+            pinned = replace(pinned, options=_as_first_released(pinned, now))
         # If the same would be chosen today, the parameters stay open in the new result's file too.
-        then, now = pinned.setup(), run.setup()
-        return run if (then.circuit, then.presentations) == (now.circuit, now.presentations) else pinned
+        then = pinned.setup()
+        is_alike = (then.circuit, then.presentations) == (now.circuit, now.presentations)
+        is_alike &= (then.options.order, then.options.scaling) == (now.options.order, now.options.scaling)
+        return run if is_alike else pinned
+
+
+def _as_first_released(run: PlannedRun, now: Setup) -> Options:
+    """The first release never shuffled a time series, and its scaling is now called plain."""
+    options = run.options.replace(order=run.options.order or plain_order(run.task))
+    if options.scaling == "auto":
+        plain = replace(run, options=options.replace(scaling="plain")).setup().scaling
+        if now.scaling.row_limit is not None or not np.array_equal(plain.x_offset, now.scaling.x_offset):
+            return options.replace(scaling="plain")
+    return options
 
 
 def fingerprint(data: Any) -> str | None:

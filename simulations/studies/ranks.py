@@ -42,7 +42,7 @@ def _folds(task: Task, request: _Request, by: str) -> np.ndarray:
 
 def _solved(fold: Task, ranks: Sequence[int]) -> list[float]:
     assert fold.x_test is not None and fold.y_test is not None
-    scaling = Scaling.fitted(fold, relu=False)
+    scaling = Scaling.fitted(fold, relu=False, plain=True)
     data = Moments(scaling.inputs(fold.x), scaling.targets(fold.y))
     x, y = scaling.inputs(fold.x_test), scaling.targets(fold.y_test)
     optima = (data.optimum(rank) for rank in ranks)

@@ -59,8 +59,8 @@ def update_angles(result: Result, task: Task) -> list[float]:
     """
     weights, scaling = result._all_weights(), scaling_of(result["scaling"])
     rows = np.random.default_rng(0).permutation(len(task.x))[:_ROWS]
-    all_y = scaling.targets(task.y)
-    x, y, circuit = scaling.inputs(task.x[rows]), all_y[rows], result.circuit.areas()[-1]
+    all_x, all_y = scaling.rows(task)
+    x, y, circuit = all_x[rows], all_y[rows], result.circuit.areas()[-1]
     settings = settings_of(circuit, float((all_y**2).sum(axis=1).mean()))
     up = sweep(weights, x, y, settings.relu)
     descent = [lesson.W1.post for lesson in backprop(weights, up, settings, ())]

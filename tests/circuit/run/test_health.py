@@ -131,3 +131,54 @@ def test_a_cell_whose_mean_has_drifted_towards_its_limit_is_named(circuit, few_d
     # A refractory period of 2 ms allows 500 Hz.
     assert warned(4.9) == []
     assert "cell 7 ended with a slow mean of 260 Hz" in warned(5.2)[0]
+
+
+def warnings_of(circuit, task, changes=None, **options):
+    options = {"level": "equations", "record": Recording(curve_points=1)} | options
+    with warnings.catch_warnings(action="ignore", category=BMVRWarning):
+        return simulate(circuit.replace(changes), task, **options).warnings
+
+
+@pytest.mark.parametrize(("name", "value"), [("eta_tuft", 1), ("eta_sst", 1e-12)])
+def test_a_run_near_chance_names_the_parameter_that_was_changed(digits, name, value):
+    [warning] = warnings_of(
+        Circuit(pyramidal=32), digits, {f"plasticity.{name}": value}, presentations=20_000
+    )
+    assert re.search(rf"near chance.* 96% for a linear.* cause: plasticity.{name} is {value}", warning)
+
+
+def test_rows_sorted_by_label_are_named_as_the_cause_even_with_nothing_held_out(circuit, digits):
+    order = np.argsort(digits.y, kind="stable")
+    task = Task(digits.x[order], digits.y[order])
+    [warning] = warnings_of(circuit, task, order="given", presentations=14_000)
+    assert re.search("far below the linear floor.*Use order 'shuffled'", warning)
+    assert warnings_of(circuit, task, presentations=14_000) == []
+
+
+def test_inputs_that_say_nothing_are_not_blamed_on_the_circuit(rng):
+    x, y = rng.normal(size=(600, 5)), rng.normal(size=600)
+    [warning] = warnings_of(Circuit(), Task(x[:300], y[:300], x[300:], y[300:]), presentations=3000)
+    assert "A linear read-out of the inputs does no better" in warning
+
+
+def test_a_divergence_names_the_rate_that_was_changed(digits):
+    with pytest.raises(SimulationError, match=r"plasticity.eta_sst is 1, and would be 0.002"):
+        warnings_of(Circuit(pyramidal=32), digits, {"plasticity.eta_sst": 1}, presentations=20_000)
+
+
+@pytest.mark.slow
+def test_a_spiking_failure_names_the_parameter_that_was_changed(circuit, few_digits):
+    def said(changes):
+        try:
+            return " ".join(warnings_of(circuit, few_digits, changes, level="spiking", presentations=1500))
+        except SimulationError as error:
+            return str(error)
+
+    for name, value in (
+        ("soma.gain", "0.01 Hz"),
+        ("sst_cell.gain", "5000 Hz"),
+        ("tuft.tau_calcium", "100 s"),
+    ):
+        assert f"Likely cause: {name} is" in said({name: value})
+    assert re.search("voltages are impossible.*v_basal.*basal.coupling", said({"basal.coupling": "0.1 nS"}))
+    assert not re.search("SST|voltages", said({"sst_cell.baseline": "5 Hz"}))

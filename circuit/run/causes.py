@@ -1,0 +1,173 @@
+"""What is likely to have spoilt a run, from what is unusual about its circuit and its data."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.core.parameters import Quantity
+from ...models.networks.levels import WITH_SPIKES, WITH_TIME, at_level, filled
+from ...models.theory.rivals import RIVALS
+from ..setup import defaults, in_vivo_defaults
+from ..setup.order import drifts
+from ..setup.setup import AreaSetup, Setup
+from ..tasks import outliers
+from ..tasks.task import Task
+
+RATES = ("plasticity.eta_basal", "plasticity.eta_tuft", "plasticity.eta_sst")
+# A value is unusual if it is this many times, or this small a share of, the one that it would have had.
+_UNUSUAL = 3
+_IN_EQUATIONS = (*RATES, "plasticity.t0", "plasticity.mean_rate", "plateau.gain")
+_MOST_NAMED = 3
+
+
+class Suspect(NamedTuple):
+    name: str
+    value: Any
+    usual: Any
+    ratio: float
+
+    def __str__(self) -> str:
+        value, usual = (f"{v:.3g}" if isinstance(v, float) else v for v in (self.value, self.usual))
+        return f"{self.name} is {value}, and would be {usual} if left out"
+
+
+def sst_needed(setup: AreaSetup) -> int:
+    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule not in RIVALS else 0
+
+
+def _usual(whole: Setup, setup: AreaSetup) -> dict[str, Any]:
+    """The parameters of a circuit of this size and form, with everything else left out."""
+    own, level, area = setup.circuit, setup.options.level, setup.area
+    plain = at_level(type(own)(pyramidal=own.pyramidal, sst=own.sst, activation=own.activation), level)
+    if setup.task.step is not None:
+        plain = filled(plain, {"presentation": own.presentation})
+    if level == "in-vivo":
+        return in_vivo_defaults.complete(plain, setup.data).flat()
+    seen, below = defaults.as_seen(area, own, setup.data), [one.circuit for one in whole.areas[: area.index]]
+    labelled = setup.task.classes is not None
+    return defaults.complete(plain, seen, setup.presentations, level, labelled, area, below).flat()
+
+
+def suspects(whole: Setup, setup: AreaSetup) -> list[Suspect]:
+    """The numbers that were set far from their usual values, the farthest first."""
+    level, found = setup.options.level, []
+    if setup.circuit.plasticity.rule in RIVALS:
+        return found
+    usual = _usual(whole, setup)
+    for name, value in setup.circuit.flat().items():
+        acts = level in WITH_SPIKES or name in _IN_EQUATIONS or (level in WITH_TIME and ".tau_" in name)
+        pair = (value, usual.get(name))
+        if acts and name not in setup.left_open and all(_is_positive(number) for number in pair):
+            ratio = float(value) / float(usual[name])
+            if not 1 / _UNUSUAL < ratio < _UNUSUAL:
+                found.append(Suspect(name, *pair, ratio))
+    return sorted(found, key=lambda suspect: -abs(math.log(suspect.ratio)))
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, float | Quantity) and np.ndim(value) == 0 and 0 < float(value) < math.inf
+
+
+def named(found: list[Suspect]) -> str:
+    return "; ".join(map(str, found[:_MOST_NAMED]))
+
+
+def _other_than_rates(whole: Setup, setup: AreaSetup, done: int) -> str | None:
+    if kinds := whole.schedule.begun(done):  # it may be another area's
+        return f"the manipulation ({', '.join(kinds)}). A sham run tells"
+    circuit = setup.circuit
+    rule = circuit.rule()
+    if circuit.custom:
+        return f"the custom equations ({', '.join(circuit.custom)}). Check their sizes, and try a smaller dt"
+    if circuit.added:
+        return f"the added parts ({', '.join(circuit.added)}). Weaken their synapses, or try a smaller dt"
+    if circuit.plasticity.rule in RIVALS:
+        return None
+    if max(rule.eta_tuft, rule.eta_sst) > 1:
+        return "eta_tuft or eta_sst is above 1, so each update overshoots. Lower them, or leave the rates out"
+    if circuit.sst_count < sst_needed(setup):
+        return f"too few SST cells. Use {sst_needed(setup)}, or a lower basal rate"
+    if rule.eta_basal * rule.plateau_gain == 0:
+        return (
+            "with the basal synapses held still, nothing restrains Q once the variance of z passes 1. "
+            "Freeze the SST synapses too, or start from smaller basal weights"
+        )
+    if rule.eta_sst == 0:
+        return "the SST synapses are frozen, so inhibition cannot follow the activity. Unfreeze them"
+    found = suspects(whole, setup)
+    if any(one.name not in (*RATES, "plasticity.t0") for one in found):
+        return named([one for one in found if one.name not in RATES or one.ratio > 1])
+    if not any(one.name in RATES and one.ratio > 1 for one in found):
+        return named([one for one in found if one.name == "plasticity.eta_sst"]) or None
+    return None
+
+
+def are_chosen_rates(whole: Setup) -> bool:
+    """Whether nothing but the rates that bmvr chose could have made this run diverge."""
+    return all(
+        one.left_open.issuperset(RATES) and not _other_than_rates(whole, one, 0) for one in whole.areas
+    )
+
+
+def of_runaway(whole: Setup, setup: AreaSetup, done: int) -> str:
+    """The likely cause of a divergence or a silence by presentation `done`, and its remedy."""
+    if cause := _other_than_rates(whole, setup, done):
+        return cause
+    if setup.circuit.plasticity.rule in RIVALS:
+        return (
+            "the rates are too high for these data. Lower them, eta_tuft too, or let them decay sooner (t0)"
+        )
+    high = named([one for one in suspects(whole, setup) if one.name in RATES and one.ratio > 1])
+    high = high or f"eta_basal is {setup.circuit.rule().eta_basal:.3g}"
+    scaling = ", or use scaling 'auto'" if setup.options.scaling != "auto" else ""
+    return f"the rates are too high for these data ({high}). Lower them{scaling}"
+
+
+def _places(task: Task, rows: np.ndarray, are_held_out: bool) -> str:
+    """Rows as the user knows them: in the data that were loaded, or else in the arrays."""
+    listed = ", ".join
+    more = f" and {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
+    rows, plural = np.sort(rows[:_MOST_NAMED]), "s" * (len(rows) > 1)
+    if task.test_rows is None:
+        return f"{'held-out ' * are_held_out}row{plural} {listed(map(str, rows))}{more} (counting from 0)"
+    every = np.arange(len(task.x) + len(task.test_rows))
+    places = task.test_rows if are_held_out else np.setdiff1d(every, task.test_rows)
+    return f"row{plural} {listed(map(str, places[rows]))}{more} (counting from 0)"
+
+
+def absurd_values(task: Task) -> Iterator[str]:
+    for name, learned, held_out in (("inputs", task.x, task.x_test), ("targets", task.y, task.y_test)):
+        if name == "targets" and task.classes is not None:
+            continue
+        for are_held_out, rows in enumerate(outliers.absurd_rows(learned, held_out)):
+            if len(rows):
+                row = (learned, held_out)[are_held_out][rows[0]]  # pyright: ignore[reportOptionalSubscript]
+                yield (
+                    f"The {name} of {_places(task, rows, bool(are_held_out))} lie far from all others, with "
+                    f"values such as {row[abs(row).argmax()]:.4g}. If they mark missing data, remove them: "
+                    "such outliers spoil learning and the scores."
+                )
+
+
+def of_poor_score(whole: Setup, setup: AreaSetup) -> Iterator[str]:
+    """What was asked for that could keep a run from learning, the likeliest first."""
+    if any(absurd_values(setup.task)):
+        yield "the outlying rows that another warning names"
+    if setup.options.order == "given" and drifts(setup.data.y):
+        better = "shuffled" if setup.task.step is None else "stretches"
+        yield f"in their given order, like targets come in long runs. Use order '{better}'"
+    if found := suspects(whole, setup):
+        yield named(found)
+    if setup.circuit.sst_count < sst_needed(setup):
+        yield f"too few SST cells. Use {sst_needed(setup)}"
+    if parts := [*(setup.circuit.custom or ()), *(setup.circuit.added or ())]:
+        yield f"what was added to the circuit ({', '.join(parts)}). A run without it tells"
+    usual = defaults.presentations(whole.circuit, setup.data, setup.options.level)
+    if _UNUSUAL * (setup.presentations + setup.earlier) <= usual:
+        yield f"the run was short. Give it more presentations, such as {usual:,}"
+    if setup.circuit.activation == "relu" and setup.narrowest < 2 * setup.data.rank:
+        yield f"{setup.narrowest} pyramidal cells are few for this task. Use {4 * setup.data.rank} or more"
+    if setup.options.scaling == "none":
+        yield "the data are unscaled. Use scaling 'auto'"

@@ -1,0 +1,121 @@
+"""Data that are ordinary in a lab, though awkward, are learned with the defaults."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from sklearn.linear_model import LogisticRegression, Ridge
+from stored import awkward
+
+from bmvr.circuit import BMVRWarning, Circuit, Recording, Result, SimulationError, Task, resume, simulate
+from bmvr.circuit.setup.seeds import sample_rows
+from bmvr.circuit.tasks import outliers
+from bmvr.simulations import datasets, run_experiment
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
+STORED = Path(__file__).parents[2] / "stored"
+BRIEF = Recording(curve_points=1)
+
+
+def run(task, circuit=None, **options):
+    return simulate(circuit or Circuit(), task, **({"level": "equations", "record": BRIEF} | options))
+
+
+def ridge_r2(task):
+    errors = Ridge().fit(task.x, task.y).predict(task.x_test).reshape(task.y_test.shape) - task.y_test
+    return 1 - (errors**2).sum() / ((task.y_test - task.y.mean(axis=0)) ** 2).sum()
+
+
+def log_normal():
+    rng = np.random.default_rng(2)
+    x = rng.lognormal(0, 1.5, (600, 12))
+    return datasets.load({"x": x, "y": x @ rng.normal(size=12) + rng.normal(size=600)})
+
+
+@pytest.mark.parametrize("circuit", [Circuit(), Circuit(pyramidal=1, activation="linear")])
+def test_heavy_tails_are_learned_and_noted(circuit):
+    result = run(task := log_normal(), circuit, presentations=40_000)
+    assert result.scores["test_r2"] > ridge_r2(task) - 0.05
+    assert result.warnings == [] and "drawn in" in result.task["notes"][-1]
+
+
+def test_drawing_rows_in_keeps_a_linear_relation_and_spares_the_others(rng):
+    x, weights = rng.standard_t(1.5, (300, 4)), rng.normal(size=(4, 2))
+    kept = outliers.kept_shares(x, 2)
+    tame, y = (outliers.drawn_in(values, kept) for values in (x, x @ weights + 7))
+    np.testing.assert_allclose(y, tame @ weights + 7, atol=1e-9)
+    assert abs(tame).max() < abs(x).max() / 2 and (tame == x).all(axis=1).mean() > 0.9
+
+
+def test_chosen_rates_that_diverge_are_lowered_and_given_ones_are_not(tmp_path):
+    task = log_normal()
+    with pytest.warns(BMVRWarning, match="started again with rates 3 times lower"):
+        result = run(task, scaling="plain", seed=2, out=tmp_path / "run.nc")
+    assert result.scores["test_r2"] > 0.8
+    xr.testing.assert_equal(run_experiment(tmp_path / "run.nc", task=task).weights, result.weights)
+    first = Circuit().replace({"plasticity.eta_basal": 3 * result.circuit.plasticity.eta_basal})
+    with pytest.raises(SimulationError, match="rates are too high"):
+        run(task, first, scaling="plain", seed=2)
+
+
+def test_a_row_of_missing_values_is_named_and_does_no_harm(rng):
+    x = rng.normal(size=(600, 12))
+    y = np.where(x @ rng.normal(size=12) > 0, "a", "b")
+    x[305] = -9999
+    result = run(datasets.load({"x": x, "y": y}))
+    [warning] = result.warnings
+    assert re.search(r"inputs of row 305 .* -9999", warning) and result.scores["test_accuracy"] > 0.9
+
+
+def test_go_no_go_with_blank_periods(rng):
+    cues, x, y = (rng.random((2, 30)) < 0.3) * 1.0, [], []
+    for go in rng.integers(2, size=150):
+        x += [np.zeros(30)] * 12 + [cues[go]] * 6
+        y += [0.0] * 15 + [float(go)] * 3
+    result = run(task := Task(x, y, x, y, step=0.1), presentations=8100)
+    assert result.scores["test_r2"] > ridge_r2(task) - 0.05
+    assert (result.options["order"], result.warnings) == ("given", [])
+
+
+def test_a_slow_time_series_is_shuffled_unless_an_order_is_asked_for(rng):
+    steps = np.arange(4000)
+    place = np.where(steps < 2000, 0.5 + 0.5 * np.sin(steps / 8), 1.5)
+    x = rng.poisson(0.1 + 4 * np.exp(-(((place[:, None] - np.linspace(0, 1, 20)) / 0.08) ** 2)))
+    task = datasets.load({"x": x, "y": place}, step="500 ms")
+    chosen, given = (
+        run(task, Circuit(sst=4), presentations=38_400, order=order) for order in (None, "given")
+    )
+    assert chosen.scores["test_r2"] > ridge_r2(task) - 0.05
+    assert chosen.options["order"] == "stretches" and "are shuffled" in chosen.warnings[0]
+    assert given.scores["test_r2"] < ridge_r2(task) - 0.2 and "Use order 'stretches'" in given.warnings[0]
+    assert run(datasets.linear_track(lap=100), presentations=10).options["order"] == "given"
+
+
+def test_stretches_show_every_row_once_a_pass_however_the_run_is_cut():
+    rows = sample_rows(47, 0, 47 * 200, 3, "stretches")
+    assert (np.sort(rows.reshape(200, 47)) == np.arange(47)).all()
+    assert (np.diff(rows)[rows[1:] % 10 > 0] == 1).all() and len(set(rows[::47])) == 5
+    np.testing.assert_array_equal(sample_rows(47, 4100, 4300, 3, "stretches"), rows[4100:4300])
+
+
+@pytest.mark.parametrize("name", awkward.TASKS)
+def test_what_the_first_release_stored_keeps_its_scaling_order_and_rates(name, tmp_path):
+    task, result = awkward.TASKS[name](), Result.load(STORED / f"{name}-1.nc")
+    repeated = run_experiment(result, task=task)
+    for again in (repeated, run_experiment(repeated, task=task)):
+        xr.testing.assert_allclose(again.weights, result.weights, rtol=1e-9)
+    today = run(task, Circuit(pyramidal=4), presentations=300)
+    assert not np.allclose(today.weights.W1, result.weights.W1, rtol=0.01)
+    more = resume(shutil.copy(STORED / f"{name}-1.nc", tmp_path), task, presentations=10)
+    assert more.options["order"] == result.options["order"] and more["scaling"].equals(result["scaling"])
+
+
+def test_yin_yang_needs_a_hidden_layer_and_the_circuit_gives_one():
+    task = datasets.load("yin-yang")
+    linear = LogisticRegression(C=100).fit(task.x, task.y).score(task.x_test, task.y_test)
+    # Kriener et al. (2022) have 63.8 % with a linear read-out. A thousand rows give an error of 1.5 points.
+    assert linear == pytest.approx(0.638, abs=0.035)
+    assert run(task, Circuit(sst=16), presentations=20_000).scores["fitted_accuracy"] > 0.88
