@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .cells.compartments import Basal, Soma, Tuft
     from .cells.fibres import Fibres
     from .cells.sst import SSTCell
-    from .mechanisms import Adaptation, Homeostasis, VaryingDurations
+    from .mechanisms import Adaptation, FILine, Homeostasis, VaryingDurations
     from .networks.parameter_groups import Plasticity, Plateau, Synapses, Variability
     from .networks.presets import preset
     from .rules import STDP
@@ -19,6 +19,7 @@ __all__ = [
     "STDP",
     "Adaptation",
     "Basal",
+    "FILine",
     "Fibres",
     "Homeostasis",
     "PVCells",
@@ -40,7 +41,7 @@ __getattr__ = on_first_use(
     dict.fromkeys(("Population", "PVCells", "VIPCells"), "cells")
     | dict.fromkeys(("Basal", "Soma", "Tuft"), "cells.compartments")
     | dict.fromkeys(("Plasticity", "Plateau", "Synapses", "Variability"), "networks.parameter_groups")
-    | dict.fromkeys(("Adaptation", "Homeostasis", "VaryingDurations"), "mechanisms")
+    | dict.fromkeys(("Adaptation", "FILine", "Homeostasis", "VaryingDurations"), "mechanisms")
     | {"Fibres": "cells.fibres", "SSTCell": "cells.sst", "STDP": "rules"}
     | {"Projection": "synapses.projection", "preset": "networks.presets"},
 )

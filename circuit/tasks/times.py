@@ -67,10 +67,7 @@ def unit_notes(name: str, values: Any, held_out: Any) -> list[str]:
 
 def seconds(name: str, value: Any, above: float = -math.inf) -> float:
     """A time with its unit: text such as "100 ms", or a quantity of Brian2's or Neo's."""
-    try:
-        return float(f"{float(In('ms', above=above).read(value)):.12g}")
-    except ValueError as error:
-        raise InputError(f"{name} {error}, but is {value!r}.") from None
+    return float(f"{In('ms', above=above).number(name, value):.12g}")
 
 
 def in_seconds(what: str, times: Any) -> Any:

@@ -68,6 +68,13 @@ class In:
             raise ValueError(f"must be at least {self.at_least:g} {self.unit}")
         return number
 
+    def number(self, name: str, value: Any) -> float:
+        """An argument of a function, in SI units."""
+        try:
+            return float(self.read(value))
+        except ValueError as error:
+            raise InputError(f"{name} {error}, but is {value!r}.") from None
+
     def write(self, value: Quantity) -> str:
         return f"{float(value) / float(UNITS[self.unit]):.12g} {self.unit}"
 

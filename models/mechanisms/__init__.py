@@ -2,6 +2,7 @@
 
 from .adaptation import Adaptation
 from .durations import VaryingDurations
+from .f_i_line import FILine
 from .homeostasis import Homeostasis
 
-__all__ = ["Adaptation", "Homeostasis", "VaryingDurations"]
+__all__ = ["Adaptation", "FILine", "Homeostasis", "VaryingDurations"]

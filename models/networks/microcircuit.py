@@ -1,6 +1,7 @@
 """All the parameters of one circuit, and the checks that span its parts."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -81,7 +82,12 @@ class Microcircuit(Parameters):
         if self.in_vivo is None and any(name.startswith("in_vivo.") for name in changes):
             opened = self.model_copy(update={"in_vivo": InVivo()})
             return opened._changed(values | {"in_vivo": {}}, changes)
-        return super()._changed(values, changes)
+        # A whole part, such as added.adaptation, joins the others or takes the place of its namesake.
+        parts = {n.removeprefix("added."): v for n, v in changes.items() if re.fullmatch(r"added\.\w+", n)}
+        values = super()._changed(
+            values, {n: changes[n] for n in changes if n not in map("added.{}".format, parts)}
+        )
+        return values | ({"added": (values["added"] or {}) | parts} if parts else {})
 
     def built_in(self) -> dict[str, Any]:
         """`flat`, without the user's own names."""

@@ -2,14 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from ...models.core.errors import InputError, unknown
-from .options import assigned
+from .options import Text, assigned
 
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any parameter, by its dotted name.")
+]
 # Each protocol's usual preset, and what it measures.
 _PROTOCOLS = {
     "fi": ("default", "f-I curves, input resistance and attenuation between compartments"),
@@ -30,6 +33,24 @@ def _print_list(as_json: bool) -> None:
         typer.echo(f"{name:<12}{text} [preset: {usual}]")
 
 
+def report(measured: Any, more: dict[str, Any], out: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Print a measurement, and save it. Of `more`, plain text shows only the lists."""
+    for note in measured.notes:
+        typer.echo(f"Note: {note}", err=True)
+    if as_json:
+        typer.echo(json.dumps({**more, **measured.summary, "notes": measured.notes}))
+    else:
+        for key, value in measured.summary.items():
+            typer.echo(f"{key:<28}{'none' if value is None else format(value, '.4g')}")
+        for key in (key for key in more if isinstance(more[key], list)):
+            typer.echo(f"{key:<28}{' '.join(f'{value:g}' for value in more[key])}")
+    if out:
+        *others, last = measured.save(out, overwrite=overwrite)
+        typer.echo(f"Wrote {', '.join(map(str, others))} and {last}.", err=True)
+    elif not as_json:
+        typer.echo("Add --out DIR for the data and the figure.", err=True)
+
+
 def protocol(
     name: Annotated[str | None, typer.Argument(help=", ".join(_PROTOCOLS))] = None,
     listed: Annotated[bool, Option("--list", help="List the protocols.")] = False,
@@ -40,8 +61,13 @@ def protocol(
             help="layer5, ca1, in-vivo or default.  [default: layer5 for bac, ca1 for btsp and field]",
         ),
     ] = None,
-    assignments: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any parameter, by its dotted name.")
+    assignments: Assignments = None,
+    currents: Annotated[
+        Text, Option(metavar="LIST", help='For fi, your own steps: "100, 200, 300 pA".')
+    ] = None,
+    duration: Annotated[Text, Option(metavar="TIME", help="How long they last.  [default: 1 s]")] = None,
+    holding: Annotated[
+        Text, Option(metavar="CURRENT", help="The current before them.  [default: 0 pA]")
     ] = None,
     seed: Annotated[int, Option(metavar="S", help="Sets the noise, if there is any.")] = 0,
     out: Annotated[
@@ -66,17 +92,13 @@ def protocol(
     circuit = Circuit().replace(models.preset(preset) | assigned(assignments))
     if out:
         files_in(out, name, overwrite)
-    measured: protocols.Measurement = getattr(protocols, name)(circuit, seed=seed)
-    for note in measured.notes:
-        typer.echo(f"Note: {note}", err=True)
-    if as_json:
-        typer.echo(
-            json.dumps({"protocol": name, "preset": preset, **measured.summary, "notes": measured.notes})
-        )
-    else:
-        for key, value in measured.summary.items():
-            typer.echo(f"{key:<28}{'none' if value is None else format(value, '.4g')}")
-    if out:
-        typer.echo("Wrote {} and {}.".format(*measured.save(out, overwrite=overwrite)), err=True)
-    elif not as_json:
-        typer.echo("Add --out DIR for the data and the figure.", err=True)
+    steps = {"currents": currents, "duration": duration, "holding": holding}
+    steps = {option: value for option, value in steps.items() if value is not None}
+    if steps and name != "fi":
+        raise InputError(f"--{min(steps)} is for the fi protocol. Leave it out.")
+    measured = getattr(protocols, name)(circuit, seed=seed, **steps)
+    more: dict[str, Any] = {"protocol": name, "preset": preset}
+    if currents:
+        more["currents_pa"] = measured.data["pyramidal_current"].round(6).values.tolist()
+        more |= {key: measured.data[key].values.tolist() for key in ("pyramidal_spikes", "sst_spikes")}
+    report(measured, more, out, overwrite, as_json)

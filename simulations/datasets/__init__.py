@@ -2,14 +2,18 @@
 
 from .behaviour import linear_track, reversal
 from .builtin import low_rank
+from .clamp import current_steps
+from .clamp_steps import CurrentStep
 from .loading import binned, load, time_series
 from .predicting import load_inputs
 from .series import Signal, Spikes
 
 __all__ = [
+    "CurrentStep",
     "Signal",
     "Spikes",
     "binned",
+    "current_steps",
     "linear_track",
     "load",
     "load_inputs",

@@ -20,6 +20,7 @@ from .table_source import TableSource
 from .variables import Variables
 
 _TEXT, _WORKBOOKS = (".csv", ".tsv", ".txt", ".tab", ".dat"), (".xlsx", ".xlsm")
+TABLES = _TEXT + _WORKBOOKS
 
 
 def _suffix(path: Path | None) -> str:
@@ -111,7 +112,7 @@ def opened(
     if data.is_dir():
         return _folder(data, how)
     suffix = _suffix(data)
-    if suffix in _TEXT + _WORKBOOKS:
+    if suffix in TABLES:
         first = how.first_reading
         grid = grids.read_text(data, first) if suffix in _TEXT else grids.read_workbook(data, how.sheet)
         wide = len(grid.rows) < max((len(row.cells) for row in grid.rows), default=0)

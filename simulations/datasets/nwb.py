@@ -40,7 +40,7 @@ from .units import Units, span_of, spikes_entry
 _ELECTRODES = "general/extracellular_ephys/electrodes"
 
 
-def _attribute(item: Any, name: str) -> str:
+def attribute(item: Any, name: str) -> str:
     value = item.attrs.get(name, "")
     return value.decode() if isinstance(value, bytes) else str(value)
 
@@ -115,7 +115,7 @@ class NWB(Source):
 
     def _groups_locations(self) -> np.ndarray:
         groups = read_dataset(self.file["units/electrode_group"], self.budget)
-        return np.array([_attribute(self.file[group], "location") for group in groups])
+        return np.array([attribute(self.file[group], "location") for group in groups])
 
     def _of_electrodes(self, column: str) -> np.ndarray:
         """For each unit, the value at its strongest electrode, or else all the values at its electrodes."""
@@ -171,12 +171,12 @@ class NWB(Source):
         return paths[0] if paths else None
 
     def _holds(self, group: Any, stored: np.dtype, values: np.ndarray, teacher: bool) -> Holds | None:
-        unit, name = _attribute(group["data"], "unit"), group.name.rpartition("/")[2]
-        if _attribute(group.parent, "neurodata_type") == "CompassDirection" and values.dtype.kind == "f":
+        unit, name = attribute(group["data"], "unit"), group.name.rpartition("/")[2]
+        if attribute(group.parent, "neurodata_type") == "CompassDirection" and values.dtype.kind == "f":
             # PyNWB's default unit is metres, even here.
             by_size = "degrees" if (np.abs(values) > 6.3).any() else "radians"
             return ANGLES.get((words_of(unit) or [""])[-1], by_size)
-        label, plain = f"{name} {unit}", _attribute(group, "neurodata_type") != "SpatialSeries"
+        label, plain = f"{name} {unit}", attribute(group, "neurodata_type") != "SpatialSeries"
         return holding(
             values, label, states=plain and (stored.kind in "iu" or (teacher and names_a_code(label)))
         )
@@ -301,7 +301,7 @@ class NWB(Source):
             span = float(start[()]), float(start[()]) + shape[0] / float(start.attrs["rate"])
         kind = "signal" if len(shape) < 3 and shape[:1] > (1,) else "unreadable"
         halves = column_halves(name, shape[1]) if len(shape) == 2 else None
-        return Entry(name, kind, shape, _attribute(group["data"], "unit"), span, halves=halves)
+        return Entry(name, kind, shape, attribute(group["data"], "unit"), span, halves=halves)
 
     def contents(self) -> list[Entry]:
         with self._open():

@@ -2,10 +2,11 @@
 
 from .coincidence import bac
 from .excitability import fi
+from .fitting import Fit, fit
 from .measurement import Measurement
 from .plane import plasticity
 from .switching import reversal
 from .timescale import btsp
 from .track import field, reward
 
-__all__ = ["Measurement", "bac", "btsp", "fi", "field", "plasticity", "reversal", "reward"]
+__all__ = ["Fit", "Measurement", "bac", "btsp", "fi", "field", "fit", "plasticity", "reversal", "reward"]

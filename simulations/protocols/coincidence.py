@@ -34,8 +34,6 @@ _QUIET = {
     "sst_cell.bias": 0,
     "variability.noise": "0 mV",
 }
-_QUIET_IN_VIVO = {"in_vivo.soma_noise": "0 mV", "in_vivo.sst_noise": "0 mV", "in_vivo.sst_ceiling": 1e9}
-_QUIET_IN_VIVO |= {"in_vivo.opening_speed": "0 mV", "in_vivo.interneuron_speed": "0 pA"}
 
 
 def _time_above(v: np.ndarray, level: float) -> np.ndarray:
@@ -58,7 +56,9 @@ class _Cell:
     """The cell at the voltage at which the circuit holds it, with one quiet SST cell onto its tuft."""
 
     def __init__(self, setup: AreaSetup) -> None:
-        self.circuit = c = setup.circuit.replace(_QUIET_IN_VIVO if setup.circuit.in_vivo else _QUIET)
+        self.circuit = c = setup.circuit.replace(
+            {"in_vivo.sst_ceiling": 1e9} if setup.circuit.in_vivo else _QUIET
+        )
         self.setup, self.is_active = replace(setup, circuit=c), bool(c.plateau.voltage_gated or c.in_vivo)
         # `_unit` is the peak current of one SST spike through a weight of one.
         if own := c.in_vivo:

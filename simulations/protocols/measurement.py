@@ -21,9 +21,11 @@ from ..plot import save, style
 _FORMAT = 1
 
 
-def files_in(folder: str | os.PathLike[str], name: str, overwrite: bool) -> list[Path]:
+def files_in(
+    folder: str | os.PathLike[str], name: str, overwrite: bool, suffixes: Sequence[str] = (".nc", ".png")
+) -> list[Path]:
     """Where a protocol's data and figure go, once it is certain that they can."""
-    paths = [Path(folder) / f"{name}{suffix}" for suffix in (".nc", ".png")]
+    paths = [Path(folder) / f"{name}{suffix}" for suffix in suffixes]
     for path in paths:
         check_writable(path, overwrite)
     return paths

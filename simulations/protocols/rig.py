@@ -32,6 +32,9 @@ _WIRING |= {"input_fibres": 1, "synapses.sst_inhibition": 0}
 _CUT = ("inputs_to_pv", "pyramidal_to_pv", "pv_to_pyramidal", "pv_to_pv", "sst_to_sst", "recurrent")
 _IN_VIVO_WIRING = {f"in_vivo.{name}": "0 nS" for name in _CUT} | {"in_vivo.spontaneous_rate": "0 Hz"}
 _IN_VIVO_WIRING |= {f"in_vivo.{name}": 1 for name in ("pv", "input_copies", "teacher_copies")}
+# The noise stands for the rest of the brain, and homeostasis would change the cell as it is measured.
+_IN_VIVO_WIRING |= {f"in_vivo.{name}": "0 mV" for name in ("soma_noise", "sst_noise", "opening_speed")}
+_IN_VIVO_WIRING |= {"in_vivo.interneuron_speed": "0 pA"}
 _DUE = """
     number = floor((t_in_timesteps - train_start) / train_period + 0.5)
     on_time = t_in_timesteps == train_start + floor(number * train_period + 0.5)
@@ -60,7 +63,7 @@ def dissect(
     if circuit.in_vivo:
         if not in_vivo:
             raise InputError(
-                "Of the slice protocols, only bac takes the in-vivo cell. Choose another preset."
+                "Of the slice protocols, only fi and bac take the in-vivo cell. Choose another preset."
             )
         rows, options = np.array([[0.0], [1]]), Options(level="in-vivo", seed=seed, scaling="none")
         return prepare(circuit.replace(_IN_VIVO_WIRING), Task(rows, rows), options, None).areas[0]
@@ -73,14 +76,32 @@ def steps_in(circuit: Microcircuit, seconds: float) -> int:
     return round(seconds / float(circuit.dt))
 
 
+def _in_vivo_tau(circuit: Microcircuit) -> float:
+    own = circuit.in_vivo
+    return (
+        float((own.soma_capacitance + own.basal_capacitance) / (own.soma_leak + own.basal_leak))
+        if own
+        else 0.0
+    )
+
+
 def settling_steps(circuit: Microcircuit) -> int:
     """Long enough for the membranes to forget their start."""
     slowest = max(
         1 / np.linalg.eigvals(circuit.pyramidal_decay()).real.min(),
         float(circuit.sst_cell.capacitance / circuit.sst_cell.leak),
         circuit.plateau.voltage_gated * float(circuit.plateau.tau_adaptation),
+        _in_vivo_tau(circuit),
     )
     return steps_in(circuit, 10 * slowest)
+
+
+def check_length(steps: int, cells: int) -> None:
+    if steps > (limit := min(_MOST_STEPS, _MOST_SAMPLES // cells)):
+        raise InputError(
+            f"This protocol would take {steps:,} time steps, and its limit is {limit:,}. Raise dt, or "
+            "shorten the slowest time constant or the step of current."
+        )
 
 
 def steady(group: str, channel: str, sizes: ArrayLike, start: int = 0, length: int = _MOST_STEPS) -> Effect:
@@ -159,11 +180,7 @@ class Rig:
         epsp: bool = False,
         watched: Sequence[str] = (),
     ) -> None:
-        if steps > (limit := min(_MOST_STEPS, _MOST_SAMPLES // len(W1))):
-            raise InputError(
-                f"This protocol would take {steps:,} time steps, and its limit is {limit:,}. Raise dt, or "
-                "shorten the slowest time constant."
-            )
+        check_length(steps, len(W1))
         sized = replace(_sized(setup, W1, W2, Q, sst), schedule=Schedule(effects=tuple(effects)))
         electrodes: dict[str, Mechanism] = {
             f"{name}_train": _Stimulator(population=name) for name in stimulated

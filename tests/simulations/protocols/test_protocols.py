@@ -224,6 +224,9 @@ def test_switches_that_cannot_act_are_refused_by_name(few_digits, circuit, level
         (["bacc"], "Did you mean 'bac'"),
         (["bac", "--preset", "layer6"], "Did you mean 'layer5'"),
         (["bac", "--set", "plateau.slope=0 mV"], "plateau.slope must be above 0 mV"),
+        (["fi", "--currents", "100,200"], "Each current must be one value in pA"),
+        (["fi", "--duration", "2 s"], "Give their currents too"),
+        (["bac", "--currents", "1 nA"], "--currents is for the fi protocol"),
         (["fi", "--seed", "-1"], "seed must be"),
         (["btsp", "--set", "plasticity.tau_eligibility=1000 s"], "shorten the slowest time constant"),
         (["plasticity", "--preset", "ca1", "--set", "plasticity.rule=milstein"], "only with plasticity.rule"),
@@ -235,6 +238,6 @@ def test_bad_requests_are_explained(bmvr, arguments, message):
 
 
 def test_the_list_names_every_protocol(bmvr):
-    names = sorted(set(protocols.__all__) - {"Measurement"})
+    names = sorted(set(protocols.__all__) - {"Measurement", "Fit", "fit"})
     assert sorted(line.split()[0] for line in bmvr("protocol --list")[1].splitlines()) == names
     assert sorted(json.loads(bmvr("protocol --list --json")[1])) == names
