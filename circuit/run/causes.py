@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.core.parameters import Quantity
+from ...models.core.parameters import Quantity, leaves
+from ...models.networks.areas import Stack
 from ...models.networks.levels import WITH_SPIKES, WITH_TIME, at_level, filled
 from ...models.theory.rivals import RIVALS
 from ..setup import defaults, in_vivo_defaults
@@ -37,17 +38,17 @@ def sst_needed(setup: AreaSetup) -> int:
     return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule not in RIVALS else 0
 
 
-def _usual(whole: Setup, setup: AreaSetup) -> dict[str, Any]:
-    """The parameters of a circuit of this size and form, with everything else left out."""
+def _usual(whole: Setup, setup: AreaSetup) -> Stack:
+    """A circuit of this size and form, with everything else left out."""
     own, level, area = setup.circuit, setup.options.level, setup.area
     plain = at_level(type(own)(pyramidal=own.pyramidal, sst=own.sst, activation=own.activation), level)
     if setup.task.step is not None:
         plain = filled(plain, {"presentation": own.presentation})
     if level == "in-vivo":
-        return in_vivo_defaults.complete(plain, setup.data).flat()
+        return in_vivo_defaults.complete(plain, setup.data)
     seen, below = defaults.as_seen(area, own, setup.data), [one.circuit for one in whole.areas[: area.index]]
     labelled = setup.task.classes is not None
-    return defaults.complete(plain, seen, setup.presentations, level, labelled, area, below).flat()
+    return defaults.complete(plain, seen, setup.presentations, level, labelled, area, below)
 
 
 def suspects(whole: Setup, setup: AreaSetup) -> list[Suspect]:
@@ -55,14 +56,15 @@ def suspects(whole: Setup, setup: AreaSetup) -> list[Suspect]:
     level, found = setup.options.level, []
     if setup.circuit.plasticity.rule in RIVALS:
         return found
-    usual = _usual(whole, setup)
+    plain = _usual(whole, setup)
+    usual, written = plain.flat(), [dict(leaves(one.model_dump())) for one in (setup.circuit, plain)]
     for name, value in setup.circuit.flat().items():
         acts = level in WITH_SPIKES or name in _IN_EQUATIONS or (level in WITH_TIME and ".tau_" in name)
         pair = (value, usual.get(name))
         if acts and name not in setup.left_open and all(_is_positive(number) for number in pair):
             ratio = float(value) / float(usual[name])
             if not 1 / _UNUSUAL < ratio < _UNUSUAL:
-                found.append(Suspect(name, *pair, ratio))
+                found.append(Suspect(name, written[0][name], written[1][name], ratio))
     return sorted(found, key=lambda suspect: -abs(math.log(suspect.ratio)))
 
 

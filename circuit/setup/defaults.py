@@ -227,6 +227,24 @@ def _spike_code(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
     }
 
 
+def is_sparse_control(circuit: Microcircuit) -> bool:
+    """Inhibition from inputs that bring no excitation starts z beyond the constraint. Frozen, it stays so."""
+    synapses = circuit.synapses
+    return bool(synapses.dale) and synapses.basal_connectivity != 1 and "basal" in circuit.plasticity.freeze
+
+
+def matched_control(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
+    """Such a control would fire seven times as fast as a circuit that has learned. This quietens it."""
+    synapses, soma = circuit.synapses, circuit.soma
+    if not (
+        is_sparse_control(circuit) and circuit.activation == "relu" and synapses.basal_inhibition is None
+    ):
+        return circuit
+    inhibition = 0.55 * (synapses.basal_connectivity or 1) * data.input_power**-0.5
+    bias = {"soma.bias": 0.6} if soma.bias == type(soma).model_fields["bias"].default else {}
+    return circuit.replace(bias | {"synapses.basal_inhibition": float(f"{inhibition:.3g}")})
+
+
 def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, float]:
     """Sizes for the switches that are on: W1 is of order 1 / |x|, and the other weights of order |y|."""
     basal, signal = data.input_power**-0.5, math.sqrt(signal_variance(circuit, data))
@@ -248,13 +266,8 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
             if synapses.basal_connectivity != 1:
                 # Inhibition from inputs that bring no excitation adds to z's variance, unchecked by a ReLU.
                 chosen["synapses.basal_inhibition"] = 0.45 * basal
-    if synapses.dale and synapses.basal_connectivity != 1 and "basal" in circuit.plasticity.freeze:
-        # Inhibition from inputs that bring no excitation starts z beyond the constraint. Learning soon
-        # brings it back, but a frozen control would fire several times too fast for good.
-        if circuit.activation == "relu":
-            chosen["synapses.basal_inhibition"] = 0.55 * (synapses.basal_connectivity or 1) * basal
-        else:
-            chosen["plasticity.eta_sst"] = 0.0
+    if is_sparse_control(circuit):
+        chosen["plasticity.eta_sst"] = 0.0  # or Q would run away
     if synapses.bounded:
         chosen |= {"synapses.basal_limit": 4 * basal, "synapses.tuft_limit": signal / 2}
     return chosen
