@@ -62,6 +62,14 @@ def test_page_contributing(page):
     assert gate.mean() > 0.01
 
 
+@slow
+def test_page_trials(page):
+    table = page.result.trials
+    assert (table.lick == table.go)[-100:].mean() > 0.95 and page.blocks.d_prime[-1] > 2
+    assert page.lit.trials.manipulated.equals(page.lit.trials.light) and page.lit.trials.light.any()
+    assert page.aligned.group.data.tolist() == [False, True] and page.curves.selectivity.max() > 0.9
+
+
 def test_page_areas(page):
     lower = page.result.area("area1")
     assert page.result.scores["test_accuracy"] > 0.9 > lower.scores["test_accuracy"] > 0.8

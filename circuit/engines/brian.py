@@ -14,6 +14,7 @@ from ...models.theory.bmvr import Weights
 from ..setup.recording import Recording
 from ..setup.seeds import Stream, generator
 from ..setup.setup import Design, Setup
+from ..tasks.trials import require_rows
 from .base import Simulator
 from .builds import NoCompiler, build
 from .description import Description
@@ -49,6 +50,7 @@ def _rows(design: Design) -> int:
 
 def hand_over(setup: Setup) -> Any:
     """The run as a Brian2 Network on the user's own device, ready for its first step."""
+    require_rows(setup.task, "A network of your own")
     setup = split_inputs(setup)
     description = Description(setup.design)
     description.check()

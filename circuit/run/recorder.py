@@ -10,6 +10,7 @@ import numpy as np
 from ...models.core.blueprint import NeuronGroup, State, within
 from ...models.core.errors import InputError, unknown
 from ...models.core.lazy import xr
+from ...models.core.parameters import Quantity
 from ...models.networks.levels import WITH_SPIKES
 from ...models.theory.bmvr import Weights
 from ..engines.description import Description, SynapseList
@@ -22,6 +23,7 @@ from ..storage.mapping import dataset
 from ..storage.resources import check_memory
 from ..storage.spool import Spool
 from ..storage.states import as_text
+from ..tasks.trials import Trials
 
 # An engine hands over about this much at a time.
 _PIECE_BYTES = 2**23
@@ -180,6 +182,12 @@ class Recorder:
     def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
         self.request, self.spool, self._areas = request, spool, list[_AreaRecorder]()
         self._setup = setup
+        if isinstance(setup.task, Trials) and any(
+            isinstance(end, Quantity) for end in (request.start, request.stop)
+        ):
+            raise InputError(
+                "How long trials last is not known beforehand. Give the recording window in trials."
+            )
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
         for name in request.areas or ():
             setup.circuit.place(name)

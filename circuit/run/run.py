@@ -155,7 +155,7 @@ class Run:
             state = engine.epochs.at_rest(state)
             scaling = replace(scaling, y_offset=scaling.y_offset + engine.mean_y(now.state))
             elapsed = {"elapsed_presentations": math.ceil(engine.presentations(now.state))}
-            for message in trial_health.warnings_after(setup, tables["epochs"]):
+            for message in trial_health.warnings_after(setup, self.recording, tables["epochs"]):
                 self.warn(message)
         else:
             final, answers = scoring.score(setup, engine, now.state, done)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.core.lazy import xr
 from ...models.networks.levels import WITH_SPIKES, WITH_TIME
+from ..setup.recording import Recording
 from ..setup.setup import Setup
 from ..tasks.trials import Trials
 
@@ -15,11 +16,13 @@ from ..tasks.trials import Trials
 _UNLIKE = 4
 
 
-def warnings_after(setup: Setup, epochs: xr.Dataset) -> Iterator[str]:
+def warnings_after(setup: Setup, recording: Recording, epochs: xr.Dataset) -> Iterator[str]:
     trials, circuit, level = setup.task, setup.circuit, setup.options.level
     assert isinstance(trials, Trials)
     if setup.options.sham and not epochs["manipulated"].any():
         yield "This sham left nothing undone, as no epoch had a manipulation."
+    if recording.curve_rows or recording.curve_start != Recording().curve_start:
+        yield "curve_rows and curve_start have no effect: the curve is of what the trial function returns."
     if trials.eligibility and level not in WITH_SPIKES:
         yield f"The {level} level has no eligibility traces, so no cue is linked to a later teacher."
 

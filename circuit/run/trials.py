@@ -85,7 +85,7 @@ def in_trials(error: Runaway, first: int, stop: int) -> Runaway:
 class TrialEngine:
     """An `Engine` that counts in trials. Its state also has the clock, and that of the user's function."""
 
-    chunk = 100
+    chunk = 250
 
     def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
         assert isinstance(setup.task, Trials)

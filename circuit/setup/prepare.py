@@ -20,7 +20,7 @@ from ...models.theory.rivals import RIVALS
 from ..tasks.arrays import real_matrix
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
-from ..tasks.trials import Trials
+from ..tasks.trials import Trials, require_rows
 from . import capacity, defaults, in_vivo_defaults, rival_defaults, trial_defaults
 from .given_weights import plain_weights
 from .order import chosen_order
@@ -94,6 +94,7 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
         return setup
     if not isinstance(second, Task):
         raise InputError(f"second_task must be a Task, but is a {type(second).__name__}.")
+    require_rows(second, "second_task")
     alike = (second.inputs, second.targets) == (task.inputs, task.targets)
     if not (alike and np.array_equal(np.array(second.classes), np.array(task.classes))):
         raise InputError(

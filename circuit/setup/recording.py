@@ -55,12 +55,17 @@ class Recording(Parameters):
         return np.unique(np.array(chosen, dtype=int))
 
     def window(self, setup: Setup) -> range:
-        """The presentations to record."""
-        total, duration = setup.presentations, setup.circuit.presentation
+        """The presentations, or the trials, to record."""
+        return self.among(
+            setup.presentations, setup.circuit.presentation if setup.options.level in WITH_TIME else None
+        )
+
+    def among(self, total: int, duration: Quantity | None = None) -> range:
+        """The window among so many, each of which lasts for `duration` if they have one."""
 
         def locate(moment: Any, outwards: Any) -> int:
             if isinstance(moment, Quantity):
-                if setup.options.level not in WITH_TIME:
+                if duration is None:
                     raise InputError("This level has no time. Give the recording window in presentations.")
                 moment = round(float(moment / duration), 9)
             return min(max(outwards(moment + total if moment < 0 else moment), 0), total)

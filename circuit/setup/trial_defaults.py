@@ -17,7 +17,7 @@ from .setup import Options
 TIMING = ("start", "stop", "washout", "every")
 # For each presentation with time, and for each epoch without: the share of an error that a basal update
 # removes, and the rates of the tuft's and the SST synapses.
-_WITH_TIME, _WITHOUT_TIME = (0.05, 0.002, 0.002), (0.15, 0.02, 0.02)
+_WITH_TIME, _WITHOUT_TIME = (0.05, 0.001, 0.005), (0.08, 0.005, 0.015)
 
 
 def check_kind(manipulation: Manipulation) -> None:
@@ -42,7 +42,7 @@ def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack,
     """The circuit is as its level has it. Where a run counts presentations, one of trials counts those."""
     for manipulation in options.manipulations:
         _check_manipulation(manipulation)
-    if options.order == "given":
+    if options.order not in (None, "shuffled"):
         raise InputError("Trials have no rows to put in order. Leave order out.")
     if circuit.plasticity.rule in RIVALS:
         raise InputError(

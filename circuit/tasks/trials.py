@@ -31,7 +31,8 @@ EPOCH_COLUMNS |= {"spike_counts", "epoch"}
 _DIMENSIONS = (TRIAL, "input", "target", "pyramidal", "sst", "column", "below", "above")
 
 
-def _seconds(name: str, value: Any) -> float:
+def as_seconds(name: str, value: Any) -> float:
+    """A length of time: a number of seconds, or a time with its unit."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return seconds(name, value, above=0)
     if not 0 < float(value) < math.inf:
@@ -109,7 +110,7 @@ class Epoch:
         manipulation: Manipulation | Sequence[Manipulation] | None = None,
         values: Mapping[str, Any] | None = None,
     ) -> None:
-        self.duration, self.x, self.y = _seconds("duration", duration), _vector("x", x), _vector("y", y)
+        self.duration, self.x, self.y = as_seconds("duration", duration), _vector("x", x), _vector("y", y)
         if not (name is None or _is_column_name(name)):
             raise InputError(f"An epoch's name must be printable text with no '/', but is {name!r}.")
         if not isinstance(learn, bool | np.bool_):
@@ -269,7 +270,7 @@ class Trials(Task):
             raise InputError(f"state must be a dictionary, but is a {type(state).__name__}.")
         self.function, self.count, self.first_state = function, int(count), state_text(state or {})
         self.x_range, self.y_range = _Range("x", x_range, inputs), _Range("y", y_range, targets)
-        self.eligibility = None if eligibility is None else _seconds("eligibility", eligibility)
+        self.eligibility = None if eligibility is None else as_seconds("eligibility", eligibility)
         if examples is not None:
             examples = np.array([self.x_range.checked(row) for row in real_matrix("examples", examples)])
             if (examples == self.x_range.rest).all():
@@ -313,6 +314,13 @@ class Trials(Task):
 
     def __repr__(self) -> str:
         return f"<Trials {self.name!r}: {self.count} trials, {self.inputs} inputs, {self.targets} targets>"
+
+
+def require_rows(task: Any, what: str) -> None:
+    if isinstance(task, Trials):
+        raise InputError(
+            f"{what} needs a table of rows, and {task.name!r} is a task in trials. Give another."
+        )
 
 
 def _check_function(function: Any) -> None:

@@ -6,6 +6,7 @@ from .physiology import physiology
 from .rule import plateau_against_equations, weight_changes
 from .runs import weight_difference
 from .theory import against_bmvr
+from .trials import performance, psth, tuning
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
 __all__ = [
@@ -14,10 +15,13 @@ __all__ = [
     "firing_rates",
     "ladder_costs",
     "output_covariance",
+    "performance",
     "physiology",
     "plateau_against_equations",
     "principal_angles",
+    "psth",
     "q_against_r",
+    "tuning",
     "weight_changes",
     "weight_difference",
 ]

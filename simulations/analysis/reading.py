@@ -54,8 +54,18 @@ def arriving(
     return sent.get("inputs", x), sent.get("teacher", y)
 
 
+def _require_rows(result: Result) -> None:
+    if result.task.get("trials"):
+        raise InputError(
+            "This analysis is for presentations of a table's rows, and this is a run of trials. Use "
+            "analysis.psth, tuning or performance, or export.to_pynapple."
+        )
+
+
 def recorded(result: Result, *groups: str) -> list[xr.Dataset]:
     """These groups of a result, or an error that says how to record them."""
+    if "activity" in groups:
+        _require_rows(result)
     if missing := [_REQUESTS[group] for group in groups if group not in result]:
         raise InputError(
             f"This analysis needs a Recording with {' and '.join(missing)}. "
@@ -66,6 +76,7 @@ def recorded(result: Result, *groups: str) -> list[xr.Dataset]:
 
 def recorded_presentations(result: Result) -> range:
     """The recording's window, cut short if the run ended early."""
+    _require_rows(result)
     options = SimpleNamespace(**result.options)
     run: Any = SimpleNamespace(circuit=result.circuit, presentations=options.presentations, options=options)
     window = Recording(**json.loads(result.tree.attrs["recording"])).window(run)
@@ -95,6 +106,7 @@ def _require_undisturbed(result: Result, window: range | None) -> None:
 
 def same_task(result: Result, task: Task) -> Task:
     """The task in the reading that the result learned from. Any other task is refused."""
+    _require_rows(result)
     fingerprint = result.tree.attrs["task_fingerprint"]
     if not isinstance(task, Task) or (task := task._as_learned(fingerprint)).fingerprint != fingerprint:
         raise InputError(

@@ -20,7 +20,8 @@ def _text(metavar: str, help: str) -> Any:
 _OPTIONS = {
     "data": _text(
         "NAME|FILE",
-        "digits, yin-yang, low-rank, mnist, fashion-mnist, cifar10, cifar100; a .npz, .npy, .mat, .csv, "
+        "digits, yin-yang, low-rank, mnist, fashion-mnist, cifar10, cifar100; the trials go-no-go, "
+        "trace-conditioning, belt, bci; a .npz, .npy, .mat, .csv, "
         ".tsv, .xlsx or .nwb file; or a folder of Kilosort's, Phy's or Suite2p's.  [default: digits]",
     ),
     "inputs": _text("NAMES", "The file's input columns, variables, units or series."),

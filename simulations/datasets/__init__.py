@@ -7,17 +7,22 @@ from .clamp_steps import CurrentStep
 from .loading import binned, load, time_series
 from .predicting import load_inputs
 from .series import Signal, Spikes
+from .trial_tasks import bci, belt, go_no_go, trace_conditioning
 
 __all__ = [
     "CurrentStep",
     "Signal",
     "Spikes",
+    "bci",
+    "belt",
     "binned",
     "current_steps",
+    "go_no_go",
     "linear_track",
     "load",
     "load_inputs",
     "low_rank",
     "reversal",
     "time_series",
+    "trace_conditioning",
 ]

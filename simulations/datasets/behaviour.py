@@ -8,7 +8,7 @@ from ...models.core.errors import InputError
 _STEP = 0.1
 
 
-def _bumps(position: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+def bumps(position: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
     """Gaussian tuning on a track whose end leads back to its start, as a treadmill's does."""
     distance = (position[:, None] - centres + 0.5) % 1 - 0.5
     return np.exp(-0.5 * (distance / width) ** 2) * (abs(distance) < 3 * width)
@@ -29,7 +29,7 @@ def linear_track(reward: float = 0.7, *, inputs: int = 50, lap: float = 10.0, wi
     rows = round(lap / _STEP)
     centres = (np.arange(inputs) + 0.5) / inputs
     x, y, x_test, y_test = (
-        _bumps((np.arange(rows) + shift) / rows, tuned, width)
+        bumps((np.arange(rows) + shift) / rows, tuned, width)
         for shift in (0.5, 0)
         for tuned in (centres, np.array([reward]))
     )

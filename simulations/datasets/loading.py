@@ -25,6 +25,7 @@ from .options import Reading
 from .pairing import Side
 from .samples import Samples, make_task
 from .series import Signal, Spikes
+from .trial_tasks import bci, belt, go_no_go, trace_conditioning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,10 @@ _BUILT_IN = {
     "linear-track": linear_track,
     "reversal": reversal,
     "reversed": lambda: reversal(reversed=True),
+    "go-no-go": go_no_go,
+    "trace-conditioning": trace_conditioning,
+    "belt": belt,
+    "bci": bci,
 }
 NAMES = (*_BUILT_IN, *images.NAMES)
 Names = Sequence[str] | str
@@ -76,7 +81,8 @@ def load(
     Args:
         source: "digits", "yin-yang", "low-rank", "linear-track", "reversal", "reversed", "mnist",
             "fashion-mnist", "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat or .nwb file; a
-            folder of Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays.
+            folder of Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays. Or the trials
+            "go-no-go", "trace-conditioning", "belt" or "bci".
         split: for the image sets. "paper" learns on the 10,000 test images and tests on the first
             50,000 training images; "test-only" learns on them and holds nothing out.
         inputs, target: a table's columns (the inputs default to all others), variables (x and y by

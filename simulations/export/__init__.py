@@ -1,7 +1,16 @@
-"""Results in standard formats: Neo, NWB, CSV, .npz and .mat."""
+"""Results in standard formats: Neo, NWB, pynapple, CSV, .npz and .mat."""
 
+from .sessions import to_pynapple
 from .spikes import to_neo, to_nwb
 from .tables import table, to_csv
 from .weights import to_mat, to_npz
 
-__all__ = ["table", "to_csv", "to_mat", "to_neo", "to_npz", "to_nwb"]
+__all__ = [
+    "table",
+    "to_csv",
+    "to_mat",
+    "to_neo",
+    "to_npz",
+    "to_nwb",
+    "to_pynapple",
+]

@@ -9,12 +9,14 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...circuit import Result
 from ...models.core.blueprint import within
 from ...models.core.errors import InputError
 from ..analysis.reading import recorded_presentations
+from ..analysis.trials import epoch_table, recorded_seconds, recorded_trials
 from .writing import PathLike, new_file
 
 # NWB stores a factor that takes the data to SI units.
@@ -36,6 +38,36 @@ def _optional(library: str) -> Any:
         ) from None
 
 
+def spike_trains(result: Result) -> Iterator[tuple[str, int, np.ndarray]]:
+    """The population, number and spike times in ms of every recorded cell, silent ones too."""
+    for area in map(result.area, result.areas):
+        for population, group in within("spikes_", area.tree.children).items():
+            cells, times = group["cell"].to_numpy(), group["time"].to_numpy()
+            order = np.lexsort((times, cells))
+            cells, times, name = cells[order], times[order], area._in_stack()[1].prefix + population
+            for cell in group["recorded"].to_numpy().tolist():
+                yield name, cell, times[slice(*np.searchsorted(cells, [cell, cell + 1]))]
+
+
+def _described(table: pd.DataFrame) -> dict[str, tuple[str, Any]]:
+    """The columns besides the times, under names that NWB's tables leave free."""
+    taken = (
+        "id",
+        "name",
+        "description",
+        "columns",
+        "colnames",
+        "tags",
+        "timeseries",
+        "start_time",
+        "stop_time",
+    )
+    return {
+        str(name).replace(":", "_") + "_" * (name in taken): (f"bmvr's {name}.", table[name].tolist())
+        for name in table.columns.drop(["start", "stop"])
+    }
+
+
 class _Recorded:
     """A result's spikes and traces, with times in ms since the run began."""
 
@@ -49,14 +81,28 @@ class _Recorded:
                 "This result has no spikes or voltages. Record them at a level that has them, with "
                 "--set record.variables=spikes,v_soma or simulate(..., record=Recording(...))."
             )
-        self.shown = np.asarray(recorded_presentations(result))
         self.dt = float(circuit.dt) * 1e3
-        self.edges = (np.r_[self.shown, self.shown[-1] + 1] * circuit.presentation_steps * self.dt).round(6)
+        self.trials: pd.DataFrame | None = None
+        if result.task.get("trials"):
+            self.shown, epochs = np.asarray(recorded_trials(result)), epoch_table(result)
+            self.trials, self.epochs = (
+                result.trials.iloc[self.shown],
+                epochs.loc[epochs["trial"].isin(self.shown.tolist())],
+            )
+            starts = self.epochs.groupby("trial")["start"].min()
+            self.edges = (np.r_[starts, recorded_seconds(result)[1]] * 1e3).round(6)
+        else:
+            self.shown = np.asarray(recorded_presentations(result))
+            self.edges = (np.r_[self.shown, self.shown[-1] + 1] * circuit.presentation_steps * self.dt).round(
+                6
+            )
         self.start, self.stop = float(self.edges[0]), float(self.edges[-1])
         self.title = f"bmvr: {result.task['name']} at the {result.level} level, seed {result.seed}"
 
     def stimuli(self) -> dict[str, tuple[str, Any]]:
-        """What was shown in each presentation, if that was recorded with the activity."""
+        """What was shown in each presentation, if that was recorded with the activity; or in each trial."""
+        if self.trials is not None:
+            return _described(self.trials)
         area = next(iter(self.areas.values()))
         about = {"row": "The row shown, among those learned from, from 0.", "label": "That row's class."}
         activity = area["activity"].sel(presentation=self.shown) if "activity" in area else {}
@@ -65,16 +111,6 @@ class _Recorded:
             for name, text in about.items()
             if name in activity
         }
-
-    def trains(self) -> Iterator[tuple[str, int, np.ndarray]]:
-        """The population, number and spike times of every recorded cell, silent ones too."""
-        for prefix, area in self.areas.items():
-            for population, group in within("spikes_", area.tree.children).items():
-                cells, times = group["cell"].to_numpy(), group["time"].to_numpy()
-                order = np.lexsort((times, cells))
-                cells, times = cells[order], times[order]
-                for cell in group["recorded"].to_numpy().tolist():
-                    yield prefix + population, cell, times[slice(*np.searchsorted(cells, [cell, cell + 1]))]
 
     def traces(self) -> Iterator[tuple[str, str, np.ndarray, xr.DataArray]]:
         """The name, population, cells and values of each recorded variable."""
@@ -96,7 +132,8 @@ def _neo_unit(units: str) -> Any:
 
 def to_neo(result: Result) -> Any:
     """A `neo.Block` of one segment: a spike train for each recorded cell, a signal for each recorded
-    variable, and the presentations as an epoch. Trains and signals are annotated with their `population`.
+    variable, and the presentations, or the trials and their epochs. Trains and signals are annotated with
+    their `population`.
     """
     recorded, neo, ms = _Recorded(result), _optional("neo"), _optional("quantities").ms
     segment = neo.Segment(name="learning")
@@ -108,7 +145,7 @@ def to_neo(result: Result) -> Any:
     segment.spiketrains.extend(
         [
             neo.SpikeTrain(times * ms, name=f"{population} {cell}", population=population, cell=cell, **span)
-            for population, cell, times in recorded.trains()
+            for population, cell, times in spike_trains(result)
         ]
     )
     for name, population, cells, trace in recorded.traces():
@@ -124,7 +161,14 @@ def to_neo(result: Result) -> Any:
         )
         segment.analogsignals.append(signal)
     starts, lengths = recorded.edges[:-1] * ms, np.diff(recorded.edges) * ms
-    segment.epochs.append(neo.Epoch(starts, lengths, recorded.shown.astype(str), name="presentations"))
+    if recorded.trials is None:
+        segment.epochs.append(neo.Epoch(starts, lengths, recorded.shown.astype(str), name="presentations"))
+    else:
+        columns = {name: np.array(values) for name, (_, values) in recorded.stimuli().items()}
+        numbers, own = recorded.shown.astype(str), recorded.epochs
+        segment.epochs.append(neo.Epoch(starts, lengths, numbers, name="trials", array_annotations=columns))
+        starts, stops = (own[end].to_numpy() * 1e3 * ms for end in ("start", "stop"))
+        segment.epochs.append(neo.Epoch(starts, stops - starts, own["name"].to_numpy(str), name="epochs"))
     block = neo.Block(name=recorded.title, experiment=result.experiment)
     block.segments.append(segment)
     return block
@@ -167,7 +211,7 @@ def to_nwb(
     description: str | None = None,
 ) -> None:
     """Write an NWB 2 file: spikes in the units table, each recorded variable as a time series under
-    acquisition, the presentations as trials, and the experiment file as the notes.
+    acquisition, the trials or presentations, and the experiment file as the notes.
 
     Args:
         subject: its id, or fields of PyNWB's `Subject`, such as {"species": "Mus musculus", "age": "P60D"}.
@@ -183,7 +227,7 @@ def to_nwb(
         experiment_description="A simulation. Times count from the start of learning.",
         notes=result.experiment,
     )
-    if trains := list(recorded.trains()):
+    if trains := list(spike_trains(result)):
         populations, cells, times = zip(*trains, strict=True)
         window = np.array([[recorded.start, recorded.stop]]) / 1e3
         columns = _columns(
@@ -213,9 +257,17 @@ def to_nwb(
         stop_time=("In seconds.", recorded.edges[1:] / 1e3),
         **recorded.stimuli(),
     )
+    about = f"{'Presentations' if recorded.trials is None else 'Trials'}, by their number."
     nwb.trials = pynwb.epoch.TimeIntervals(
-        name="trials", description="Presentations, by their number.", columns=columns, id=recorded.shown
+        name="trials", description=about, columns=columns, id=recorded.shown
     )
+    if recorded.trials is not None:
+        own = recorded.epochs
+        times = {f"{end}_time": ("In seconds.", own[end].to_numpy()) for end in ("start", "stop")}
+        columns = _columns(**times, **_described(own.rename(columns={"name": "label"})))
+        nwb.epochs = pynwb.epoch.TimeIntervals(
+            name="epochs", description="The parts of trials.", columns=columns
+        )
     with new_file(path, overwrite) as stream:
         content = io.BytesIO()  # HDF5 can crash the process on a full disk
         with h5py.File(content, "w") as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:

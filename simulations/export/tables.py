@@ -72,11 +72,12 @@ def _of_sweep(data: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def table(result: Result | xr.Dataset, name: str | None = None) -> pd.DataFrame:
-    """A part of a result or of a sweep as a data frame: by default its curve, or a sweep's scores.
+    """A part of a result or of a sweep as a data frame: by default its trials, curve or scores.
 
     Args:
-        name: "curve", "scores", "held_out" (the predictions), "projections", or a recording: "activity",
-            "traces", "spikes_pyramidal" and so on. The curve and scores of a stack have a column `area`.
+        name: "curve", "scores", "held_out" (the predictions), "projections", "trials", "epochs", or a
+            recording: "activity", "traces", "spikes_pyramidal" and so on.
+            The curve and scores of a stack have a column `area`.
             Its other tables are the last area's; for another's, give result.area("area1"). A sweep has
             "scores", "means" and "curve".
     """
@@ -84,10 +85,13 @@ def table(result: Result | xr.Dataset, name: str | None = None) -> pd.DataFrame:
         if not is_sweep(result):
             raise InputError(f"A {type(result).__name__} has no tables. Give a result or a whole sweep.")
         return _of_sweep(result, name or "scores")
-    name = name or "curve"
+    name = name or ("trials" if "trials" in result else "curve")
     along = {"curve": "presentation", "activity": "presentation", "traces": "time", "plateaus": "plateau"}
     along |= {group: "spike" for group in result.tree.children if group.startswith("spikes_")}
-    known = ["scores", *(group for group in ("held_out", "projections", *along) if group in result)]
+    known = [
+        "scores",
+        *(group for group in ("held_out", "projections", "trials", "epochs", *along) if group in result),
+    ]
     if name not in known:
         if lower := [area for area in result.areas[:-1] if name in result.area(area)]:
             raise InputError(f"The last area has no {name!r}, but {lower[0]} has. Choose that area.")
@@ -99,6 +103,10 @@ def table(result: Result | xr.Dataset, name: str | None = None) -> pd.DataFrame:
         return pd.concat(tables, names=["area"]).reset_index("area").reset_index(drop=True)
     if name == "scores":
         return pd.DataFrame([{"task": result.task["name"], "seed": result.seed} | result.scores])
+    if name == "trials":
+        return result.trials.reset_index(names="trial") if "trial" not in result["trials"] else result.trials
+    if name == "epochs":
+        return _wide(result[name], "epoch")
     if name == "projections":
         return _synapses(result[name])
     if name == "held_out":

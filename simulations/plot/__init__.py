@@ -12,6 +12,7 @@ from .saving import save
 from .style import COLOURS
 from .sweeps import sweep, sweep_lines, sweep_map
 from .traces import traces
+from .trials import performance, psth, raster, selectivity, tuning
 from .weights import distance_to_optimum, principal_angles, q_against_r
 
 __all__ = [
@@ -25,16 +26,21 @@ __all__ = [
     "network",
     "output_covariance",
     "overview",
+    "performance",
     "physiology",
     "plateau_against_equations",
     "principal_angles",
+    "psth",
     "q_against_r",
     "ranks",
+    "raster",
     "rivals",
     "save",
+    "selectivity",
     "sweep",
     "sweep_lines",
     "sweep_map",
     "traces",
+    "tuning",
     "weight_changes",
 ]

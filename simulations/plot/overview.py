@@ -52,6 +52,22 @@ def _curve(result: Result, names: list[str], ax: Axes) -> None:
         ax.legend(edgecolor="none", framealpha=1, fontsize="small")
 
 
+def _over_trials(result: Result, column: str, ax: Axes) -> None:
+    values = result.trials[column].astype(float).dropna()
+    ax.plot(values, ".", color=style.CONTROL, markersize=2, alpha=0.5)
+    span = max(1, len(values) // 25)
+    ax.plot(values.rolling(span, center=True).mean(), color=style.LEVELS[result.level])
+    ax.set(xlabel="Trial", ylabel=style.literal(column))
+    ax.set_title(f"Each trial, and the mean of {span}", fontsize="medium", loc="left")
+
+
+def _trial_panels(result: Result) -> list[_Panel]:
+    """The first predictions, and the last numbers that the function returned."""
+    table, returned = result.trials, [str(name).removeprefix("mean_") for name in result.curve]
+    predictions = [name for name in table if "_prediction" in name]
+    return [partial(_over_trials, result, name) for name in (*predictions[:1], *returned[-5:])]
+
+
 def _by_area(result: Result, name: str, ax: Axes) -> None:
     label, factor = style.SCORES[name]
     for number, area in enumerate(result.areas, 1):
@@ -88,7 +104,9 @@ def _snapshots(result: Result, ax: Axes) -> None:
         moved = snapshots[name].to_numpy() - snapshots[name][0].to_numpy()
         line = ":" if name == "R" else ".-"  # it may lie exactly on Q's
         ax.plot(snapshots["presentation"], np.linalg.norm(moved, axis=(1, 2)), line, color=colour, label=name)
-    ax.set(xlabel="Presentations", ylabel="Distance (Frobenius norm)")
+    ax.set(
+        xlabel="Trials" if result.task.get("trials") else "Presentations", ylabel="Distance (Frobenius norm)"
+    )
     ax.set_title("Weights since the first snapshot", fontsize="medium", loc="left")
     ax.locator_params(axis="x", nbins=4, integer=True)
     ax.legend(frameon=False, fontsize="small")
@@ -99,6 +117,7 @@ def _panels(result: Result) -> list[_Panel]:
     accuracies = [name for name in ("test_accuracy", "train_accuracy") if name in scored]
     curves = [accuracies, *([name] for name in scored if name not in accuracies)]
     panels: list[_Panel] = [partial(_curve, result, names) for names in curves if names]
+    panels += _trial_panels(result) if "trials" in result else []
     weights = result.weights
     if "classes" in result["scaling"] and "target" in weights.dims:
         weights = weights.assign_coords(target=result["scaling"]["classes"].to_numpy())
@@ -168,7 +187,7 @@ def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
         figure = style.new_figure()
     whole, result = result, result.area(result.areas[-1])
     panels, (timed, start, end) = _panels(result), _timed_panels(result)
-    if len(whole.areas) > 1:
+    if len(whole.areas) > 1 and "trials" not in whole:
         panels.insert(
             0, partial(_by_area, whole, next(name for name in style.SCORES if name in result.curve))
         )

@@ -15,6 +15,7 @@ from ...circuit.run.health import warnings_before
 from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options
+from ...circuit.tasks.trials import require_rows
 from ...models import Adaptation, Homeostasis, Projection, PVCells, VaryingDurations, preset
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.networks.levels import Level, at_level
@@ -149,6 +150,7 @@ def ladder(
         InputError: before any long work, if something asked for makes no sense.
         SimulationError: if there is no C++ compiler.
     """
+    require_rows(task, "The ladder")
     seeds = seed_list(seeds)
     options = [Options(presentations=presentations, seed=seed) for seed in seeds]
     plain = prepare(circuit, task, options[0], None).circuit

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ...circuit import Circuit, Task, simulate
 from ...circuit.tasks.scaling import Scaling
+from ...circuit.tasks.trials import require_rows
 from ...models.core.errors import InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
 from ...models.networks.levels import Level
@@ -74,6 +75,7 @@ def ranks(
         presentations: for each of those runs.
         seed: of those runs, and of random folds.
     """
+    require_rows(task, "Choosing a rank")
     request = _Request(folds=folds, fold_by=fold_by, level=level, seed=seed).replace(ranks=ranks)
     if presentations is not None and level is None:
         raise InputError("The closed form takes no presentations. Give a level too, or leave them out.")

@@ -17,6 +17,7 @@ from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import free_rates
 from ...circuit.setup.setup import Options
+from ...circuit.tasks.trials import require_rows
 from ..experiments.lists import seed_list
 from ..parallel.pools import Pool, open_pool
 
@@ -90,6 +91,7 @@ def search_rates(
     Raises:
         SimulationError: if every point that was tried failed.
     """
+    require_rows(task, "A search for rates")
     seeds = seed_list(seeds)
     if not all(map(len, (rates if factors is None else factors, decay_times))) or (
         reach is not None and reach < 1

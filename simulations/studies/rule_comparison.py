@@ -15,6 +15,7 @@ from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import settings_of
 from ...circuit.setup.setup import Options
+from ...circuit.tasks.trials import require_rows
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.theory import bmvr
 from ...models.theory.rivals import RIVALS, backprop, sweep
@@ -133,6 +134,7 @@ def rivals(
         InputError: before any long work, if something asked for makes no sense.
         SimulationError: if no rates give any rule a score.
     """
+    require_rows(task, "A comparison of rules")
     seeds = seed_list(seeds)
     options = [Options(level="equations", presentations=presentations, seed=seed) for seed in seeds]
     prepare(circuit, task, options[0], None)

@@ -66,7 +66,7 @@ def assert_same(one, other):
 def test_epochs_of_one_presentation_repeat_an_ordinary_run(circuit, level, changes):
     x, y = np.vstack([CUES, 1 - CUES]), np.vstack([ANSWERS, ANSWERS[::-1]])
     epochs = [Epoch(x=a, y=b, duration=0.1) for a, b in zip(x, y, strict=True)]
-    how = {"level": level, "record": Recording(variables=["activity"], curve_points=1, curve_rows=2)}
+    how = {"level": level, "record": Recording(variables=["activity"], curve_points=1)}
     how["backend"] = "numpy" if level == "equations" else "auto"
     trials = simulate(circuit.replace(changes | {"settle": "0 ms"}), of(*epochs, count=2), **how)
     start = {name: values.to_numpy() for name, values in trials["start"].items()}
