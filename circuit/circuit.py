@@ -8,6 +8,7 @@ from ..models.networks.levels import Level, at_level
 from ..models.theory import backprop, bmvr, rivals, stack_steps
 from .engines.brian import hand_over
 from .engines.description import Description
+from .notation.listing import listing
 from .setup.display import as_html, set_parameters
 from .setup.prepare import prepare
 from .setup.rival_defaults import needs_own_engine
@@ -31,7 +32,7 @@ class Circuit(Stack):
         return as_html("Circuit", [*lines, ("all else", "its default, or chosen for the data: see flat()")])
 
     def equations(self, level: Level = "spiking") -> str:
-        """The equations that run at a level, as text to print."""
+        """The equations that run at a level, as text to print: the biology with its values comes first."""
         if level == "equations" and needs_own_engine(self):
             functions = (rivals.sweep, rivals.RIVALS[self.plasticity.rule], rivals.sent_down, rivals.step)
             return "\n".join(map(inspect.getsource, functions))
@@ -40,7 +41,7 @@ class Circuit(Stack):
             functions = (bmvr.output, bmvr.respond, step, *[stack_steps.step] * (len(self.places) > 1))
             return "\n".join(map(inspect.getsource, functions))
         circuit = self.in_each_area(lambda _, one: at_level(one, level))
-        return str(Description(design_of(circuit, Options().replace(level=level), 1, 1)).blueprint)
+        return listing(Description(design_of(circuit, Options().replace(level=level), 1, 1)))
 
     def network(
         self, task: Task, *, level: Level = "spiking", presentations: int = 1000, **options: Any

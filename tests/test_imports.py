@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent.parent
 # A part is a sub-package or a top-level module. It may import only those that come before it here.
 ORDER = {
     "models": "core theory rules synapses mechanisms cells networks __init__",
-    "circuit": "storage tasks setup engines circuit results run simulate resume __init__",
+    "circuit": "storage tasks setup engines notation circuit results run simulate resume __init__",
     "simulations": "datasets analysis experiments parallel sweeps studies export plot protocols paper demo "
     "__init__ cli",
 }

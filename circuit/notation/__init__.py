@@ -1,0 +1,1 @@
+"""A composed network for a reader: what is biology, what is bookkeeping, and what its symbols mean."""
