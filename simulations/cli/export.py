@@ -16,7 +16,9 @@ def export(
     out: Annotated[
         Path,
         Option(
-            metavar="FILE", help=".nwb for spikes and voltages, .csv for a table, .npz or .mat for weights."
+            metavar="FILE",
+            help=".py for a plain Brian2 script, .nwb for spikes and voltages, "
+            ".csv for a table, .npz or .mat for weights.",
         ),
     ],
     table: Annotated[
@@ -28,23 +30,33 @@ def export(
         ),
     ] = None,
     area: Area = None,
+    data: Annotated[
+        Text, Option(metavar="PATH", help="For .py: where the data are now, if they moved.")
+    ] = None,
     subject: Annotated[Text, Option(metavar="ID", help="For .nwb.  [default: simulation]")] = None,
     description: Annotated[Text, Option(metavar="TEXT", help="For .nwb: what the session was.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write part of a result or a sweep in a standard format."""
+    """Write a result as a Brian2 script, or a part of it in a standard format."""
     from ...circuit import Result
     from .. import export as formats
+    from ..export.script import data_beside
     from ..sweeps import store
 
     def loaded() -> Result:
         return Result.load(file).area(area) if area else Result.load(file)
 
-    to_nwb = partial(formats.to_nwb, subject=subject, description=description)
-    writers = {".nwb": to_nwb, ".npz": formats.to_npz, ".mat": formats.to_mat}
+    writers = {
+        ".py": partial(formats.to_brian2, task=data),
+        ".nwb": partial(formats.to_nwb, subject=subject, description=description),
+        ".npz": formats.to_npz,
+        ".mat": formats.to_mat,
+    }
     suffix = out.suffix.lower()
     if suffix != ".nwb" and (subject or description):
         raise InputError("--subject and --description go into an .nwb file. Leave them out.")
+    if suffix != ".py" and data:
+        raise InputError("--data gives a script its samples. Leave it out, or end --out in .py.")
     if store.holds_sweep(file):
         if suffix != ".csv" or area:
             raise InputError("A sweep holds only tables of scores. End --out in .csv, and leave --area out.")
@@ -52,9 +64,9 @@ def export(
     elif suffix == ".csv":
         formats.to_csv(formats.table(loaded(), table), out, overwrite=overwrite)
     elif suffix not in writers:
-        raise InputError(f"Cannot export to {out}. End the name in .nwb, .csv, .npz or .mat.")
+        raise InputError(f"Cannot export to {out}. End the name in .py, .nwb, .csv, .npz or .mat.")
     elif table:
         raise InputError("--table chooses what goes into a .csv file. Leave it out, or end --out in .csv.")
     else:
         writers[suffix](loaded(), out, overwrite=overwrite)
-    typer.echo(f"Wrote {out}.")
+    typer.echo(f"Wrote {out}" + f" and {data_beside(out)}" * (suffix == ".py") + ".")
