@@ -1,6 +1,6 @@
 """Held-out accuracy of each area of a stack, beside a control whose basal synapses are frozen.
 
-python benchmarks/areas.py mnist|wide|spiking|spiking-digits|top-down [SEED ...]
+python benchmarks/areas.py digits|mnist|wide|spiking|spiking-digits|top-down [SEED ...]
 """
 
 import sys
@@ -17,6 +17,7 @@ WIDE = Circuit(
     pyramidal=(1024, 1024), sst=16, plasticity=Plasticity(eta_tuft=5e-5, eta_sst=5e-4, mean_rate=1e-3)
 )
 RUNS = {
+    "digits": ("digits", SMALL, "equations", 56_000, "float64"),
     "mnist": ("mnist", Circuit(pyramidal=(256, 256), sst=16), "equations", 3_000_000, "float64"),
     "wide": ("mnist", WIDE, "equations", 2_000_000, "float32"),
     "spiking": ("mnist", SMALL, "spiking", 400_000, "float64"),
@@ -29,18 +30,22 @@ def main(name: str, seeds: list[int]) -> None:
     data, circuit, level, presentations, precision = RUNS[name]
     task, options = datasets.load(data), {"level": level, "precision": precision}
 
-    def accuracies(circuit: Circuit, presentations: int, seed: int) -> list[float]:
+    def accuracies(circuit: Circuit, presentations: int, seed: int) -> list[list[float]]:
         record = Recording(curve_points=1)
         result = simulate(circuit, task, presentations=presentations, seed=seed, record=record, **options)
-        found = [round(100 * area["test_accuracy"], 2) for area in result.scores["areas"].values()]
-        print(f"seed {seed}: {found} in {result.scores['seconds']:.0f} s", flush=True)
+        areas, kinds = result.scores["areas"].values(), ("test", "fitted", "floor")
+        found = [[round(100 * area[f"{kind}_accuracy"], 2) for area in areas] for kind in kinds]
+        print(
+            f"seed {seed}: {dict(zip(kinds, found, strict=True))} in {result.scores['seconds']:.0f} s",
+            flush=True,
+        )
         return found
 
     print("mean:", np.mean([accuracies(circuit, presentations, seed) for seed in seeds], axis=0).round(2))
     # With top-down teaching, the question is what the lower area's learning adds.
     frozen = "area1.plasticity.freeze" if circuit.top_down else "plasticity.freeze"
     print(f"{frozen} = basal")
-    for seed in seeds if circuit.top_down else seeds[:1]:
+    for seed in seeds if data == "digits" and level == "equations" else seeds[:1]:
         accuracies(circuit.replace({frozen: ["basal"]}), min(presentations, 56_000), seed)
 
 

@@ -11,12 +11,15 @@ from bmvr.simulations import datasets
 def report(name: str, tasks: list[Task], presentations: int | None) -> None:
     circuit, options = Circuit(pyramidal=64, sst=16), {"record": Recording(curve_points=1)}
     for level in ("equations", "spiking"):
-        runs = (
-            simulate(circuit, task, level=level, presentations=presentations, seed=seed, **options)
+        runs = [
+            simulate(circuit, task, level=level, presentations=presentations, seed=seed, **options).scores
             for seed, task in enumerate(tasks)
+        ]
+        means = (
+            f"{kind} {100 * np.mean([run[f'{kind}_accuracy'] for run in runs]):.1f} %"
+            for kind in ("test", "fitted", "floor")
         )
-        accuracy = np.mean([run.scores["test_accuracy"] for run in runs])
-        print(f"{name}, {level}: {100 * accuracy:.1f} % (mean of {len(tasks)})", flush=True)
+        print(f"{name}, {level}: {', '.join(means)} (mean of {len(tasks)})", flush=True)
 
 
 def main() -> None:

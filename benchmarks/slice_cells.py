@@ -43,7 +43,8 @@ if __name__ == "__main__":
             simulate(circuit, digits, presentations=presentations, seed=seed, record=brief).scores
             for seed in range(3)
         ]
-        accuracy = [100 * score["test_accuracy"] for score in scores]
-        hertz = np.mean([score["pyramidal_hz"] for score in scores])
-        spread = f"{min(accuracy):.1f} to {max(accuracy):.1f}"
-        print(f"{name:<26}{np.mean(accuracy):.1f} % ({spread}), {hertz:.1f} Hz", flush=True)
+        words = [f"{name:<26}{np.mean([score['pyramidal_hz'] for score in scores]):.1f} Hz"]
+        for kind in ("test", "fitted", "floor"):
+            percent = [100 * score[f"{kind}_accuracy"] for score in scores]
+            words.append(f"{kind} {np.mean(percent):.1f} % ({min(percent):.1f} to {max(percent):.1f})")
+        print(", ".join(words), flush=True)

@@ -191,6 +191,8 @@ def _settled(
         circuit = in_vivo_defaults.complete(circuit, data)
         weights = in_vivo_defaults.starting_weights(circuit, data, rng)
     else:
+        if f"{area.prefix}W1" not in (init or {}):
+            circuit = defaults.matched_control(circuit, seen)
         circuit = defaults.complete(circuit, seen, presentations, level, labelled, area, below)
         weights = defaults.starting_weights(circuit, seen, rng, area)
     if init is not None:

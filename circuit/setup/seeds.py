@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 # The rows that stay together when a time series is shuffled.
-STRETCH = 10
+STRETCH = 5
 
 
 class Stream(IntEnum):

@@ -70,6 +70,11 @@ def test_the_cortical_level_has_a_frozen_control(cortical, digits):
     frozen = Circuit(pyramidal=64, plasticity={"freeze": "basal"})
     control = simulate(frozen, digits, level="cortical", presentations=8000, record=BRIEF)
     assert 0.4 < control.scores["test_accuracy"] < cortical.scores["test_accuracy"] - 0.08
+    for name in ("pyramidal_hz", "sst_hz"):
+        assert control.scores[name] == pytest.approx(cortical.scores[name], rel=0.4)
+    # Learned weights, once frozen, keep the inhibition that they were learned against.
+    kept = simulate(frozen, digits, level="cortical", presentations=1, init=cortical, record=BRIEF)
+    assert kept.circuit.synapses.basal_inhibition == cortical.circuit.synapses.basal_inhibition
 
 
 @pytest.mark.slow

@@ -97,7 +97,7 @@ def test_a_slow_time_series_is_shuffled_unless_an_order_is_asked_for(rng):
 def test_stretches_show_every_row_once_a_pass_however_the_run_is_cut():
     rows = sample_rows(47, 0, 47 * 200, 3, "stretches")
     assert (np.sort(rows.reshape(200, 47)) == np.arange(47)).all()
-    assert (np.diff(rows)[rows[1:] % 10 > 0] == 1).all() and len(set(rows[::47])) == 5
+    assert (np.diff(rows)[rows[1:] % 5 > 0] == 1).all() and len(set(rows[::47])) == 10
     np.testing.assert_array_equal(sample_rows(47, 4100, 4300, 3, "stretches"), rows[4100:4300])
 
 
