@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from ...models.core.blueprint import State, prefixed
-from ...models.core.doses import channels
 from ...models.theory import backprop, bmvr, stack_steps
 from ...models.theory.bmvr import Activity, Intervention, Weights
 from ..setup.recording import Recording
@@ -90,8 +89,8 @@ class EquationsEngine:
             for t, (x, *teachers) in enumerate(zip(xs[0], *ys, strict=True), first):
                 with np.errstate(all="ignore"):
                     steps = [
-                        partial(bmvr.manipulated_step, to=Intervention(**channels(effects, t)))
-                        if (effects := area.schedule.effects)
+                        partial(bmvr.manipulated_step, to=Intervention(**area.schedule.channels(t)))
+                        if area.schedule.effects
                         else usual
                         for area, usual in zip(setups, self._steps, strict=True)
                     ]

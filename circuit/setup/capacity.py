@@ -1,5 +1,8 @@
-"""Refuse a request that cannot fit in memory, before anything large is made."""
+"""Refuse a request that is beyond the limits or the memory, before anything large is made."""
 
+from ...models.core import limits
+from ...models.core.errors import InputError
+from ...models.core.switches import WITH_TIME
 from ...models.networks.areas import Area, Stack
 from ...models.networks.microcircuit import Microcircuit
 from ...models.synapses.projection import Synaptic
@@ -25,6 +28,17 @@ def synapses(circuit: Stack, task: Task) -> int:
 
 
 def check_circuit(circuit: Stack, task: Task, level: str) -> None:
+    if task.classes is not None and task.targets > limits.CLASSES:
+        raise InputError(
+            f"There are {task.targets:,} classes, and the limit is {limits.CLASSES:,}. If the targets are "
+            "amounts, use --target-type values (target_type in Python)."
+        )
+    seconds = float(circuit.presentation or task.step or 0) if level in WITH_TIME else 0
+    if seconds / float(circuit.dt) > limits.STEPS_IN_A_PRESENTATION:
+        raise InputError(
+            f"A presentation of {seconds:g} s has over {limits.STEPS_IN_A_PRESENTATION:,} time steps. "
+            "Shorten it, or raise dt."
+        )
     count, values, cells = synapses(circuit, task), 0, 0
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         parts = one.custom | (one.added or {})
@@ -39,6 +53,7 @@ def check_circuit(circuit: Stack, task: Task, level: str) -> None:
         cells += k
     fibres = task.inputs * circuit.input_fibres
     values += 4 * task.inputs**2 * (circuit.activation == "linear")
+    values += 2 * len(task.x) * task.targets
     check_memory(
         count * _SYNAPSE_BYTES.get(level, _SYNAPSE_BYTES["brian"]) + 8 * values,
         f"A circuit of {cells:,} pyramidal cells, {fibres:,} input fibres and {count:,} synapses",

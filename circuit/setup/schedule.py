@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...models.core import limits
 from ...models.core.composer import Network
-from ...models.core.doses import Course, Effect
+from ...models.core.doses import Course, Effect, channels, side_by_side
 from ...models.core.errors import InputError, unknown
 from ...models.core.groups import Cells
 from ...models.core.parameters import Quantity
@@ -47,14 +48,40 @@ class Schedule:
     timed: tuple[Timed, ...] = ()  # empty in a sham
     effects: tuple[Effect, ...] = ()  # in a sham, of size zero
 
+    @cached_property
+    def _courses(self) -> tuple[Course, Course]:
+        """Of the manipulations and of the effects, side by side, so that thousands cost little."""
+        timed, effects = ([each.course for each in part] for part in (self.timed, self.effects))
+        return side_by_side(timed), side_by_side(effects)
+
+    def _touching(self, start: int, stop: int) -> list[Timed]:
+        if not self.timed:
+            return []
+        touches = self._courses[0].touches(start * self.steps, stop * self.steps)
+        return [self.timed[index] for index in np.flatnonzero(touches)]
+
     def doses(self, kind: str, start: int, stop: int) -> list[tuple[Timed, np.ndarray]]:
-        """The manipulations of a kind, each with its dose as these presentations begin."""
+        """The manipulations of a kind that act then, each with its dose as these presentations begin."""
         onsets = np.arange(start, stop) * self.steps
-        return [(t, t.course.dose(onsets)) for t in self.timed if t.manipulation.kind == kind]
+        return [
+            (t, t.course.dose(onsets)) for t in self._touching(start, stop) if t.manipulation.kind == kind
+        ]
 
     def is_active(self, start: int, stop: int) -> np.ndarray:
-        onsets = np.arange(start, stop) * self.steps
-        return np.any([np.zeros(len(onsets)), *(t.course.dose(onsets) for t in self.timed)], axis=0)
+        active = np.zeros(stop - start, bool)
+        for course in (timed.course for timed in self._touching(start, stop)):
+            first, last = max(start, course.start // self.steps), min(stop, course.end // self.steps + 1)
+            active[first - start : last - start] |= course.dose(np.arange(first, last) * self.steps) > 0
+        return active
+
+    @cached_property
+    def _one_for_each_channel(self) -> set[int]:
+        return set({effect.channel: index for index, effect in enumerate(self.effects)}.values())
+
+    def channels(self, step: int) -> dict[str, np.ndarray]:
+        """Each channel's value for every cell."""
+        acting = {*np.flatnonzero(self._courses[1].dose(step)), *self._one_for_each_channel}
+        return channels(tuple(self.effects[index] for index in sorted(acting)), step)
 
     def begun(self, presentations: int) -> list[str]:
         """The kinds that began within this many presentations."""
@@ -79,13 +106,19 @@ class _Planner:
         return self.network.cells(self.population(m))
 
     def in_steps(self, moment: Any, name: str) -> int:
-        if not isinstance(moment, Quantity):
-            return (moment or 0) * self.steps
+        steps = self._steps(moment, name) if isinstance(moment, Quantity) else (moment or 0) * self.steps
+        if steps > limits.WHOLE_NUMBER:
+            raise InputError(
+                f"{name} is over {limits.WHOLE_NUMBER:.0e} time steps. Lower it, or leave it out."
+            )
+        return steps
+
+    def _steps(self, moment: Quantity, name: str) -> int:
         if self.circuit.presentation is None:
             raise InputError(
                 f"{name} is a time, but this level has none. Give it in presentations, or set presentation."
             )
-        steps = float(moment / self.circuit.presentation) * self.steps
+        steps = min(float(moment) / float(self.circuit.presentation) * self.steps, _NEVER)
         if not math.isclose(steps, round(steps), rel_tol=1e-9):
             step = self.circuit.presentation / self.steps
             raise InputError(f"{name} is {moment}, not a whole multiple of this level's step, {step}.")
@@ -191,6 +224,17 @@ def _reaches(m: Manipulation, area: Area) -> bool:
     return m.area in (None, area.name) and not is_idle
 
 
+def _overlap(courses: list[Course], presentations: int, steps: int) -> bool:
+    """Two that act in whole presentations overlap if either is on as an episode of the other begins."""
+    together = side_by_side(courses)
+    for course in courses:
+        begins = range(course.start, min(course.end, presentations * steps), course.every)
+        for first in range(0, len(begins), 1024):
+            if (together.dose(np.array(begins[first : first + 1024])[:, None]).sum(axis=1) > 1).any():
+                return True
+    return False
+
+
 def plan(
     manipulations: tuple[Manipulation, ...],
     sham: bool,
@@ -205,6 +249,12 @@ def plan(
 
     `signal` is the variance of the strongest pattern to learn, which sizes a drive that was left open.
     """
+    most = limits.MANIPULATIONS if level == "equations" else limits.MANIPULATIONS_IN_BRIAN
+    if len(manipulations) > most:
+        raise InputError(
+            f"There are {len(manipulations):,} manipulations, and the {level} level takes {most:,}. One "
+            "manipulation can repeat, with every and times."
+        )
     fibres = area.fibres(sizes[0] * circuit.input_fibres, sizes[1])
     planner, timed, effects = _Planner(circuit, level, presentations, fibres, signal), [], []
     for number, manipulation in enumerate(manipulations, 1):
@@ -217,10 +267,7 @@ def plan(
         timed.append(planned[0])
         effects += planned[1]
     delays = [t.course for t in timed if t.manipulation.kind == "delay_teacher"]
-    if (
-        len(delays) > 1
-        and np.sum([c.dose(np.arange(presentations) * planner.steps) for c in delays], 0).max() > 1
-    ):
+    if len(delays) > 1 and _overlap(delays, presentations, planner.steps):
         raise InputError("Two delay_teacher manipulations overlap. Stop one before the other starts.")
     if sham:
         return Schedule(

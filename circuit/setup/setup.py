@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
+from ...models.core import limits
 from ...models.core.blueprint import State, prefixed
 from ...models.core.parameters import Count, Index, Parameters
 from ...models.networks.areas import Area, Stack
@@ -23,7 +25,7 @@ class Options(Parameters):
     """How a circuit is run. `simulate` describes the fields."""
 
     level: Level = "spiking"
-    presentations: Count | None = None
+    presentations: Annotated[Count, Field(le=limits.PRESENTATIONS)] | None = None
     seed: Index = 0
     scaling: Literal["auto", "plain", "none"] = "auto"
     order: Literal["shuffled", "given", "stretches"] | None = None
@@ -43,6 +45,7 @@ class Start:
     earlier: int  # presentations so far
     state: State  # from which the network takes what else it has learned
     level: str
+    names: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)  # of its inputs and targets
 
 
 @dataclass(frozen=True, eq=False)

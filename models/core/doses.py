@@ -1,5 +1,6 @@
 """A manipulation's course in time, and the channels through which it reaches the cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,10 +22,20 @@ class Course(NamedTuple):
         since = since - self.every * np.clip(since // self.every, 0, self.times - 1)
         return (since >= 0) * np.clip((self.length + self.washout - since) / (self.washout + 1), 0, 1)
 
-    def touches(self, start: int, stop: int) -> bool:
+    def touches(self, start: int, stop: int) -> np.ndarray:
         """Whether the dose is above zero at any of these steps."""
-        coming = max(-((self.start - start) // self.every), 0)
-        return bool(self.dose(start)) or (coming < self.times and self.start + coming * self.every < stop)
+        coming = np.maximum(-((self.start - start) // self.every), 0)
+        return (self.dose(start) > 0) | ((coming < self.times) & (self.start + coming * self.every < stop))
+
+    @property
+    def end(self) -> int:
+        """The step from which the dose stays at zero."""
+        return self.start + (self.times - 1) * self.every + self.length + self.washout
+
+
+def side_by_side(courses: Sequence[Course]) -> Course:
+    """One course with arrays for its numbers, whose methods answer for them all."""
+    return Course(*np.array(courses, np.int64).reshape(-1, len(Course._fields)).T)
 
 
 DOSE = """

@@ -1,11 +1,14 @@
 """Read users' Brian2 text. Only arithmetic gets through, so nothing else can reach Python or C++."""
 
 import ast
+import math
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
+from . import limits
 from .blueprint import Definition
 from .brian_import import brian2
 from .errors import InputError, unknown
@@ -23,33 +26,92 @@ _NODES = (
     *(ast.Load, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.USub, ast.UAdd),
     *(ast.Not, ast.And, ast.Or, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq),
 )
+_OPERATORS: dict[type, Callable[..., float]] = {
+    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
+    **{ast.FloorDiv: operator.floordiv, ast.Mod: operator.mod, ast.Pow: math.pow},
+    **{ast.USub: operator.neg, ast.UAdd: operator.pos},
+}
 _LEFT = rf"(?:d(?P<rate>{NAME})\s*/\s*dt|(?P<name>{NAME}))\s*"
 _TERM = re.compile(rf"{_LEFT}(?P<sign>[+-])=(?P<right>[^:]+)")
 _DEFINITION = re.compile(rf"{_LEFT}(?:=(?P<right>[^:]+))?:(?P<unit>[^:]+?)(?:\s\((?P<flags>[a-z, -]+)\))?")
 _STATEMENT = re.compile(rf"({NAME})\s*([-+*/]?=)(.+)")
 
 
+def _quoted(text: str) -> str:
+    return repr(text.strip() if len(text) < 200 else f"{text.strip()[:200]}...")
+
+
+def _check_length(text: str) -> None:
+    if len(text) > limits.EQUATION_CHARACTERS:
+        raise InputError(f"the text has over {limits.EQUATION_CHARACTERS:,} characters. Shorten it.")
+
+
 def _lines(text: str) -> Iterator[str]:
     """Without comments. A line goes on while a bracket is open."""
-    pending = ""
+    _check_length(text)
+    pending, brackets = [], 0
     for line in text.splitlines():
-        pending = f"{pending} {line.partition('#')[0]}".strip()
-        if pending and pending.count("(") <= pending.count(")"):
-            yield pending
-            pending = ""
+        code = line.partition("#")[0]
+        pending, brackets = pending + code.split(), brackets + code.count("(") - code.count(")")
+        if pending and brackets <= 0:
+            yield " ".join(pending)
+            pending, brackets = [], 0
     if pending:
-        raise InputError(f"a bracket in {pending!r} is never closed. Close it.")
+        raise InputError(f"a bracket in {_quoted(' '.join(pending))} is never closed. Close it.")
+
+
+def _depth(tree: ast.AST) -> int:
+    level, depth = [tree], 0
+    while level:
+        level, depth = [child for node in level for child in ast.iter_child_nodes(node)], depth + 1
+    return depth
+
+
+def _reckoned(node: ast.AST) -> tuple[float | None, float]:
+    """Its value if it is all numbers, and the highest power that it raises anything to.
+
+    Brian2 works such parts out exactly, however long that takes. Floats overflow at once.
+    """
+    parts = [_reckoned(child) for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+    values, power, value = [value for value, _ in parts], max((p for _, p in parts), default=1.0), None
+    reckon = _OPERATORS.get(type(getattr(node, "op", None)))
+    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+        value = float(node.value)
+    elif reckon and None not in values:
+        value = reckon(*values)
+    elif reckon in (operator.truediv, operator.floordiv, operator.mod) and values[1] == 0:
+        raise ZeroDivisionError
+    elif reckon is math.pow and values[1] is not None:
+        power = max(power, parts[0][1] * abs(values[1]))
+    if value is not None and not math.isfinite(value):
+        raise OverflowError
+    return value, power
+
+
+def _check_size(tree: ast.AST, text: str) -> None:
+    try:
+        is_too_high = _reckoned(tree)[1] > limits.POWER
+    except (ArithmeticError, ValueError):
+        raise InputError(f"{_quoted(text)} has a number that is too large or undefined. Check it.") from None
+    if is_too_high:
+        raise InputError(f"{_quoted(text)} has a power above {limits.POWER:,}. Lower it.")
 
 
 def expression(text: str) -> str:
     """The expression, written out afresh from its syntax tree."""
+    _check_length(text)
     try:
         tree = ast.parse(text.strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"{text.strip()!r} is not an expression. Is a * missing, as in 5*mV?") from None
+        raise InputError(f"{_quoted(text)} is not an expression. Is a * missing, as in 5*mV?") from None
+    if _depth(tree) > limits.EQUATION_DEPTH:
+        raise InputError(
+            f"{_quoted(text)} has over {limits.EQUATION_DEPTH} terms in a row, or brackets within brackets. "
+            "Give its parts names of their own."
+        )
     for node in ast.walk(tree):
         if isinstance(node, ast.BitXor):
-            raise InputError(f"{text.strip()!r} has a ^. Write powers with **.")
+            raise InputError(f"{_quoted(text)} has a ^. Write powers with **.")
         if isinstance(node, ast.Call) and ast.unparse(node.func) not in FUNCTIONS:
             raise InputError(unknown("function", ast.unparse(node.func), FUNCTIONS))
         if isinstance(node, ast.Name) and re.fullmatch(r"xi(_\w+)?", node.id):
@@ -59,7 +121,8 @@ def expression(text: str) -> str:
             or (isinstance(node, ast.Name) and not re.fullmatch(NAME, node.id))
             or (isinstance(node, ast.Constant) and not isinstance(node.value, int | float))
         ):
-            raise InputError(f"{text.strip()!r} is more than arithmetic on names and numbers. Simplify it.")
+            raise InputError(f"{_quoted(text)} is more than arithmetic on names and numbers. Simplify it.")
+    _check_size(tree, text)
     return ast.unparse(tree)
 
 
@@ -81,7 +144,7 @@ def unit(text: str) -> Any:
                 return value(left) / value(right)
             case ast.BinOp(left, ast.Pow(), ast.Constant() | ast.UnaryOp(_, ast.Constant()) as power):
                 return value(left) ** ast.literal_eval(power)
-        raise InputError(f"{text.strip()!r} is not a unit. Write one such as mV, nS / mV or 1.")
+        raise InputError(f"{_quoted(text)} is not a unit. Write one such as mV, nS / mV or 1.")
 
     return value(ast.parse(expression(text), mode="eval").body)
 
@@ -98,8 +161,8 @@ def equations(text: str) -> list[Definition]:
     for line in _lines(text):
         if not (match := _TERM.fullmatch(line) or _DEFINITION.fullmatch(line)):
             raise InputError(
-                f"{line!r} is not an equation. Write 'dv/dt = ... : volt', 'I = ... : amp' or 'g : siemens', "
-                "each with its unit; or, with none, 'I += ...' to add a term."
+                f"{_quoted(line)} is not an equation. Write 'dv/dt = ... : volt', 'I = ... : amp' or "
+                "'g : siemens', each with its unit; or, with none, 'I += ...' to add a term."
             )
         parts = match.groupdict("")
         name, right = parts["rate"] or parts["name"], parts["right"] and expression(parts["right"])
@@ -121,7 +184,7 @@ def statements(text: str) -> list[tuple[str, str, str]]:
     found = []
     for line in filter(None, map(str.strip, ";".join(_lines(text)).split(";"))):
         if not (match := _STATEMENT.fullmatch(line)):
-            raise InputError(f"{line!r} is not a statement. Write one such as 'g_post += 2*nS'.")
+            raise InputError(f"{_quoted(line)} is not a statement. Write one such as 'g_post += 2*nS'.")
         found.append((match[1], match[2], expression(match[3])))
     return found
 

@@ -15,6 +15,7 @@ from pydantic_core import ErrorDetails, core_schema
 
 from .brian_import import brian2
 from .errors import InputError, unknown
+from .limits import WHOLE_NUMBER
 from .names import listed_names
 
 if TYPE_CHECKING:
@@ -107,8 +108,8 @@ def _listed(value: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)
-Whole = Annotated[int, BeforeValidator(_plain_number)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
+Whole = Annotated[int, Field(ge=-WHOLE_NUMBER, le=WHOLE_NUMBER), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=1, le=WHOLE_NUMBER), BeforeValidator(_plain_number)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_plain_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_plain_number)]

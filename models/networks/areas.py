@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, PlainSerializer, model_validator
 
+from ..core import limits
 from ..core.errors import InputError, Runaway, unknown
 from ..core.parameters import Count, Parameters, leaves
 from ..theory.bmvr import Rule
@@ -85,6 +86,8 @@ def _as_list(value: Any) -> Any:
 def _one_or_more(sizes: tuple[int, ...]) -> int | tuple[int, ...]:
     if not sizes:
         raise ValueError("must be a number, or one for each area")
+    if len(sizes) > limits.AREAS:
+        raise InputError(f" There are {len(sizes):,} areas, and the limit is {limits.AREAS}. Stack fewer.")
     return sizes[0] if len(sizes) == 1 else sizes
 
 

@@ -11,6 +11,7 @@ from pydantic import model_validator
 from ..cells.compartments import Basal, Soma, Tuft
 from ..cells.fibres import Fibres
 from ..cells.sst import SSTCell
+from ..core import limits
 from ..core.errors import InputError
 from ..core.mechanism import AnyMechanism, Mechanism, check_time_constant, described
 from ..core.parameters import Count, Duration, Interval, Parameters, Quantity
@@ -159,6 +160,8 @@ class Microcircuit(Parameters):
     @model_validator(mode="after")
     def _fits_time_step(self) -> Self:
         dt, values = float(self.dt), self.built_in()
+        if dt < limits.SHORTEST_DT_SECONDS:
+            raise InputError(f"dt must be at least {limits.SHORTEST_DT_SECONDS * 1e3:g} ms. Raise it.")
         off = {name for name, mechanism in BEHIND_A_SWITCH.items() if not mechanism.is_on(values)}
         values = {name: value for name, value in values.items() if name not in off}
         step = f"the time step, dt = {dt * 1e3:g} ms"
@@ -166,6 +169,8 @@ class Microcircuit(Parameters):
             check_time_constant(name, tau, self)
         for name in (name for name in values if name.split(".")[-1] in _WHOLE_STEPS):
             steps = 0.0 if values[name] is None else float(values[name]) / dt
+            if steps > limits.WHOLE_NUMBER:
+                raise InputError(f"{name} is over {limits.WHOLE_NUMBER:.0e} time steps. Lower it.")
             if not math.isclose(steps, round(steps), rel_tol=1e-9):
                 raise InputError(
                     f"{name} is {steps * dt * 1e3:g} ms, not a whole multiple of {step}. Change one of them."

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...models.core.errors import InputError
+from ...models.core.toml_text import parsed_toml
 
 Text = str | None
 
@@ -34,7 +35,8 @@ def assigned(assignments: list[str] | None) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, such as soma.refractory=3ms, but got {assignment!r}.")
         try:
-            settings[name] = tomllib.loads(f"v = {value}")["v"] if value.startswith(("[", "{")) else value
+            is_toml = value.startswith(("[", "{"))
+            settings[name] = parsed_toml(f"v = {value}", f"--set {name}")["v"] if is_toml else value
         except tomllib.TOMLDecodeError:
             raise InputError(
                 f'--set {name} is not a TOML list or table. Put its text in quotes: ["a", "b"].'

@@ -11,6 +11,7 @@ from typing import Any
 from ...circuit import Result
 from ...circuit.results.experiment_file import EXPERIMENT_FORMAT
 from ...models.core.errors import InputError
+from ...models.core.toml_text import parsed_toml
 
 Source = str | os.PathLike[str] | Result
 _LARGEST_MB = 10
@@ -87,7 +88,7 @@ def read(source: Source) -> Document:
         raise InputError(f"Expected an experiment file or a Result, but got a {type(source).__name__}.")
     text = re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     try:
-        tables = tomllib.loads(text)
+        tables = parsed_toml(text, name)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: {_syntax_message(error, text)}") from None
     if not tables:
