@@ -1,11 +1,12 @@
 """Finish a run from its checkpoint, or let a finished one learn more."""
 
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from ..models.core.errors import InputError
+from ..models.core.errors import BMVRWarning, InputError
 from ..models.networks.areas import Area
 from ..models.networks.levels import Level
 from .circuit import Circuit
@@ -14,6 +15,7 @@ from .run.checkpoints import progress_of
 from .run.run import Run, carry_out, versions
 from .setup.prepare import prepare
 from .setup.recording import Recording
+from .setup.schedule import plan
 from .setup.setup import Options, Start
 from .simulate import simulate
 from .storage import spool
@@ -81,6 +83,36 @@ def _finish(
     return carry_out(run, now, saved.path, out, overwrite, progress)
 
 
+def last_shown(saved: Result) -> int:
+    """0 if a finished run ended on its task, and 1 if on the second."""
+    options, circuit = Options(**saved.options), saved.circuit
+    switches = tuple(m for m in options.manipulations if m.kind == "switch_task")
+    total, done = saved.options["presentations"], saved.scores["presentations"]
+    schedule = plan(
+        switches, options.sham, circuit.areas()[0], saved.level, total, (1, 1), 1, circuit.places[0]
+    )
+    return int(schedule.is_active(done - 1, done)[0])
+
+
+def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> Task:
+    """The one last shown, if both are given."""
+    if second_task is not None:
+        return matching_data(saved, task, second_task)[last_shown(saved)]
+    if not (saved.second_task and isinstance(task, Task)):
+        return matching_data(saved, task)[0]
+    stored = saved.task, saved.second_task
+    last = stored[last_shown(saved)]
+    for facts in (last, *stored):
+        if (found := task._as_learned(facts["fingerprint"])).fingerprint == facts["fingerprint"]:
+            if facts is not last:
+                message = f"The task last shown was {last['name']!r}, and this goes back to {task.name!r}."
+                warnings.warn(
+                    f"{message} To go on with that one, give it, or both.", BMVRWarning, stacklevel=3
+                )
+            return found
+    return matching_data(saved, task)[0]  # which says how the data differ
+
+
 def _continued(saved: Result) -> Circuit:
     """The circuit as it was given, so that a level can set its own switches, with the rates as they stood."""
     areas, done = saved.circuit.areas(), saved.scores["presentations"]
@@ -90,7 +122,9 @@ def _continued(saved: Result) -> Circuit:
         # eta / (1 + (done + t) / t0) is the same decay, from a lower rate and with a longer t0.
         fall = 1 + done / rates.t0 if rates.t0 else 1
         changes = {
-            f"plasticity.{name}": getattr(rates, name) / fall for name in ("eta_basal", "eta_tuft", "eta_sst")
+            f"plasticity.eta_{name}": getattr(rates, f"eta_{name}") / fall
+            for name in ("basal", "tuft", "sst")
+            if name not in rates.freeze
         }
         return given.replace(changes, **{"plasticity.t0": rates.t0 and rates.t0 + done})
 
@@ -116,7 +150,8 @@ def resume(
 
     Args:
         path: a checkpoint or a result, as a file or a Result.
-        task, second_task: the run's data, which are checked against their stored hashes.
+        task, second_task: the run's data, which are checked against their stored hashes. After a
+            switch, further learning goes on with the one last shown, which is all that it needs.
         presentations: how many more to show a finished result. Its scaling, order of samples and decay of
             the rates carry on; its manipulations are not repeated.
         level: the level at which a finished result goes on. Left out, its own.
@@ -158,9 +193,7 @@ def resume(
             "trials, init=result), or bmvr run --init FILE.nc."
         )
     saved._as_start()  # one area of a stack cannot go on alone
-    (task,) = matching_data(saved, task)
-    if second_task is not None:
-        raise InputError("Further learning repeats no manipulation. Leave second_task out.")
+    task = _task_to_go_on_with(saved, task, second_task)
     options = saved.options
     kept = {name: options[name] for name in ("seed", "scaling", "order")}
     kept |= {"level": level or saved.level, "backend": backend or options["backend"]}

@@ -1,7 +1,7 @@
 """The one function that runs a circuit on a task, at any level."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, Literal, cast
 
@@ -17,11 +17,19 @@ from .results.start_file import open_start
 from .run import health, retrying
 from .run.loop import Progress
 from .run.run import Run, carry_out
+from .setup.columns import names_of, renamed
 from .setup.prepare import prepare
 from .setup.recording import Recording
 from .setup.setup import Options
 from .storage.files import claimed, resolved
 from .tasks.task import Task
+
+
+def _paired_by_place(task: Task, init: Any, second_task: Task | None) -> Iterator[str]:
+    if isinstance(init, Result):
+        yield from renamed(names_of(task), init._as_start().names, "the result to start from")
+    if second_task is not None:
+        yield from renamed(names_of(task), names_of(second_task), "the second task")
 
 
 def simulate(
@@ -98,6 +106,8 @@ def simulate(
             run = Run(setup, record, circuit.model_dump(), experiment)
             if order is None and setup.options.order == "stretches":
                 run.warn(health.SHUFFLED)
+            for message in _paired_by_place(task, init, second_task):
+                run.warn(message)
             if failures:
                 run.warn(retrying.retry_warning(failures[0], len(failures)))
             try:

@@ -21,7 +21,7 @@ from ..tasks.arrays import real_matrix
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
 from ..tasks.trials import Trials, require_rows
-from . import capacity, defaults, in_vivo_defaults, rival_defaults, trial_defaults
+from . import capacity, columns, defaults, in_vivo_defaults, rival_defaults, trial_defaults
 from .given_weights import plain_weights
 from .order import chosen_order
 from .schedule import Schedule, plan
@@ -102,6 +102,7 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
         )
     if (second.x_test is None) != (task.x_test is None):
         raise InputError("Only one of the two tasks has held-out rows. Hold rows out of both, or of neither.")
+    second = columns.in_order_of(task, second)
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
     data = Moments(*setup.scaling.rows(second))
     _check_data(setup.circuit, data)
@@ -244,6 +245,7 @@ def prepare(
             raise InputError(f"Expected a Circuit and then a Task, but got a {type(value).__name__}.")
     start = init._as_start() if hasattr(init, "_as_start") else init if isinstance(init, Start) else None
     if start:
+        start = columns.start_for(task, start, circuit)
         circuit, init = _continued_from(start, circuit, task, options)
         options = options.replace(scaling=start.scaled)
     elif not isinstance(init, Mapping | None):

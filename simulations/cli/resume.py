@@ -30,6 +30,7 @@ def resume(
 ) -> None:
     """Finish an interrupted run, or let a finished one learn more."""
     from ... import circuit
+    from ...circuit.resume import last_shown
     from ..datasets.reloading import stored_task
 
     if not file.exists():
@@ -39,17 +40,16 @@ def resume(
         )
     saved, further = circuit.Result.load(file), presentations is not None or level is not None
     stored, options = [facts for facts in (saved.task, saved.second_task) if facts], saved.options
+    places = list(zip(stored, (data, second_data), ("--data", "--second-data"), strict=False))
     if not saved.finished:
         note = f"Going on from presentation {saved.scores['presentations']} of {options['presentations']}."
     elif further:
-        stored, note = (
-            stored[:1],
-            "The run's manipulations are not repeated." * bool(options["manipulations"]),
-        )
+        note = "The run's manipulations are not repeated." * bool(options["manipulations"])
+        note += " It goes on with the second task, which it was last shown." * (last := last_shown(saved))
+        places = places[last : last + 1]
         note += " There is no --out, so the new result will not be saved." * (out is None)
     else:
-        stored, note = [], f"{file} is finished already. To learn more, give --presentations N."
-    places = zip(stored, (data, second_data), ("--data", "--second-data"), strict=False)
+        places, note = [], f"{file} is finished already. To learn more, give --presentations N."
     tasks: list[Any] = [stored_task(*place) for place in places] or [None]
     if note:
         typer.echo(f"Note: {note.strip()}", err=True)

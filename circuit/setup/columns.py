@@ -1,0 +1,115 @@
+"""Pair a task's columns with those of an earlier result, or of a first task, by their names."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.core.errors import InputError
+from ...models.networks.areas import Stack
+from ...models.synapses.pathways import PATHWAYS
+from ..tasks.arrays import plain_name
+from ..tasks.task import Task
+from .setup import Start
+
+Names = Sequence[str] | None
+
+
+def names_of(task: Task) -> tuple[Names, Names]:
+    """Of the inputs and of the targets. Classes are paired by their labels."""
+    return task.input_names, task.target_names if task.classes is None else None
+
+
+def _places(wanted: Names, given: Names, whose: str) -> np.ndarray | None:
+    """Where each wanted column is among those given, or None if they are to be paired as they stand."""
+    if not wanted or not given or len(wanted) != len(given):
+        return None
+    if sorted(wanted) != sorted(given):
+        wanted, given = list(map(plain_name, wanted)), list(map(plain_name, given))
+    where = {name: place for place, name in enumerate(given)}
+    if all(name == other or name not in where for name, other in zip(wanted, given, strict=True)):
+        return None
+    if sorted(wanted) != sorted(where):
+        odd = min(set(wanted) ^ set(given) or (name for name in given if list(given).count(name) > 1))
+        raise InputError(
+            f"The columns are in another order than those of {whose}, and {odd!r} has no single partner. "
+            "Name them alike, or give arrays in the same order."
+        )
+    return np.array([where[name] for name in wanted])
+
+
+def renamed(ours: tuple[Names, Names], theirs: tuple[Names, Names], whose: str) -> Iterator[str]:
+    """Warnings for columns that only their places could pair."""
+    for one, other in zip(ours, theirs, strict=True):
+        known = set(map(plain_name, other or ()))
+        pairs = [(a, b) for a, b in zip(one or (), other or (), strict=False) if plain_name(a) not in known]
+        if pairs:
+            more = f", and {len(pairs) - 1} more likewise" * (len(pairs) > 1)
+            yield (
+                f"{whose.capitalize()} has no column {pairs[0][0]!r}, so that is paired by its place with "
+                f"{pairs[0][1]!r}{more}. If they are the same, name them alike."
+            )
+
+
+def in_order_of(first: Task, second: Task) -> Task:
+    """The second task with its columns as the first has them. It keeps its fingerprint, as it is the same."""
+    ordered = second
+    attributes = ("input_names", "x", "x_test"), ("target_names", "y", "y_test")
+    for wanted, given, (names, *arrays) in zip(names_of(first), names_of(second), attributes, strict=True):
+        if (places := _places(wanted, given, "the first task")) is not None:
+            ordered = copy.copy(ordered)
+            vars(ordered).update({names: wanted, "fingerprint": second.fingerprint})
+            vars(ordered).update({a: v[:, places] for a in arrays if (v := getattr(second, a)) is not None})
+    return ordered
+
+
+def _moved_state(start: Start, circuit: Stack, fibres: str, places: np.ndarray) -> dict[str, np.ndarray]:
+    """What belongs to fibres is stored column by column, and so are their synapses."""
+    state, synapses = dict(start.state), next(n for n, p in PATHWAYS.items() if p.source == fibres)
+    for area, one in zip(circuit.places, circuit.areas(), strict=True):
+        if fibres in area.senders:
+            continue
+        for name, part in (one.custom | (one.added or {})).items():
+            is_on_fibres = fibres in (getattr(part, "source", None), getattr(part, "target", None))
+            if is_on_fibres and f"{area.prefix}{name}.w" in state:
+                raise InputError(
+                    f"The columns are in another order than those of the result to start from, and {name} "
+                    "is wired to their places. Put them in that order."
+                )
+        for name, values in start.state.items():
+            is_theirs = name.startswith((f"{area.prefix}{fibres}.", f"{area.prefix}{synapses}."))
+            if is_theirs and len(values) % len(places) == 0:
+                state[name] = values.reshape(len(places), -1)[places].ravel()
+    return state
+
+
+def start_for(task: Task, start: Start, circuit: Stack) -> Start:
+    """What was learned, with its columns as the task has them."""
+    if len(start.weights) != len(circuit.places):  # which is refused, with the remedy
+        return start
+    inputs, targets = (
+        _places(wanted, given, "the result to start from")
+        for wanted, given in zip(names_of(task), start.names, strict=True)
+    )
+    if inputs is not None:
+        old, (first, *others) = start.scaling, start.weights
+        mixing = None if old.x_mixing is None else old.x_mixing[np.ix_(inputs, inputs)]
+        start = replace(
+            start,
+            scaling=replace(old, x_offset=old.x_offset[inputs], x_scale=old.x_scale[inputs], x_mixing=mixing),
+            weights=(first._replace(W1=first.W1[:, inputs]), *others),
+            state=_moved_state(start, circuit, "inputs", inputs),
+        )
+    if targets is not None:
+        weights = (
+            w if "teacher" in area.senders else w._replace(W2=w.W2[targets])
+            for area, w in zip(circuit.places, start.weights, strict=True)
+        )
+        start = replace(
+            start,
+            scaling=replace(start.scaling, y_offset=start.scaling.y_offset[targets]),
+            weights=tuple(weights),
+            state=_moved_state(start, circuit, "teacher", targets),
+        )
+    return start
