@@ -20,6 +20,7 @@ from ...models.theory.stack_steps import outputs, read_out
 from ..circuit import Circuit
 from ..engines.brian import BrianResponder
 from ..engines.description import Description
+from ..engines.unused import unused_parameters
 from ..setup.display import as_html
 from ..setup.setup import Options, Start, design_of, named_weights
 from ..storage.files import claimed, resolved, written_whole
@@ -167,6 +168,7 @@ class Result:
             earlier,
             state,
             self.level,
+            (self.task["input_names"], None if "classes" in self["scaling"] else self.task["target_names"]),
         )
 
     def _in_stack(self) -> tuple[Result, Area]:
@@ -248,6 +250,15 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         return self._json("warnings")
+
+    @property
+    def unused(self) -> list[str]:
+        """The parameters that were set away from their defaults, but cannot change the weights or scores."""
+        if "unused" in self.tree.attrs:
+            return self._json("unused")
+        whole, sizes = self._in_stack()[0], self.tree["scaling"].sizes
+        design = design_of(whole.circuit, Options(**self.options), sizes["column"], sizes["target"])
+        return [each.name for each in unused_parameters(Circuit(**self._json("given_circuit")), design)]
 
     @property
     def outcome(self) -> str | None:

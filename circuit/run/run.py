@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,10 +23,12 @@ import numpy as np
 from ...models.core.blueprint import prefixed, within
 from ...models.core.errors import BMVRWarning, Runaway
 from ...models.core.lazy import xr
+from ..circuit import Circuit
 from ..engines.base import Engine
 from ..engines.brian import BrianEngine
 from ..engines.equations import EquationsEngine
 from ..engines.rival_engine import RivalEngine
+from ..engines.unused import Unused, messages_of, unused_in
 from ..results.layout import placed
 from ..results.result import (
     FORMAT_VERSION,
@@ -78,6 +80,10 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     backend: str = ""  # empty until there is an engine
 
+    @cached_property
+    def unused(self) -> list[Unused]:
+        return unused_in(Circuit(**self.given_circuit), self.setup)
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -97,7 +103,12 @@ class Run:
             "given_circuit": self.given_circuit,
             "options": setup.options.model_dump() | {"presentations": setup.presentations},
             "recording": self.recording.model_dump(),
-            "tasks": [task_facts(s.task, health.notes(s)) for s in (setup, setup.second) if s],
+            "tasks": [
+                task_facts(s.task, [*health.notes(s), *messages_of(self.unused, warns=False) * (s is setup)])
+                for s in (setup, setup.second)
+                if s
+            ],
+            "unused": [each.name for each in self.unused],
             "scores": scores,
             "warnings": list(self.warnings),
             "versions": versions(),
@@ -259,7 +270,8 @@ def carry_out(
         messages = (
             one.area.labelled(message) for one in setup.areas for message in health.warnings_before(one)
         )
-        for message in (*setup.task.warnings, *health.data_warnings(setup), *messages):
+        unused = messages_of(run.unused, warns=True)
+        for message in (*unused, *setup.task.warnings, *health.data_warnings(setup), *messages):
             run.warn(message)
         if in_place:
             recordings.reopen(now.recorded, writing=True)

@@ -35,7 +35,7 @@ class Course(NamedTuple):
 
 def side_by_side(courses: Sequence[Course]) -> Course:
     """One course with arrays for its numbers, whose methods answer for them all."""
-    return Course(*np.array(courses, np.int64).reshape(-1, len(Course._fields)).T)
+    return Course._make(np.array(courses, np.int64).reshape(-1, len(Course._fields)).T)
 
 
 DOSE = """

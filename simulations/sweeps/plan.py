@@ -4,6 +4,7 @@ import copy
 import hashlib
 import itertools
 import json
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ...circuit import Task
+from ...circuit.engines.unused import Unused, messages_of, unused_in
 from ...circuit.results.experiment_file import as_toml
 from ...models.core.errors import InputError
 from ..experiments.planner import PlannedRun, Planner, fingerprint
@@ -28,6 +30,7 @@ class Plan:
     runs: dict[str, PlannedRun]  # by key, in the order in which to start them
     long: set[str]  # the keys of those that are worth a checkpoint
     refused: dict[str, str]  # by key, why a combination of settings makes no sense
+    notes: list[str]
     text: str  # the experiment file that repeats the sweep
 
 
@@ -65,13 +68,16 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     experiments: list[dict[int, Experiment]] = [{} for _ in dimensions]
     tasks: dict[Task, Task] = {}
     long: list[tuple[int, ...]] = []
+    unused: list[Unused] = []
     with threadpool_limits(1):
         for place in places:
             steps = [dimension.steps[index] for dimension, index in zip(dimensions, place, strict=True)]
             settings = changes | located({name: v for step in steps for name, v in step.items()}, folder)
             try:
                 cells[place] = run = _ready(planner.run(settings), planner, tasks, "manipulations" in varied)
-                if is_long(run.setup()):  # which also checks the run
+                setup = run.setup()  # which also checks the run
+                unused += unused_in(run.circuit, setup)
+                if is_long(setup):
                     long.append(place)
             except InputError as error:
                 cells[place] = error
@@ -103,8 +109,23 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
         runs,
         {f"{names[place]}-{seed}" for place in long for seed in seeds},
         refused,
+        _tell_of(unused, varied, len(places), planner),
         planner.text(changes, first, design.table(folder), varied),
     )
+
+
+def _tell_of(unused: list[Unused], varied: list[str], points: int, planner: Planner) -> list[str]:
+    """Warns of the points' unused parameters, and returns the notes. One that is varied always warns."""
+    counts = Counter(unused)
+    fixed = [each for each in counts if each.name not in varied]
+    for each in (each for each in counts if each.name in varied):
+        planner.warn(
+            f"This sweep varies {each.name}, which cannot change the weights or scores at {counts[each]} "
+            f"of its {points} points, as {each.reason}."
+        )
+    for message in messages_of(fixed, warns=True):
+        planner.warn(message)
+    return messages_of(fixed, warns=False)
 
 
 def _refuse_what_never_runs(

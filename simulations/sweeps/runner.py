@@ -170,7 +170,8 @@ def sweep(
         records = _earlier(path, planned, planner) if path and path.exists() and not overwrite else {}
         for message in planner.warnings:
             warnings.warn(message, BMVRWarning, stacklevel=2)
-        for note in dict.fromkeys(note for run in planned.runs.values() for note in run.task.notes):
+        notes = (note for run in planned.runs.values() for note in run.task.notes)
+        for note in dict.fromkeys([*notes, *planned.notes]):
             announce(f"Note: {note}")
         finished = _finished(records)
         missing = {key: run for key, run in planned.runs.items() if key not in finished}

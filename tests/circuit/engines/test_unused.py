@@ -1,0 +1,172 @@
+"""Each parameter either changes a run or is listed as unused. The runs themselves are the reference."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from bmvr.circuit import BMVRWarning, Circuit, Custom, InputError, Manipulation, Result, Task, simulate
+from bmvr.circuit.engines.brian import BrianEngine
+from bmvr.circuit.engines.equations import EquationsEngine
+from bmvr.circuit.engines.miniature import Miniature, other_values
+from bmvr.circuit.engines.rival_engine import RivalEngine
+from bmvr.circuit.engines.unused import messages_of, unused_in
+from bmvr.circuit.setup.prepare import prepare
+from bmvr.circuit.setup.rival_defaults import needs_own_engine
+from bmvr.circuit.setup.setup import Options
+from bmvr.models import Adaptation
+from bmvr.models.core.switches import LEVELS
+from bmvr.models.networks.microcircuit import FIELDS, SWITCHES
+from bmvr.simulations import sweep
+
+_RNG = np.random.default_rng(0)
+TASK = Task(*_RNG.uniform(size=(2, 12, 3)))
+QUICK = {"level": "equations", "backend": "numpy", "presentations": 20}
+
+
+def found(changes, level="spiking", circuit=None, **options):
+    circuit = (circuit or Circuit(pyramidal=4)).replace(changes)
+    setup = prepare(circuit, TASK, Options(level=level, presentations=20, **options), None)
+    return {each.name: each for each in unused_in(circuit, setup)}
+
+
+@pytest.mark.parametrize(
+    ("changes", "level", "reason", "warns"),
+    [
+        ({"soma.threshold": "-30 mV"}, "spiking", "make up for it. It acts once cells differ", True),
+        ({"tuft.leak": "50 nS"}, "cortical", "It acts if tuft.to_soma is above 0", True),
+        ({"plateau.duration": "90 ms"}, "spiking", "Set plateau.all_or_none", True),
+        ({"soma.tau_rate": "9 ms"}, "spiking", "The dynamic level does", True),
+        ({"plasticity.freeze": "basal", "tuft.tau_calcium": "9 ms"}, "dynamic", "freeze is left out", True),
+        (
+            {"plasticity.rule": "backprop", "plasticity.plateau_gain": 0},
+            "equations",
+            "rule is left out",
+            True,
+        ),
+        ({"soma.capacitance": "300 pF"}, "in-vivo", "Set in_vivo.soma_capacitance instead", True),
+        ({"tuft.tau_calcium": "9 ms"}, "equations", "The dynamic level does", False),
+        ({"plateau.duration": "90 ms"}, "dynamic", "The spiking level does", False),
+        ({"in_vivo.pv_rate": "9 Hz"}, "cortical", "The in-vivo level does", False),
+    ],
+)
+def test_it_says_how_to_make_a_parameter_act(changes, level, reason, warns):
+    (each,) = found(changes, level).values()
+    assert (each.name, each.warns) == (list(changes)[-1], warns)
+    assert reason in messages_of([each], warns)[0]
+
+
+@pytest.mark.slow
+def test_a_choice_cancels_only_while_the_cell_feels_nothing_else():
+    shifted = {"soma.threshold": "-45 mV", "soma.rest": "-75 mV"}
+    assert found(shifted, "cortical").keys() == set()
+    assert found(shifted | {"variability.noise": "1 mV"}).keys() == {"soma.rest"}
+    assert found(shifted, circuit=Circuit(pyramidal=4).add(a=Adaptation())).keys() == {"soma.rest"}
+    shunt = Custom(equations="dv_soma/dt -= v_soma / second")
+    assert found(shifted, circuit=Circuit(pyramidal=4, custom={"pyramidal": shunt})).keys() == {"soma.rest"}
+    silence = Manipulation(kind="silence_sst", strength=0.5)
+    inject = Manipulation(kind="inject_current", current="9 pA", compartment="sst")
+    assert found({"sst_cell.threshold": "-45 mV"}, manipulations=[silence])
+    assert not found({"sst_cell.threshold": "-45 mV"}, manipulations=[inject])
+
+
+@pytest.mark.slow
+def test_chosen_values_count_as_defaults():
+    circuit = prepare(Circuit(pyramidal=4), TASK, Options(presentations=20), None).circuit
+    assert not found({}, circuit=circuit)
+    assert found({"tuft.current": "1 pA"}, circuit=circuit).keys() == {"tuft.current"}
+
+
+def test_time_acts_without_time_only_through_manipulations():
+    late = [Manipulation(kind="freeze", synapses="basal", start="1 s")]
+    assert found({"presentation": "200 ms"}, "equations")
+    assert not found({"presentation": "200 ms"}, "equations", manipulations=late)
+
+
+@pytest.mark.slow
+def test_in_a_stack_a_parameter_must_be_unused_wherever_it_holds():
+    stack = Circuit(pyramidal=(4, 4)).replace({"area2.tuft.to_soma": "1 nS", "tuft.leak": "30 nS"})
+    assert found({"area1.tuft.capacitance": "99 pF"}, circuit=stack).keys() == {"area1.tuft.capacitance"}
+
+
+def test_a_custom_value_that_no_equation_names():
+    own = Custom(equations="dq/dt = (a1 - q) / (10*ms) : 1  # not a2", values={"a1": 2, "a2": 3, "q": 1})
+    assert found({"custom": {"pyramidal": own}}, "rate").keys() == {"custom.pyramidal.values.a2"}
+
+
+def test_a_result_lists_them_with_its_notes_and_warnings(tmp_path):
+    changes = {"plasticity.rule": "backprop", "plasticity.plateau_gain": 0, "soma.threshold": "-40 mV"}
+    with pytest.warns(BMVRWarning, match="plateau_gain cannot change the weights"):
+        simulate(Circuit(pyramidal=4).replace(changes), TASK, **QUICK, out=tmp_path / "run.nc")
+    result = Result.load(tmp_path / "run.nc")
+    assert result.unused == ["plasticity.plateau_gain", "soma.threshold"]
+    assert "soma.threshold" in result.task["notes"][-1]
+    assert "soma.threshold" not in " ".join(result.warnings)
+    del result.tree.attrs["unused"]  # as in a file of the first release
+    assert result.unused == ["plasticity.plateau_gain", "soma.threshold"]
+
+
+def test_a_sweep_over_one_warns_before_it_starts(monkeypatch):
+    monkeypatch.setattr("bmvr.simulations.sweeps.runner.open_pool", lambda *_: pytest.fail("it started"))
+    grid = {"tuft.tau_calcium": ["5 ms", "500 ms"], "level": ["equations", "dynamic"]}
+    with (
+        warnings.catch_warnings(action="error", category=BMVRWarning),
+        pytest.raises(BMVRWarning, match=r"varies tuft\.tau_calcium.* 2 of its 4 points.*dynamic level does"),
+    ):
+        sweep(Circuit(pyramidal=4), TASK, grid=grid, presentations=20, workers=0)
+
+
+def outcome(circuit, level):
+    """The weights, and all that scores are made of, after a few presentations."""
+    options = Options(level=level, presentations=30, backend="numpy" if level in LEVELS[:2] else "auto")
+    setup = prepare(circuit, TASK, options, None)
+    if level == "equations":
+        engine = (RivalEngine if needs_own_engine(setup.circuit) else EquationsEngine)(setup)
+    else:
+        engine = BrianEngine(setup, lambda: None, warnings.warn)
+    state, _ = engine.learn(engine.start, 0, 30, None)
+    counts = [v for name, v in state.items() if name.endswith((".output", "spike_count", "plateau_count"))]
+    arrays = [array for weights in engine.weights(state) for array in weights]
+    return setup, np.concatenate([np.ravel(array) for array in arrays + counts])
+
+
+def changes_of(name, value):
+    """Ever larger ones, as a short run may not reach a limit."""
+    factors = 1.2, 0.8, 2, 0.5, 5, 0.2, 20, 0.01
+    return [factor * value for factor in factors] if value else other_values(name, value)[-1:]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("level", "base"),
+    [*((level, {}) for level in LEVELS), ("equations", {"plasticity.rule": "target_propagation"})],
+)
+def test_every_parameter_acts_or_is_listed(level, base):
+    """A switch or a size needs a build, and has tests of its own. All else is state, so one build serves."""
+    circuit = outcome(Circuit(pyramidal=8, sst=None if base else 4).replace(base), level)[0].circuit
+    # Those that this level leaves open get the values that the spiking level would choose.
+    spiking = prepare(Circuit(), TASK, Options(), None).circuit.flat()
+    values = {n: spiking.get(n) if value is None else value for n, value in circuit.flat().items()}
+    structure = {*SWITCHES, *{"equations": (), "rate": ("dt", "presentation")}.get(level, ("dt",))}
+    names = [n for n in FIELDS if n not in structure and isinstance(values.get(n), float | np.ndarray)]
+    (setup, usual), all_idle, silent = outcome(circuit, level), circuit, []
+
+    def acts(changed):
+        return not np.allclose(outcome(changed, level)[1], usual, rtol=1e-9, atol=0)
+
+    def valid(start, name):
+        for value in changes_of(name, values[name]):
+            with suppress(InputError):
+                yield prepare(start.replace({name: value}), TASK, setup.options, None).circuit
+
+    for name in names:
+        if not (changed := next(valid(circuit, name), None)):
+            continue  # it is refused
+        if not Miniature(setup.design, 0, changed).acts(name):
+            all_idle = next(valid(all_idle, name))
+        elif not any(map(acts, valid(circuit, name))):
+            silent.append(name)
+    assert silent == []
+    assert all_idle != circuit and not acts(all_idle)
+    assert len(names) > 60
