@@ -9,16 +9,18 @@ if TYPE_CHECKING:
     from .cells.compartments import Basal, Soma, Tuft
     from .cells.fibres import Fibres
     from .cells.sst import SSTCell
-    from .mechanisms import Adaptation, FILine, Homeostasis, VaryingDurations
+    from .mechanisms import Adaptation, FILine, Homeostasis, VaryingDurations, Volleys
     from .networks.parameter_groups import Plasticity, Plateau, Synapses, Variability
     from .networks.presets import preset
-    from .rules import STDP
+    from .rules import STDP, SpikeTriggeredCalcium
+    from .synapses import BasalConductances
     from .synapses.projection import Projection
 
 __all__ = [
     "STDP",
     "Adaptation",
     "Basal",
+    "BasalConductances",
     "FILine",
     "Fibres",
     "Homeostasis",
@@ -29,11 +31,13 @@ __all__ = [
     "Projection",
     "SSTCell",
     "Soma",
+    "SpikeTriggeredCalcium",
     "Synapses",
     "Tuft",
     "VIPCells",
     "Variability",
     "VaryingDurations",
+    "Volleys",
     "preset",
 ]
 __getattr__ = on_first_use(
@@ -41,7 +45,9 @@ __getattr__ = on_first_use(
     dict.fromkeys(("Population", "PVCells", "VIPCells"), "cells")
     | dict.fromkeys(("Basal", "Soma", "Tuft"), "cells.compartments")
     | dict.fromkeys(("Plasticity", "Plateau", "Synapses", "Variability"), "networks.parameter_groups")
-    | dict.fromkeys(("Adaptation", "FILine", "Homeostasis", "VaryingDurations"), "mechanisms")
-    | {"Fibres": "cells.fibres", "SSTCell": "cells.sst", "STDP": "rules"}
+    | dict.fromkeys(("Adaptation", "FILine", "Homeostasis", "VaryingDurations", "Volleys"), "mechanisms")
+    | {"Fibres": "cells.fibres", "SSTCell": "cells.sst"}
+    | dict.fromkeys(("STDP", "SpikeTriggeredCalcium"), "rules")
+    | {"BasalConductances": "synapses"}
     | {"Projection": "synapses.projection", "preset": "networks.presets"},
 )

@@ -58,6 +58,7 @@ class PoissonFibres(StimulusFibres):
             dtrace/dt = -trace / tau_trace : Hz
             mean_trace : Hz
             {SIGNALS[name]} = (trace - mean_trace) * per_spike : 1
+            recent = (trace - mean_trace) / Hz : 1
             per_spike : second (constant)
             least : 1 (constant)
             """
@@ -102,7 +103,7 @@ class ConductancePyramidal(BuiltInCells):
     """Its voltage after a spike, at which it is held while refractory."""
     soma_refractory: Duration = "3 ms"
     """How long that lasts."""
-    soma_noise: Deviation = "6 mV"
+    soma_noise: Deviation = "3 mV"
     """The standard deviation that its noise would give a lone membrane of 20 ms."""
     basal_capacitance: Capacitance = "200 pF"
     """The basal dendrites' capacitance."""
@@ -180,7 +181,7 @@ class ConductanceSST(BuiltInCells):
     """An SST cell's capacitance."""
     sst_leak: Leak = "10 nS"
     """Its leak conductance."""
-    sst_noise: Deviation = "3 mV"
+    sst_noise: Deviation = "2.5 mV"
     """The standard deviation that its noise would give a lone cell."""
 
     acts_on = "sst"

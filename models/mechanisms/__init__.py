@@ -4,5 +4,6 @@ from .adaptation import Adaptation
 from .durations import VaryingDurations
 from .f_i_line import FILine
 from .homeostasis import Homeostasis
+from .volleys import Volleys
 
-__all__ = ["Adaptation", "FILine", "Homeostasis", "VaryingDurations"]
+__all__ = ["Adaptation", "FILine", "Homeostasis", "VaryingDurations", "Volleys"]

@@ -1,5 +1,6 @@
 """Plasticity rules, one class in one file for each."""
 
+from .calcium import SpikeTriggeredCalcium
 from .stdp import STDP
 
-__all__ = ["STDP"]
+__all__ = ["STDP", "SpikeTriggeredCalcium"]

@@ -16,7 +16,17 @@ from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options
 from ...circuit.tasks.trials import require_rows
-from ...models import Adaptation, Homeostasis, Projection, PVCells, VaryingDurations, preset
+from ...models import (
+    Adaptation,
+    BasalConductances,
+    Homeostasis,
+    Projection,
+    PVCells,
+    SpikeTriggeredCalcium,
+    VaryingDurations,
+    Volleys,
+    preset,
+)
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.networks.levels import Level, at_level
 from ..analysis.costs import read_outs
@@ -96,6 +106,11 @@ def _rungs(circuit: Circuit) -> dict[str, _Rung]:
         "poisson": _Rung("Poisson inputs", {"inputs.irregularity": 1}),
         "slow-fibres": _Rung("Poisson fibres of at most 50 Hz", _SLOW_FIBRES),
         "calcium-spikes": _Rung("regenerative calcium spikes", preset("layer5")),
+        "basal-conductances": _Rung(
+            "conductances in the basal dendrites", added={"basal": BasalConductances()}
+        ),
+        "readings": _Rung("calcium read after each spike", added={"readings": SpikeTriggeredCalcium()}),
+        "volleys": _Rung("volleys of background input", added={"volleys": Volleys()}),
         "adaptation": _Rung("adaptation", added={"adaptation": Adaptation(step="2 nS", tau="30 ms")}),
         "pv": _Rung("PV cells", added=_pv_cells(circuit.pyramidal)),
         "recurrence": _Rung("recurrent excitation", added={"recurrent": _recurrence(circuit.pyramidal)}),

@@ -109,20 +109,22 @@ def test_a_basal_synapse_changes_by_its_own_input_and_its_cells_calcium(traced):
         array[traced[f"spikes_{name}"].time.values.astype(int), traced[f"spikes_{name}"].cell] = 1
     calcium, tau = traced["traces"].calcium.values, float(circuit.plasticity.tau_eligibility)
     trace, mean, change = np.zeros(120), np.zeros(120), np.zeros((CELLS, 120))
-    due, usual = np.full(CELLS, -1), np.zeros(CELLS)
+    due, usual, read = np.full(CELLS, -1), np.zeros(CELLS), np.zeros(CELLS)
     for t in range(steps):
         trace *= 1 - 1e-3 / tau
         for cell in np.flatnonzero(due == t):
-            change[cell] += (calcium[t, cell] - usual[cell]) * (trace - mean)
+            read[cell] += calcium[t, cell] - usual[cell]
             usual[cell] += (calcium[t, cell] - usual[cell]) / (2 + t / 200)
         due[fired[t] & (due <= t) & (calcium[t] < own.quiet_calcium)] = t + wait
         trace += fibres[t] / tau
         if t % tick == tick - 1:
             mean += tick / (t + 1000) * (trace - mean)
+            change += np.outer(read, trace - mean)
+            read[:] = 0
     exists = state_of(traced["state"])["W1.exists"].reshape(120, CELLS).T
     expected = 0.01 * 1e9 * float(own.basal_step) * (change * exists).reshape(CELLS, 3, 40).sum(axis=2)
     measured = traced.weights.W1 - traced["start"].W1
-    assert abs(expected).max() > 0 and 0.2 < exists.mean() < 0.6
+    assert abs(expected).max() > 0 and 0.5 < exists.mean() < 0.7
     # Only where a synapse met its floor of zero can the two differ.
     assert np.isclose(measured, expected, rtol=1e-6).mean() > 0.8
 

@@ -45,7 +45,7 @@ def test_each_row_is_the_run_that_it_names_paired_with_spiking(circuit, few_digi
 
 def test_every_rung_is_a_different_run_that_the_circuit_accepts(circuit, few_digits, asked):
     table = ladder(circuit, few_digits, seeds=[0]).set_index("rung")
-    assert len(set(asked)) == len(table) == 28 and set(table.outcome) == {"fell silent"}
+    assert len(set(asked)) == len(table) == 31 and set(table.outcome) == {"fell silent"}
     assert not table.label.str.contains("already").any()
     assert table.label["few-sst"] == "only 4 SST cells" and table.sst["few-sst"] == 4
     assert table.warnings["few-sst"].startswith("Too few SST cells") and table.warnings["spiking"] == ""

@@ -1,0 +1,47 @@
+"""Synchronous input from outside the circuit."""
+
+from typing import Annotated
+
+from ..core import clock
+from ..core.blueprint import Event, Slot, State, in_group
+from ..core.composer import Network
+from ..core.mechanism import Conditions, Mechanism
+from ..core.parameters import Quantity, Share
+from ..core.user_text import Name
+from ..core.values import Each
+
+
+class Volleys(Mechanism):
+    """Now and then, many excitatory synapses of a cell open together, whatever the stimulus.
+
+    They keep a cell firing through the stimuli that it does not prefer. A selective cell would otherwise
+    fall silent for seconds, and fire less regularly than cortex does.
+    """
+
+    kind: str = "volleys"
+    population: Name = "pyramidal"
+    """The cells that get them, each at its own random times."""
+    rate: Annotated[Quantity, Each("Hz", at_least=0)] = "1.2 Hz"
+    """How often."""
+    share: Share = 0.35
+    """A volley is a brief conductance, which takes the soma this share of the way to 0 mV."""
+
+    equations = "dto_volley/dt = volley_rate : 1  # a Poisson process, with one draw for each volley"
+    constants = {"volley_rate": "rate", "volley_share": "share"}
+    on = {
+        "volley": """
+            {soma.voltage} -= volley_share * {soma.voltage}
+            to_volley += log(uniform(noise_key + 4, i, t_in_timesteps))
+            """
+    }
+
+    def build(self, name: str, network: Network) -> None:
+        super().build(name, network)
+        cells = self.group(name, network)
+        cells.require(clock.NOISE)
+        cells.event(Event("volley", "to_volley >= 0", Slot("start", 0)), Slot("groups", 1))
+
+    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
+        cells = self.group(name, network)
+        first = -conditions.stream_of(name).exponential(size=cells.size)
+        return super().start(name, network, conditions, state) | in_group(cells.name, to_volley=first)
