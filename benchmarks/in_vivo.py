@@ -2,7 +2,7 @@
 
     python benchmarks/in_vivo.py FOLDER [JOB ...]
 
-Each job is a task and a seed, such as mnist-0. Left out, all that FOLDER does not hold yet are run. The
+Each job is one of JOBS and a seed, such as mnist-0. Left out, all that FOLDER does not hold yet are run. The
 means over seeds are then printed, and drawn in FOLDER/theory.png. It needs BMVR_DATA.
 """
 
@@ -10,34 +10,43 @@ import json
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import scipy
 from matplotlib.figure import Figure
-from sklearn.linear_model import LogisticRegression, RidgeCV
-from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from bmvr.circuit import Circuit, Recording, Result, Task, simulate
+from bmvr.circuit.run.fitted import logistic
+from bmvr.circuit.storage.states import state_of
 from bmvr.simulations import analysis, datasets, plot
 
-TASKS = ("mnist", "digits", "fashion-mnist", "v1v2")
+JOBS = ("mnist", "digits", "half-step", "fashion-mnist", "v1v2", "assumptions")
+WITHOUT = {
+    "none": {},
+    "volleys": {"in_vivo.volley_rate": "0 Hz"},
+    "regenerative plateaus": {"in_vivo.calcium_conductance": "0 nS", "in_vivo.burst_conductance": "0 nS"},
+    "bursts": {"in_vivo.burst_conductance": "0 nS"},
+    "Poisson fibres": {"inputs.irregularity": 0.2, "teacher.irregularity": 0.2},
+    "sparse inputs": {"synapses.basal_connectivity": 1},
+    "low firing rates": {"in_vivo.pyramidal_rate": "21 Hz", "soma.gain": "95 Hz"},
+    "varying durations": {"in_vivo.jitter": 0},
+}
 LATE = Recording(variables="spikes,activity", start=-1000, weights_every=250, curve_points=1, curve_rows=20)
 EARLY = LATE.replace(start=500)
 BRIEF = Recording(curve_points=1, curve_rows=20)
 VOLTAGES = BRIEF.replace(variables="spikes,v_basal,v_soma,v_tuft,v_sst,v_pv")
 # Rows on which a read-out is fitted, and held-out rows on which it is scored.
-FITTED_ROWS = 3000
+FITTED_ROWS, SCORED_ROWS = 5000, 3000
 # Long enough for homeostasis to bring a control to the same firing rates.
 CONTROL_PRESENTATIONS = 2500
 
 
 def load(name: str) -> Task:
     if name != "v1v2":
-        return datasets.load(name)
+        return datasets.load("digits" if name == "half-step" else name)
     path = Path(os.environ["BMVR_DATA"]) / "v1v2" / "sample_data.mat"
     return datasets.load(path, inputs="X", target="Y_V2", hold_out_by="blocks")
 
@@ -46,22 +55,41 @@ def run(circuit: Circuit, task: Task, seed: int, record: Recording = BRIEF, **op
     return simulate(circuit, task, level="in-vivo", seed=seed, record=record, **options)
 
 
-def fitted(task: Task, outputs: np.ndarray, held_out: np.ndarray) -> float:
-    """The held-out score of a linear read-out, regularised by cross-validation on the rows learned from."""
-    if task.classes is None:
-        y, truth = task.y[:FITTED_ROWS], task.y_test[:FITTED_ROWS]
-        errors = (
-            make_pipeline(StandardScaler(), RidgeCV(np.logspace(0, 5, 11))).fit(outputs, y).predict(held_out)
-            - truth
-        )
-        return 1 - (errors**2).sum() / ((truth - task.y.mean(axis=0)) ** 2).sum()
-    search = GridSearchCV(LogisticRegression(max_iter=300), {"C": [0.002, 0.02, 0.2]}, cv=3)
-    model = make_pipeline(StandardScaler(), search).fit(outputs, task.y[:FITTED_ROWS])
-    return model.score(held_out, task.y_test[:FITTED_ROWS])
+def fitted(task: Task, respond: Callable[[np.ndarray], np.ndarray]) -> float:
+    """The accuracy of the usual fitted read-out, from the same rows for a circuit and its controls."""
+    seen, held_out = respond(task.x[:FITTED_ROWS]), respond(task.x_test[:SCORED_ROWS])
+    return float((logistic(seen, task.y[:FITTED_ROWS], held_out, False) == task.y_test[:SCORED_ROWS]).mean())
 
 
 def fitted_to(result: Result, task: Task) -> float:
-    return fitted(task, *(result._outputs(x[:FITTED_ROWS])[0] for x in (task.x, task.x_test)))
+    return fitted(task, lambda x: result._outputs(x)[0])
+
+
+def scores(result: Result) -> dict[str, float]:
+    kind = "r2" if result.scores["test_accuracy"] is None else "accuracy"
+    names = {"W2": f"test_{kind}", "fitted": f"fitted_{kind}", "raw inputs": f"floor_{kind}"}
+    return {key: result.scores[name] for key, name in names.items()}
+
+
+def somatic_psps(result: Result) -> dict[str, float]:
+    """What the median synapse gives a lone cell that is held at -60 mV, in mV, if the cell is passive."""
+    state, own = state_of(result["state"]), result.circuit.in_vivo
+    leaks, coupling = np.diag([float(own.soma_leak), float(own.basal_leak)]), float(own.coupling)
+    capacitance = np.array([float(own.soma_capacitance), float(own.basal_capacitance)])
+    pyramidal = (leaks + coupling * np.array([[1, -1], [-1, 1]])) / capacitance[:, None]
+    pv = np.diag(np.repeat(state["pv.g_leak"] / state["pv.C"], 2))
+    W1 = state["W1.w"].reshape(-1, result.circuit.pyramidal) * state["pyramidal.scaling"]
+    found = {}
+    for name, w, decay, into, tau, drive in (
+        ("W1", W1, pyramidal, [0, 1] / capacitance, float(own.tau_basal), 60),
+        ("recurrent", state["recurrent.w"], pyramidal, [0, 1] / capacitance, 0.005, 60),
+        ("pv_to_pyramidal", state["pv_to_pyramidal.w"], pyramidal, [1, 0] / capacitance, 0.008, 20),
+        ("pyramidal_to_pv", state["pyramidal_to_pv.w"], pv, [1, 0] / state["pv.C"], 0.005, 60),
+    ):
+        system = np.block([[-decay, into[:, None]], [np.array([[0, 0, -1 / tau]])]])
+        peak = max(scipy.linalg.expm(system * t)[0, 2] for t in np.linspace(0, 0.05, 101))
+        found[f"psp_{name}"] = peak * drive * 1e-9 * np.median(w[w > 0])
+    return found
 
 
 def physiology(result: Result) -> dict[str, float]:
@@ -79,45 +107,54 @@ def shuffled_within_cells(W1: np.ndarray, wired: np.ndarray, seed: int) -> np.nd
     return shuffled
 
 
+def basal_controls(learned: Result, task: Task, unscored: Task, seed: int) -> dict[str, dict]:
+    found = {"controls": {"learned": fitted_to(learned, task), "raw inputs": fitted(task, lambda x: x)}}
+    frozen, late = Circuit().replace({"plasticity.freeze": "basal"}), LATE.replace(start=-400)
+    shuffled = shuffled_within_cells(learned.weights.W1.values, learned["start"].W1.values > 0, seed)
+    for control, init in (("frozen", None), ("shuffled", {"W1": shuffled})):
+        result = run(frozen, unscored, seed, late, presentations=CONTROL_PRESENTATIONS, init=init)
+        found["controls"][control], found[control] = fitted_to(result, task), physiology(result)
+    return found
+
+
+def assumptions(seed: int) -> dict[str, dict]:
+    """MNIST without one assumption at a time, scored on rows that are split off the training rows."""
+    whole = datasets.load("mnist")
+    task = Task(whole.x[:55_000], whole.y[:55_000], whole.x[55_000:58_000], whole.y[55_000:58_000])
+    found, late = {}, LATE.replace(start=-400, weights_every=None)
+    for name, changes in WITHOUT.items():
+        result = run(Circuit().replace(changes), task, seed, late, presentations=8000)
+        measured = physiology(result)
+        found[name] = scores(result) | {
+            key: measured[f"pyramidal_{key}"] for key in ("mean_hz", "best_p99_hz", "cv")
+        }
+    return found
+
+
 def measure(name: str, seed: int) -> dict[str, dict]:
+    if name == "assumptions":
+        return assumptions(seed)
     task = load(name)
+    if name == "half-step":
+        return {"half step": physiology(run(Circuit(dt="0.5 ms"), task, seed, LATE))}
+    before, learned = sum(os.times()[:4]), run(Circuit(), task, seed, LATE)
+    cost = {"cpu_seconds": sum(os.times()[:4]) - before}
+    found = {"learned": scores(learned) | cost | physiology(learned)}
+    if name not in ("mnist", "digits"):
+        return found
     # For the runs whose own scores are not used.
     unscored = Task(task.x, task.y, task.x_test[:50], task.y_test[:50])
-    score = "test_r2" if task.classes is None else "test_accuracy"
-    learned = run(Circuit(), task, seed, LATE)
-    found = {
-        "learned": {"W2": learned.scores[score], "seconds": learned.scores["seconds"]} | physiology(learned)
-    }
-    found["raw inputs"] = {"fitted": fitted(task, task.x[:FITTED_ROWS], task.x_test[:FITTED_ROWS])}
-    if name == "fashion-mnist":
-        return found
-    found["learned"]["fitted"] = fitted_to(learned, task)
-    if name == "v1v2":
-        return found
-    found["late"] = theory(learned, task)
-    found["early"] = theory(run(Circuit(), unscored, seed, EARLY, presentations=1500), unscored)
-    found["start"] = theory(
-        run(Circuit(), unscored, seed, LATE.replace(weights_every=150), presentations=300), unscored
-    )
-    more = simulate(
-        learned.circuit, unscored, level="in-vivo", seed=seed, init=learned, presentations=40, record=VOLTAGES
-    )
+    more = run(learned.circuit, unscored, seed, VOLTAGES, init=learned, presentations=40)
     found["learned"] |= {key: value for key, value in physiology(more).items() if key.startswith("v_")}
-    late = LATE.replace(start=-400, weights_every=None)
-    if name == "mnist":
-        frozen = Circuit().replace({"plasticity.freeze": "basal"})
-        shuffled = shuffled_within_cells(learned.weights.W1.values, learned["start"].W1.values > 0, seed)
-        for control, init in (("frozen", None), ("shuffled", {"W1": shuffled})):
-            result = run(frozen, unscored, seed, late, presentations=CONTROL_PRESENTATIONS, init=init)
-            found[control] = {"fitted": fitted_to(result, task)} | physiology(result)
-    else:
+    if name == "digits":
         uninhibited = Circuit().replace({"in_vivo.sst_conductance": "0 nS", "plasticity.freeze": "sst"})
-        for control, circuit in (("no SST inhibition", uninhibited), ("half step", Circuit(dt="0.5 ms"))):
-            result = run(circuit, task, seed, LATE.replace(weights_every=None))
-            found[control] = {"W2": result.scores[score], "fitted": fitted_to(result, task)} | physiology(
-                result
-            )
-    return found
+        result = run(uninhibited, task, seed, LATE)
+        return found | {"no SST inhibition": scores(result) | physiology(result)}
+    found["learned"] |= somatic_psps(learned)
+    found["late"] = theory(learned, task)
+    for window, record, length in (("early", EARLY, 1500), ("start", LATE.replace(weights_every=150), 300)):
+        found[window] = theory(run(Circuit(), unscored, seed, record, presentations=length), unscored)
+    return found | basal_controls(learned, task, unscored, seed)
 
 
 def interval(values: list) -> tuple[np.ndarray, np.ndarray]:
@@ -166,7 +203,7 @@ def draw(runs: list[dict], path: Path) -> None:
 
 
 def report(folder: Path) -> None:
-    for name in TASKS:
+    for name in JOBS:
         runs = [json.loads(path.read_text()) for path in sorted(folder.glob(f"{name}-?.json"))]
         if not runs:
             continue
@@ -187,7 +224,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     out = Path(sys.argv[1])
     out.mkdir(parents=True, exist_ok=True)
-    for job in sys.argv[2:] or [f"{name}-{seed}" for name in TASKS for seed in range(3)]:
+    for job in sys.argv[2:] or [f"{name}-{seed}" for name in JOBS for seed in range(3)]:
         if not (path := out / f"{job}.json").exists():
             task_name, _, number = job.rpartition("-")
             path.write_text(json.dumps(measure(task_name, int(number))))

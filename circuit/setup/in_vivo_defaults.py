@@ -33,7 +33,7 @@ def _timing(circuit: Microcircuit) -> dict[str, Any]:
     steps = circuit.presentation_steps
     interval = next(n for n in range(max(steps * 97 // 300, 1), 0, -1) if math.gcd(n, steps) == 1)
     # The teacher waits for the SST loop, or each new sample would start with a false plateau.
-    delay = min(round(0.03 / float(circuit.dt)), steps // 4)
+    delay = min(round(0.04 / float(circuit.dt)), steps // 4)
     return {"plasticity.interval": interval * circuit.dt, "teacher.delay": delay * circuit.dt}
 
 
@@ -67,7 +67,7 @@ def _scales(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
     total, directions, a = _taught(circuit, data)
     # Where x predicts little of y, cells cannot be made as selective, and each plateau says less.
     clarity = min(1.0, math.sqrt(2 * total / data.target_power))
-    z_hz, n_hz = 3.6 * clarity * math.sqrt(k / directions), 8 * math.sqrt(s / total)
+    z_hz, n_hz = 4.5 * clarity * math.sqrt(k / directions), 8 * math.sqrt(s / total)
     return {
         "soma.gain": f"{z_hz:.3g} Hz",
         "sst_cell.gain": f"{n_hz:.3g} Hz",
@@ -75,7 +75,7 @@ def _scales(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
         "in_vivo.basal_step": f"{clarity**2 * drive / variance:.3g} nS",
         "in_vivo.teacher_conductance": f"{3.5 / a:.3g} nS",
         "in_vivo.sst_conductance": f"{8.5 / a:.3g} nS",
-        "in_vivo.onto_sst_conductance": f"{0.065 * n_hz:.3g} nS",
+        "in_vivo.onto_sst_conductance": f"{0.06 * n_hz:.3g} nS",
         "in_vivo.sst_ceiling": float(f"{6 * math.sqrt(total / (k * s)):.3g}"),
     }
 
@@ -86,7 +86,7 @@ def complete(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
     decays = (given.eta_basal, given.eta_tuft, given.eta_sst) == (None, None, None)
     usual = {
         "presentation": "300 ms",
-        "plasticity.eta_basal": 0.25,
+        "plasticity.eta_basal": 0.4,
         "plasticity.eta_tuft": 0.00067,
         "plasticity.eta_sst": 0.001,
         "plasticity.t0": 5000.0 if decays else None,

@@ -10,7 +10,7 @@ from ..core.parameters import Duration, Gain, NonNegative
 class SynapticScaling(Mechanism):
     """One factor on a cell's basal conductance rises while the cell is below its own set point."""
 
-    pyramidal_rate: Gain = "6 Hz"
+    pyramidal_rate: Gain = "7 Hz"
     """The mean of the pyramidal cells' set points."""
     rate_spread: NonNegative = 0.3
     """Their log-normal spread."""

@@ -26,8 +26,8 @@ _SATURATION = {"u": 0.65, "a": 0.5, "Qn": 0.55, "n": 0.5}
 class ConductanceSynapses(PlasticSynapses):
     """A spike raises a conductance in its target, which then decays."""
 
-    tau_basal: Duration = "5 ms"
-    """Decay of the conductance from the input fibres."""
+    tau_basal: Duration = "20 ms"
+    """Decay of the conductance from the input fibres, between that of AMPA and NMDA receptors."""
     tau_teacher: Duration = "30 ms"
     """The same for the teacher's fibres."""
     tau_sst: Duration = "25 ms"
@@ -70,9 +70,9 @@ class ConductanceSynapses(PlasticSynapses):
         synapses.offer_product("efficacy", size)
         synapses.on("spike", f"g_{port}_post += w * {{efficacy}}")
         if port == "u":
-            synapses.define("exists : boolean (constant)")
+            synapses.define("exists : 1 (constant)")
             synapses.learned += ["w", "exists"]
-        synapses.provide("limits", f"w = {'int(exists) * ' * (port == 'u')}clip(w, 0, w_max)")
+        synapses.provide("limits", f"w = {'exists * ' * (port == 'u')}clip(w, 0, w_max)")
 
     def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
         pathway, synapses = PATHWAYS[name], network.synapses(name)
@@ -86,7 +86,7 @@ class ConductanceSynapses(PlasticSynapses):
         if name == "W1":
             w = self._among_fibres(weights, copies, network, conditions)
             most = self.basal_ceiling * 1e9 * float(self.basal_weight or 0)
-            own = {"w": w, "exists": w > 0, "g_unit": 1e-9, "w_max": most}
+            own = {"w": w, "exists": 1.0 * (w > 0), "g_unit": 1e-9, "w_max": most}
         elif name == "W2":
             per_unit = float(self.teacher_conductance or 0)
             own = {

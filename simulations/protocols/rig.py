@@ -34,7 +34,7 @@ _IN_VIVO_WIRING = {f"in_vivo.{name}": "0 nS" for name in _CUT} | {"in_vivo.spont
 _IN_VIVO_WIRING |= {f"in_vivo.{name}": 1 for name in ("pv", "input_copies", "teacher_copies")}
 # The noise stands for the rest of the brain, and homeostasis would change the cell as it is measured.
 _IN_VIVO_WIRING |= {f"in_vivo.{name}": "0 mV" for name in ("soma_noise", "sst_noise", "opening_speed")}
-_IN_VIVO_WIRING |= {"in_vivo.interneuron_speed": "0 pA"}
+_IN_VIVO_WIRING |= {"in_vivo.interneuron_speed": "0 pA", "in_vivo.volley_rate": "0 Hz"}
 _DUE = """
     number = floor((t_in_timesteps - train_start) / train_period + 0.5)
     on_time = t_in_timesteps == train_start + floor(number * train_period + 0.5)
