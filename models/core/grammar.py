@@ -146,7 +146,10 @@ def unit(text: str) -> Any:
                 return value(left) ** ast.literal_eval(power)
         raise InputError(f"{_quoted(text)} is not a unit. Write one such as mV, nS / mV or 1.")
 
-    return value(ast.parse(expression(text), mode="eval").body)
+    try:
+        return value(ast.parse(expression(text), mode="eval").body)
+    except ArithmeticError:
+        raise InputError(f"{_quoted(text)} has too high a power for a unit. Lower it.") from None
 
 
 def base_unit(value: Any) -> str:

@@ -15,6 +15,8 @@ from ..core.mechanism import Conditions, Mechanism, Stage
 from ..synapses.pathways import PATHWAYS
 
 _DOSING, _AFTER_INTEGRATION, _FORCING = Slot("start", -1), Slot("groups", 2), Slot("groups", 3)
+# In one statement. Brian2 reads an expression by recursion, and fails on a few hundred.
+_TERMS = 100
 
 
 def _dose(cells: Cells, effects: dict[int, Effect]) -> None:
@@ -25,9 +27,13 @@ def _dose(cells: Cells, effects: dict[int, Effect]) -> None:
         cells.define(DOSE.format(j=j), timing, f"size_{j} : 1 (constant)")
         terms.setdefault(effect.channel, []).append(f"dose_{j} * size_{j}")
     for name, amounts in terms.items():
-        value = " * ".join(f"(1 - {a})" for a in amounts) if name in SHARES else " + ".join(amounts)
+        sign, parts = (" * ", [f"(1 - {a})" for a in amounts]) if name in SHARES else (" + ", amounts)
+        statements = [
+            f"{name} = {sign.join([name] * bool(first) + parts[first : first + _TERMS])}"
+            for first in range(0, len(parts), _TERMS)
+        ]
         cells.define(f"{name} : 1")
-        cells.every_step(f"{name} = {value}", _DOSING)
+        cells.every_step(lines(*statements), _DOSING)
 
 
 def _change_sst_output(cells: Cells, channels: list[str]) -> None:

@@ -1,6 +1,7 @@
 """The circuit's own network in a dish: copies of one cell side by side, a condition for each."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -8,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...circuit import Circuit, InputError, SimulationError, Task
+from ...circuit import BMVRWarning, Circuit, InputError, SimulationError, Task
 from ...circuit.engines.description import Description
 from ...circuit.engines.runtime import RuntimeProgram
+from ...circuit.engines.unused import messages_of, unused_in
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.schedule import Schedule
 from ...circuit.setup.setup import AreaSetup, Options, Setup
@@ -66,7 +68,12 @@ def dissect(
                 "Of the slice protocols, only fi and bac take the in-vivo cell. Choose another preset."
             )
         rows, options = np.array([[0.0], [1]]), Options(level="in-vivo", seed=seed, scaling="none")
-        return prepare(circuit.replace(_IN_VIVO_WIRING), Task(rows, rows), options, None).areas[0]
+        setup = prepare(circuit.replace(_IN_VIVO_WIRING), Task(rows, rows), options, None)
+        # The dish idles some of the level's own parameters on purpose.
+        others = [each for each in unused_in(circuit, setup) if not each.name.startswith("in_vivo.")]
+        for message in messages_of(others, warns=True):
+            warnings.warn(message, BMVRWarning, stacklevel=3)
+        return setup.areas[0]
     ones = np.ones((2, 1))
     options = Options(level="spiking", seed=seed, scaling="none")
     return prepare(filled(circuit, dict(defaults)).replace(_WIRING), Task(ones, ones), options, None).areas[0]

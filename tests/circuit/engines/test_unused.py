@@ -17,8 +17,10 @@ from bmvr.circuit.setup.rival_defaults import needs_own_engine
 from bmvr.circuit.setup.setup import Options
 from bmvr.models import Adaptation
 from bmvr.models.core.switches import LEVELS
+from bmvr.models.networks.levels import at_level
 from bmvr.models.networks.microcircuit import FIELDS, SWITCHES
 from bmvr.simulations import sweep
+from bmvr.simulations.protocols.rig import dissect
 
 _RNG = np.random.default_rng(0)
 TASK = Task(*_RNG.uniform(size=(2, 12, 3)))
@@ -117,6 +119,11 @@ def test_a_sweep_over_one_warns_before_it_starts(monkeypatch):
         sweep(Circuit(pyramidal=4), TASK, grid=grid, presentations=20, workers=0)
 
 
+def test_the_in_vivo_cell_in_a_dish_warns_of_the_other_levels_parameters():
+    with pytest.warns(BMVRWarning, match=r"Set in_vivo\.tuft_leak instead"):
+        dissect(Circuit(pyramidal=2, in_vivo={}, tuft={"leak": "9 nS"}), "in-vivo", 0, in_vivo=True)
+
+
 def outcome(circuit, level):
     """The weights, and all that scores are made of, after a few presentations."""
     options = Options(level=level, presentations=30, backend="numpy" if level in LEVELS[:2] else "auto")
@@ -133,7 +140,7 @@ def outcome(circuit, level):
 
 def changes_of(name, value):
     """Ever larger ones, as a short run may not reach a limit."""
-    factors = 1.2, 0.8, 2, 0.5, 5, 0.2, 20, 0.01
+    factors = 1.2, 0.8, 2, 0.5, 5, 0.2, 15, 0.01
     return [factor * value for factor in factors] if value else other_values(name, value)[-1:]
 
 
@@ -153,12 +160,13 @@ def test_every_parameter_acts_or_is_listed(level, base):
     (setup, usual), all_idle, silent = outcome(circuit, level), circuit, []
 
     def acts(changed):
-        return not np.allclose(outcome(changed, level)[1], usual, rtol=1e-9, atol=0)
+        with suppress(InputError):
+            return not np.allclose(outcome(changed, level)[1], usual, rtol=1e-9, atol=0)
 
     def valid(start, name):
         for value in changes_of(name, values[name]):
             with suppress(InputError):
-                yield prepare(start.replace({name: value}), TASK, setup.options, None).circuit
+                yield at_level(start.replace({name: value}), level)
 
     for name in names:
         if not (changed := next(valid(circuit, name), None)):
@@ -168,5 +176,5 @@ def test_every_parameter_acts_or_is_listed(level, base):
         elif not any(map(acts, valid(circuit, name))):
             silent.append(name)
     assert silent == []
-    assert all_idle != circuit and not acts(all_idle)
+    assert all_idle != circuit and acts(all_idle) is False
     assert len(names) > 60

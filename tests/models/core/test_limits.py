@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from bmvr.circuit import Circuit, Custom, InputError, Manipulation, Task, simulate
+from bmvr.circuit.engines.description import Description
 from bmvr.circuit.setup import capacity
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
-from bmvr.models.core import doses
+from bmvr.models.core import doses, grammar
 from bmvr.models.networks.levels import at_level
 
 TASK = Task(*np.random.default_rng(0).uniform(size=(2, 12, 3)))
@@ -114,3 +115,18 @@ def test_a_schedule_that_looks_only_at_those_that_act_agrees_with_all_of_them(rn
     active = np.concatenate([schedule.is_active(t, t + 8) for t in range(0, 120, 8)])
     assert active.tolist() == [each[0] < 1 for each in left]
     assert 0.1 < active.mean() < 0.9
+
+
+def test_a_unit_beyond_the_range_of_floats():
+    with pytest.raises(InputError, match="too high a power for a unit"):
+        Custom(values={"a": "0.06 / mV**999"})
+
+
+def test_hundreds_of_electrodes_add_up_in_expressions_that_can_be_read():
+    options = Options(level="rate", manipulations=[Manipulation(kind="evoke_plateau")] * 400)
+    network = Description(prepare(Circuit(pyramidal=1), TASK, options, None).design).networks[0]
+    (dosing,) = (op for op in network.cells("pyramidal").composed().operations if "size_0" in op.statements)
+    values = {f"dose_{j}": 1 for j in range(400)} | {f"size_{j}": j for j in range(400)}
+    for name, _, right in grammar.statements(dosing.statements):
+        values[name] = eval(right, values)
+    assert values["evoked"] == sum(range(400))
