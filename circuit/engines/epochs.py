@@ -164,7 +164,7 @@ class BrianEpochs:
 
     def at_rest(self, state: State) -> State:
         """As the network without the epochs' electrodes has it at the start of a presentation."""
-        state = {name: values for name, values in state.items() if name in self._plain.variables}
+        state = {name: state[name] for name in sorted(state) if name in self._plain.variables}
         counted = (name for name in state if name.endswith(("pyramidal.readout", "pyramidal.readout_count")))
         return state | {name: np.zeros_like(state[name]) for name in counted}
 

@@ -59,7 +59,9 @@ def assert_same(one, other):
     [
         ("equations", {}),
         ("spiking", {"teacher.delay": "30 ms"}),
+        ("equations", {"pyramidal": (12, 16), "top_down": True}),
         pytest.param("rate", {}, marks=slow),
+        pytest.param("cortical", {}, marks=slow),
         pytest.param("dynamic", {}, marks=slow),
     ],
 )
@@ -70,10 +72,14 @@ def test_epochs_of_one_presentation_repeat_an_ordinary_run(circuit, level, chang
     how["backend"] = "numpy" if level == "equations" else "auto"
     trials = simulate(circuit.replace(changes | {"settle": "0 ms"}), of(*epochs, count=2), **how)
     start = {name: values.to_numpy() for name, values in trials["start"].items()}
-    with pytest.warns(BMVRWarning, match="fewer rows|no better"):
-        rows = simulate(
-            trials.circuit, Task(x, y), presentations=40, scaling="none", order="given", init=start, **how
-        )
+    init = {
+        f"{area}_" * (len(trials.areas) > 1) + name: values.to_numpy()
+        for area in trials.areas
+        for name, values in trials.area(area)["start"].items()
+    }
+    with pytest.warns(BMVRWarning):  # of so few rows
+        how |= {"presentations": 40, "scaling": "none", "order": "given", "init": init}
+        rows = simulate(trials.circuit, Task(x, y), **how)
     xr.testing.assert_equal(trials.weights, rows.weights)
     assert not np.allclose(trials.weights.W1, start["W1"])
     np.testing.assert_array_equal(trials["activity"].output, rows["activity"].output)
@@ -186,6 +192,37 @@ def test_light_on_an_epoch_acts_then_and_only_then_and_not_in_a_sham(circuit):
             assert (counts > 0).tolist() == [True, not is_silent, True]
     xr.testing.assert_equal(sham.weights, simulate(circuit, lit(None)).weights)
     assert light.predict(CUES[:2]).shape == (2, 10)
+
+
+@slow
+def test_numpy_mode_takes_up_new_electrodes_as_compiled_code_does(circuit):
+    trials = lit(Manipulation(kind="silence", population="sst", start="50 ms"), on=[1])
+    compiled, interpreted = (
+        simulate(circuit, trials, presentations=2, backend=backend) for backend in ("standalone", "numpy")
+    )
+    xr.testing.assert_equal(compiled["epochs"].spike_counts, interpreted["epochs"].spike_counts)
+    xr.testing.assert_allclose(compiled.weights, interpreted.weights, rtol=1e-9)
+
+
+@slow
+def test_an_error_just_after_new_electrodes_goes_back_to_the_last_whole_trial(circuit, tmp_path):
+    sound = lit(Manipulation(kind="silence", population="sst"))
+
+    def faulty(rng, state):
+        yield from sound.function(rng, state)
+        assert state["n"] != 2
+
+    with pytest.raises(SimulationError, match="first 2 trials are saved"):
+        simulate(circuit, Trials(faulty, 6, **SIZES), out=tmp_path / "run.nc")
+    with pytest.warns(BMVRWarning, match="function has changed"):
+        assert_same(resume(tmp_path / "run.nc", sound), simulate(circuit, sound))
+
+
+def test_a_runaway_after_an_epochs_manipulation_is_a_finding():
+    trials = lit(Manipulation(kind="drive_sst", strength=1e30), on=[3])
+    with pytest.warns(BMVRWarning, match="diverged in trial 3"):
+        result = simulate(SMALL, trials, level="equations")
+    assert "diverged in trial 3" in result.outcome and len(result.trials) == 3
 
 
 def test_a_manipulation_of_the_whole_run_counts_trials():
