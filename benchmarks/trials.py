@@ -6,8 +6,8 @@ Each part prints its numbers, and some draw a picture in FOLDER. The tasks and t
 seeds from 100 up. These are seeds 0 to 4.
 """
 
+import multiprocessing
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Generator
@@ -154,7 +154,7 @@ def go_no_go(folder: Path) -> None:
 
 
 def in_vivo(folder: Path) -> None:
-    result = discrimination("in-vivo", IN_VIVO, 800, Recording(variables=["spikes"], start=-80))
+    result = discrimination("in-vivo", IN_VIVO, 400, Recording(variables=["spikes"], start=-60))
     draw_discrimination(result, folder / "go-no-go-in-vivo.png")
 
 
@@ -222,31 +222,35 @@ def belt(folder: Path) -> None:
             report(f"{name} probe lap: prediction, {column}", [table[column].iloc[lap] for table in probes])
 
 
+def run_laps(path: Path, seed: int) -> None:
+    os.environ["BMVR_CHECKPOINT_SECONDS"] = "0.5"
+    if path.exists():
+        resume(path, datasets.belt())
+    else:
+        simulate(CIRCUIT, datasets.belt(), seed=seed, out=path)
+
+
 def kills(folder: Path) -> None:
-    """Each seed's run is killed outright three times, at random moments after it has saved a new trial."""
-    command = [sys.executable, "-c", "from bmvr.simulations.cli import main; main()"]
-    settings = ["--data", "belt", "--presentations", "100", "--pyramidal", "64", "--sst", "16"]
-    environment, rng = os.environ | {"BMVR_CHECKPOINT_SECONDS": "0.1"}, np.random.default_rng()
+    """Each seed's run is killed outright three times, at random moments after it has saved a new lap."""
     for seed in SEEDS:
         path, saved = folder / f"killed-{seed}.nc", [0]
         path.unlink(missing_ok=True)
-        for words in (["run", *settings, "--seed", str(seed), "--out"], ["resume"], ["resume"]):
-            run = subprocess.Popen([*command, *words, path], env=environment, stderr=subprocess.DEVNULL)
-            while run.poll() is None and not (
+        whole = simulate(CIRCUIT, datasets.belt(), seed=seed)
+        for _ in range(3):
+            (run := multiprocessing.Process(target=run_laps, args=(path, seed))).start()
+            while run.is_alive() and not (
                 path.exists() and Result.load(path).scores["presentations"] > saved[-1]
             ):
                 time.sleep(0.5)
-            time.sleep(rng.uniform(0, 0.5))
+            time.sleep(np.random.default_rng().uniform(0, 0.5))
             run.kill()
-            run.wait()
+            run.join()
             saved.append(Result.load(path).scores["presentations"])
-        resumed, whole = (
-            resume(path, datasets.belt()),
-            simulate(CIRCUIT, datasets.belt(), presentations=100, seed=seed),
-        )
+        resumed = resume(path, datasets.belt())
+        xr.testing.assert_equal(resumed.weights, whole.weights)
         for group in whole.tree.children:
             xr.testing.assert_equal(resumed[group], whole[group])
-        print(f"seed {seed}: killed with {saved[1:]} of 100 laps saved; the same to the last bit", flush=True)
+        print(f"seed {seed}: killed with {saved[1:]} of 60 laps saved; the same to the last bit", flush=True)
 
 
 PARTS = {
