@@ -12,7 +12,7 @@ from ...models.synapses.pathways import PATHWAYS
 from ..engines.description import Description
 from . import glossary
 from .dependence import Needs, Variable
-from .expressions import Group, rewritten, statements, tidy, wrapped
+from .expressions import AnyGroup, Group, rewritten, statements, tidy, wrapped
 from .symbols import Symbol, explained, observed, symbols_of, title
 
 _WIDTH = 104
@@ -21,7 +21,7 @@ _FIRST = ("pyramidal", "sst", *PATHWAYS)
 _MACHINERY = re.compile(r"presentation|phase|steps|cycle_steps|first|rows|\w+_key")
 
 
-def in_reading_order(groups: tuple[Group, ...]) -> list[Group]:
+def in_reading_order(groups: tuple[AnyGroup, ...]) -> list[AnyGroup]:
     """Area by area, with the cells before the fibres, and the pathways of the equations before others."""
 
     def place(group: Group) -> tuple[int, bool, int]:
@@ -53,7 +53,8 @@ def equations_of(group: Group, symbols: dict[Variable, Symbol]) -> list[str]:
         unused = conditions.keys() - {op.event for op in group.operations}
         body += [f"event {name}{conditions[name]}" for name in sorted(unused)]
         if group.threshold:
-            dead = f", but not while {group.refractory}" if group.refractory else ""
+            unless = "within" if (group.refractory or "").isidentifier() else "while"
+            dead = f", but not {unless} {group.refractory}" if group.refractory else ""
             blocks.insert(0, (f"on a spike ({group.threshold}{dead})", group.reset or "nothing is reset"))
     return body + [f"{when}:\n{textwrap.indent(text, '    ')}" for when, text in blocks]
 

@@ -4,7 +4,6 @@ Values are state, so one compiled blueprint serves every seed, rate, weight and 
 """
 
 import inspect
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -112,31 +111,6 @@ class Blueprint:
     dt: float
     populations: tuple[NeuronGroup, ...]
     projections: tuple[SynapseGroup, ...]
-
-    def __str__(self) -> str:
-        """The equations, and what happens on each event, for a reader."""
-        sections = []
-        for group in self.populations:
-            rules = []
-            if group.threshold and group.reset:
-                rules.append((f"on spike ({group.threshold})", group.reset))
-            title = group.name + f": the axons of {group.sender}" * bool(group.sender)
-            if group.links:
-                title += f" ({', '.join(f'{own} is their {sent}' for own, sent in group.links)})"
-            sections.append(_section(title, group, rules))
-        sections += [_section(f"{p.name}: {p.source} -> {p.target}", p, []) for p in self.projections]
-        return "\n\n".join(sections)
-
-
-def _section(title: str, group: _Group, rules: list[tuple[str, str]]) -> str:
-    body = [str(line) for line in group.definitions if "constant" not in line.flags]
-    if fixed := [line.name for line in group.definitions if "constant" in line.flags]:
-        body.append("constants: " + ", ".join(fixed))
-    for op in group.operations:
-        cause = "the target's " * (op.side == "post") + (op.event or "every step")
-        rules = [*rules, (f"on {cause}", op.statements)]
-    body += [f"{cause}:\n{textwrap.indent(statements, '    ')}" for cause, statements in rules]
-    return f"{title}\n" + textwrap.indent("\n".join(body), "    ")
 
 
 def lines(*blocks: str) -> str:

@@ -17,7 +17,7 @@ def export(
         Path,
         Option(
             metavar="FILE",
-            help=".py for a plain Brian2 script, .nwb for spikes and voltages, "
+            help=".py for a plain Brian2 script, .md for a methods section, .nwb for spikes and voltages, "
             ".csv for a table, .npz or .mat for weights.",
         ),
     ],
@@ -37,7 +37,7 @@ def export(
     description: Annotated[Text, Option(metavar="TEXT", help="For .nwb: what the session was.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write a result as a Brian2 script, or a part of it in a standard format."""
+    """Write a result as a Brian2 script or a methods section, or a part of it in a standard format."""
     from ...circuit import Result
     from .. import export as formats
     from ..export.script import data_beside
@@ -48,6 +48,7 @@ def export(
 
     writers = {
         ".py": partial(formats.to_brian2, task=data),
+        ".md": formats.to_methods,
         ".nwb": partial(formats.to_nwb, subject=subject, description=description),
         ".npz": formats.to_npz,
         ".mat": formats.to_mat,
@@ -64,7 +65,7 @@ def export(
     elif suffix == ".csv":
         formats.to_csv(formats.table(loaded(), table), out, overwrite=overwrite)
     elif suffix not in writers:
-        raise InputError(f"Cannot export to {out}. End the name in .py, .nwb, .csv, .npz or .mat.")
+        raise InputError(f"Cannot export to {out}. End the name in .py, .md, .nwb, .csv, .npz or .mat.")
     elif table:
         raise InputError("--table chooses what goes into a .csv file. Leave it out, or end --out in .csv.")
     else:

@@ -14,12 +14,10 @@ from ...circuit.notation.symbols import title
 from ...models.core import clock
 from ...models.core.blueprint import Definition, Event, NeuronGroup, Operation, State, SynapseGroup
 from ...models.core.brian_import import brian2
-from .plain_model import PlainModel
+from .plain_model import SHARED, PlainModel
 from .quantities import number, usual_unit
 
 _WIDTH, _LONG_SECONDS = 104, 10
-# Every group that has one of these has the same value, so the script gives it once.
-SHARED = ("learning", "earlier", "steps", "cycle_steps")
 _CLOCKS = {clock.CYCLE.name: "update_clock", "onset": "sample_clock"}
 _EVERY_STEP = {"noise_step": "Membrane noise", "t_refractory": "The soma is held while it is refractory"}
 

@@ -30,6 +30,8 @@ from ...models.core.blueprint import Blueprint, Definition, NeuronGroup, State, 
 from ...models.core.errors import InputError
 from ...models.synapses.delays import BITS
 
+# Every group that has one of these has the same value, so an export gives it once.
+SHARED = ("learning", "earlier", "steps", "cycle_steps")
 _UNIFORM = r"uniform\(([^(),]+), [^(),]+, t_in_timesteps\)"
 _DRAW = re.compile(rf"sqrt\(-2 \* log\({_UNIFORM}\)\) \* cos\(2 \* pi \* {_UNIFORM}\)|{_UNIFORM}")
 _DRAW_FOR_A_SAMPLE = "uniform(onset_key, 0, presentation)"
@@ -159,7 +161,7 @@ def _does_nothing_if_missing(projection: SynapseGroup, variables: Variables, sta
         for name, sign, right in statements(op.statements):
             owner, _ = variables.find(projection, name) or (projection.name, "")
             if name == "w":
-                is_held = sign == "=" and right.startswith(("exists * clip(", "int(exists) * clip("))
+                is_held = sign == "=" and right.startswith("exists * clip(")
             adds_nothing = is_held and sign in ("+=", "-=") and any(map(is_zero, factors(parsed(right))))
             if owner != projection.name and not adds_nothing:
                 return False
@@ -170,20 +172,25 @@ def _does_nothing_if_missing(projection: SynapseGroup, variables: Variables, sta
     )
 
 
+def changes_weights(projection: SynapseGroup) -> bool:
+    set_here = (line.name for op in projection.operations for line in statements(op.statements))
+    return "w" in {*set_here, *(line.name for line in projection.definitions if line.right)}
+
+
 def _thinned(
     projection: SynapseGroup, variables: Variables, state: State
 ) -> tuple[SynapseGroup, np.ndarray | None]:
     """bmvr holds a missing synapse at zero. In plain Brian2 it is faster, and clearer, to leave it out."""
     exists, kept = state.get(f"{projection.name}.exists"), None
+    if exists is None and not changes_weights(projection):
+        exists = state.get(f"{projection.name}.w")
     if exists is None or projection.count or not exists.any():
         return projection, None
     if not exists.all():
         if not _does_nothing_if_missing(projection, variables, state):
             return projection, None
         kept = np.flatnonzero(exists)
-    projection = rewritten(
-        projection, lambda text: re.sub(r"^(exists|int\(exists\)) \* (?=clip\()", "", text)
-    )
+    projection = rewritten(projection, lambda text: re.sub(r"^exists \* (?=clip\()", "", text))
     return replace(projection, count=None if kept is None else len(kept)), kept
 
 

@@ -8,7 +8,7 @@ _USUAL = {"volt": "mV", "amp": "pA", "siemens": "nS", "farad": "pF", "second": "
 def number(value: float, digits: int = 7) -> str:
     """A number that somebody typed, or a whole one, keeps its digits. One that was worked out is rounded."""
     is_typed = f"{value:.12g}" == f"{value:.10g}" or (float(value).is_integer() and abs(value) < 1e12)
-    return f"{value:.{12 if is_typed else digits}g}".replace("e+", "e")
+    return f"{value + 0.0:.{12 if is_typed else digits}g}".replace("e+", "e")
 
 
 def usual_unit(unit: str) -> tuple[float, str]:

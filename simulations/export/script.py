@@ -20,8 +20,8 @@ from ...models.core.errors import InputError
 from ...models.networks.levels import WITH_SPIKES
 from ..datasets.reloading import stored_task
 from . import script_frame
-from .brian_text import SHARED, BrianText, literal
-from .plain_model import plain_model, with_slow_clocks
+from .brian_text import BrianText, literal
+from .plain_model import SHARED, plain_model, with_slow_clocks
 from .starting_point import StartingPoint, starting_point
 from .writing import PathLike, new_file
 

@@ -28,7 +28,9 @@ X = RNG.uniform(size=(6, 5)) * (RNG.uniform(size=(6, 5)) < 0.7)
 LABELS = Task(X[:4], [0, 1, 0, 1], X[4:], [0, 1])
 VALUES = Task(X[:4] - 0.5, X[:4, :2], X[4:] - 0.5, X[4:, :2])
 SMALL = Circuit(pyramidal=6, sst=3, presentation="40 ms", settle="10 ms")
-BOOKKEEPING = r"uniform\(|_key|watch_|probed|spike_count|readout|in_flight|cycle_steps|stimulus\(|import bmvr"
+BOOKKEEPING = (
+    r"uniform\(|_key|watch_|probed|spike_count|readout|in_flight|% cycle_steps|stimulus\(|import bmvr"
+)
 
 OWN = {
     "vip": Custom(
@@ -152,6 +154,8 @@ def test_with_the_noise_held_still_a_script_has_bmvrs_spikes_and_weights(case, t
                 np.testing.assert_allclose(ours, theirs, 0, 1e-3 * abs(theirs).max() + 1e-14, err_msg=key)
     assert changed >= 4
 
+    if case == "in-vivo":  # which stores absent synapses as zeros
+        assert len(found["pv_to_pv"]) == round(0.5 * 4 * 3) and found["pv_to_pv"].w[:].all()
     if case in SCORED:
         tested = run_in_numpy(path, monkeypatch, "--learned")
         assert tested["report"] == {"test_r2": pytest.approx(result.scores["test_r2"], rel=0.05)}
