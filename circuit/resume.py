@@ -13,6 +13,7 @@ from .circuit import Circuit
 from .results.result import Result, scaling_of
 from .run.checkpoints import progress_of
 from .run.run import Run, carry_out, versions
+from .setup.defaults import is_sparse_control
 from .setup.prepare import prepare
 from .setup.recording import Recording
 from .setup.schedule import plan
@@ -113,7 +114,7 @@ def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> 
     return matching_data(saved, task)[0]  # which says how the data differ
 
 
-def _continued(saved: Result) -> Circuit:
+def _continued(saved: Result, level: str) -> Circuit:
     """The circuit as it was given, so that a level can set its own switches, with the rates as they stood."""
     areas, done = saved.circuit.areas(), saved.scores["presentations"]
 
@@ -126,6 +127,8 @@ def _continued(saved: Result) -> Circuit:
             for name in ("basal", "tuft", "sst")
             if name not in rates.freeze
         }
+        if level == saved.level != "in-vivo" and is_sparse_control(ran := areas[area.index]):
+            changes |= {name: ran.flat()[name] for name in ("synapses.basal_inhibition", "soma.bias")}
         return given.replace(changes, **{"plasticity.t0": rates.t0 and rates.t0 + done})
 
     return Circuit(**saved._json("given_circuit")).in_each_area(continued)
@@ -199,7 +202,7 @@ def resume(
     kept |= {"level": level or saved.level, "backend": backend or options["backend"]}
     kept |= {"precision": options["precision"]} if kept["level"] == saved.level else {}
     return simulate(
-        _continued(saved),
+        _continued(saved, kept["level"]),
         task,
         presentations=presentations,
         record=record,

@@ -60,7 +60,7 @@ def simulate(
         seed: gives every level the same starting weights and order of samples.
         record: what to keep besides weights, scores and the learning curve.
         scaling: "none" leaves x and y untouched, and "plain" scales them but leaves outliers as they are.
-        order: "given" cycles through the rows in order, and "stretches" shuffles runs of ten. Left out, rows
+        order: "given" cycles through the rows in order, and "stretches" shuffles runs of five. Left out, rows
             are "shuffled". A time series keeps its order, unless its target changes too slowly to learn so.
         init: starting W1, W2, Q, R or zbar, by name (in a stack, area1_W1 and so on); or a Result, which
             also brings its scaling and its place in the order of samples; or the file of either.

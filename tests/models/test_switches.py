@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from held_input import rates, steady
 
-from bmvr.circuit import Circuit, InputError, Recording, Task, simulate
+from bmvr.circuit import Circuit, InputError, Recording, Task, resume, simulate
 from bmvr.circuit.engines.brian import BrianEngine
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
@@ -75,6 +75,7 @@ def test_the_cortical_level_has_a_frozen_control(cortical, digits):
     # Learned weights, once frozen, keep the inhibition that they were learned against.
     kept = simulate(frozen, digits, level="cortical", presentations=1, init=cortical, record=BRIEF)
     assert kept.circuit.synapses.basal_inhibition == cortical.circuit.synapses.basal_inhibition
+    assert resume(control, digits, presentations=1, record=BRIEF).circuit.soma == control.circuit.soma
 
 
 @pytest.mark.slow
