@@ -1,22 +1,21 @@
 """Finish a run from its checkpoint, or let a finished one learn more."""
 
 import os
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from ..models.core.errors import BMVRWarning, InputError
+from ..models.core.errors import InputError
 from ..models.networks.areas import Area
 from ..models.networks.levels import Level
 from .circuit import Circuit
+from .results.last_task import last_shown
 from .results.result import Result, scaling_of
 from .run.checkpoints import progress_of
 from .run.run import Run, carry_out, versions
 from .setup.defaults import is_sparse_control
 from .setup.prepare import prepare
 from .setup.recording import Recording
-from .setup.schedule import plan
 from .setup.setup import Options, Start
 from .simulate import simulate
 from .storage import spool
@@ -84,34 +83,15 @@ def _finish(
     return carry_out(run, now, saved.path, out, overwrite, progress)
 
 
-def last_shown(saved: Result) -> int:
-    """0 if a finished run ended on its task, and 1 if on the second."""
-    options, circuit = Options(**saved.options), saved.circuit
-    switches = tuple(m for m in options.manipulations if m.kind == "switch_task")
-    total, done = saved.options["presentations"], saved.scores["presentations"]
-    schedule = plan(
-        switches, options.sham, circuit.areas()[0], saved.level, total, (1, 1), 1, circuit.places[0]
-    )
-    return int(schedule.is_active(done - 1, done)[0])
-
-
 def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> Task:
-    """The one last shown, if both are given."""
+    """Either of the run's tasks; the one last shown, if both are given."""
     if second_task is not None:
         return matching_data(saved, task, second_task)[last_shown(saved)]
-    if not (saved.second_task and isinstance(task, Task)):
-        return matching_data(saved, task)[0]
-    stored = saved.task, saved.second_task
-    last = stored[last_shown(saved)]
-    for facts in (last, *stored):
-        if (found := task._as_learned(facts["fingerprint"])).fingerprint == facts["fingerprint"]:
-            if facts is not last:
-                message = f"The task last shown was {last['name']!r}, and this goes back to {task.name!r}."
-                warnings.warn(
-                    f"{message} To go on with that one, give it, or both.", BMVRWarning, stacklevel=3
-                )
+    if (second := saved.second_task) and isinstance(task, Task):
+        found = task._as_learned(second["fingerprint"])
+        if found.fingerprint == second["fingerprint"]:
             return found
-    return matching_data(saved, task)[0]  # which says how the data differ
+    return matching_data(saved, task)[0]
 
 
 def _continued(saved: Result, level: str) -> Circuit:

@@ -12,6 +12,7 @@ from ..models.networks.levels import Level, with_size
 from ..models.networks.manipulations import Manipulation
 from .circuit import Circuit
 from .results.experiment_file import experiment_text
+from .results.last_task import going_back
 from .results.result import Result
 from .results.start_file import open_start
 from .run import health, retrying
@@ -25,9 +26,10 @@ from .storage.files import claimed, resolved
 from .tasks.task import Task
 
 
-def _paired_by_place(task: Task, init: Any, second_task: Task | None) -> Iterator[str]:
+def _pairing_warnings(task: Task, init: Any, second_task: Task | None) -> Iterator[str]:
     if isinstance(init, Result):
         yield from renamed(names_of(task), init._as_start().names, "the result to start from")
+        yield from going_back(init, task)
     if second_task is not None:
         yield from renamed(names_of(task), names_of(second_task), "the second task")
 
@@ -106,7 +108,7 @@ def simulate(
             run = Run(setup, record, circuit.model_dump(), experiment)
             if order is None and setup.options.order == "stretches":
                 run.warn(health.SHUFFLED)
-            for message in _paired_by_place(task, init, second_task):
+            for message in _pairing_warnings(task, init, second_task):
                 run.warn(message)
             if failures:
                 run.warn(retrying.retry_warning(failures[0], len(failures)))

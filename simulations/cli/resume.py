@@ -30,7 +30,7 @@ def resume(
 ) -> None:
     """Finish an interrupted run, or let a finished one learn more."""
     from ... import circuit
-    from ...circuit.resume import last_shown
+    from ...circuit.results.last_task import last_shown
     from ..datasets.reloading import stored_task
 
     if not file.exists():

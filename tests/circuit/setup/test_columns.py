@@ -67,5 +67,4 @@ def test_more_learning_goes_on_with_the_task_last_shown(stop):
     assert expected.task["name"] == last.name
     assert not any("last shown" in warning for warning in expected.warnings)
     assert resume(done, FIRST, second, presentations=20).weights.equals(expected.weights)
-    with pytest.warns(BMVRWarning, match=f"The task last shown was '{last.name}'"):
-        resume(done, other, presentations=20)
+    assert f"The task last shown was '{last.name}'" in resume(done, other, presentations=20).warnings[0]

@@ -235,7 +235,8 @@ def test_only_a_size_that_was_left_out_is_chosen(monkeypatch):
     monkeypatch.setattr(planner, "simulate", note)
     for circuit in (Circuit(), Circuit(pyramidal=64)):
         sweep(circuit, TINY, grid={"level": ["rate", "in-vivo"]}, seeds=1, workers=0)
-    assert asked == [64, 400, 64, 64]
+    # A sweep's threads start in any order.
+    assert (sorted(asked[:2]), asked[2:]) == ([64, 400], [64, 64])
 
 
 @pytest.mark.parametrize(
