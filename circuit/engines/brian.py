@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ...models.cells.replayed import words_in
 from ...models.core.blueprint import State, in_group, prefixed, within
 from ...models.networks.areas import Area
 from ...models.synapses.pathways import FIBRES, weights_in
 from ...models.theory.bmvr import Weights
 from ..setup.recording import Recording
+from ..setup.replay import replayed
 from ..setup.seeds import Stream, generator
 from ..setup.setup import Design, Setup
+from ..tasks.spike_rows import SpikeRows
 from ..tasks.trials import require_rows
+from . import replay
 from .base import Simulator
 from .builds import NoCompiler, build
 from .description import Description
@@ -37,6 +41,8 @@ def _stimuli(setup: Setup, start: int, stop: int) -> dict[str, np.ndarray]:
     for one in setup.areas:
         if names := _fibres(one.area):
             samples = dict(zip(FIBRES, one.samples(start, stop), strict=True))
+            for name in set(names) & set(replayed(setup.task, setup.options.level)):
+                samples[name] = replay.while_learning(samples[name], one, name, start, stop)
             stimuli |= {one.area.prefix + name: samples[name] for name in names}
     return stimuli
 
@@ -45,6 +51,7 @@ def _rows(design: Design) -> int:
     """The samples in a chunk."""
     cells = sum(one.circuit.pyramidal for one in design.areas)
     widest = max(design.inputs * design.circuit.input_fibres + design.targets, cells)
+    widest *= 1 + bool(design.replayed) * words_in(design.circuit.presentation_steps)
     return int(np.clip(_STIMULUS_VALUES // widest, 16, 20_000 if design.options.level == "rate" else 2_000))
 
 
@@ -93,7 +100,10 @@ class BrianResponder:
         after, recorded = self._program.run(state | extra, stimuli, first * self._steps, steps)
         return state | after, recorded
 
-    def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:
+    def respond(
+        self, state: State, x: np.ndarray, first: int, spikes: SpikeRows | None = None
+    ) -> list[np.ndarray]:
+        """`spikes` are those of the rows of x, for input fibres that replay."""
         design, settings = self._design, self._description.mode(learning=False)
         for one in design.areas:
             settings |= in_group(f"{one.area.prefix}pyramidal", watch_activity=True)
@@ -106,6 +116,9 @@ class BrianResponder:
                 "inputs": np.repeat(x[rows], design.circuit.input_fibres, axis=1),
                 "teacher": np.zeros((len(rows), design.targets)),
             }
+            for name in design.replayed:
+                own = spikes if name == "inputs" else None
+                shown[name] = replay.while_scoring(shown[name], design.areas[0].circuit, own, rows)
             stimuli = {
                 one.area.prefix + name: shown[name] for one in design.areas for name in _fibres(one.area)
             }
@@ -128,6 +141,8 @@ class BrianEngine(BrianResponder):
         self.start = description.starting_state(self._setup.areas, _rows(description.design))
         super().__init__(description, on_compile, warn)
         self.variables = self._program.variables
+        for message in replay.late_spikes(self._setup):
+            warn(message)
 
     def _switches(self, area: Area, watch: Recording) -> State:
         """The settings that turn an area's monitors on. They are state, so recording needs no rebuild."""

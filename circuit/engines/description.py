@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.cells.replayed import ReplayedFibres
 from ...models.core.blueprint import State, in_group, prefixed, within
 from ...models.core.composer import Network
 from ...models.core.mechanism import Conditions, Mechanism, stream_number
 from ...models.networks.assembly import assemble, mechanisms_of
 from ...models.networks.joining import in_turn, joined
-from ...models.networks.levels import WITH_TIME
+from ...models.networks.levels import WITH_SPIKES, WITH_TIME
 from ...models.synapses.pathways import PATHWAYS
 from ..setup.seeds import Stream, generator
 from ..setup.setup import AreaDesign, AreaSetup, Design
@@ -48,6 +49,9 @@ class Description:
         sizes = design.inputs * one.circuit.input_fibres, design.targets
         with one.area.naming():
             mechanisms = mechanisms_of(one.circuit, level, sizes, senders, one.schedule.effects)
+            for name, code in design.replayed.items() if level in WITH_SPIKES else ():
+                if name not in senders:
+                    mechanisms[name] = ReplayedFibres(fibres=mechanisms[name], code=code)
             return assemble(one.circuit, level, {**mechanisms, **extra})
 
     def check(self) -> None:

@@ -19,6 +19,7 @@ from ...models.core.influence import Influence
 from ...models.core.mechanism import Cancellation, Conditions
 from ...models.core.parameters import UNITS, Quantity, leaves, unit_marker
 from ...models.core.switches import WITH_TIME
+from ...models.mechanisms import FILine
 from ...models.networks.areas import Area, Stack
 from ...models.networks.assembly import assemble, mechanisms_of
 from ...models.networks.microcircuit import FIELDS
@@ -76,8 +77,10 @@ class Miniature:
             return group.model_copy(update=counts)
 
         own = self.circuit.in_vivo
+        # Of the added parts, only this one changes the built-in cells' values.
+        lines = {name: part for name, part in (self.circuit.added or {}).items() if isinstance(part, FILine)}
         return shrunk(self.circuit).model_copy(
-            update={"custom": {}, "added": None, "in_vivo": own and shrunk(own)}
+            update={"custom": {}, "added": lines or None, "in_vivo": own and shrunk(own)}
         )
 
     @cached_property
@@ -157,7 +160,8 @@ class Miniature:
 
     def cancellation(self, name: str) -> tuple[str, Cancellation] | None:
         """The choice that makes up for a parameter, if there is one, and the group that it is for."""
-        mechanisms = {} if self._is_numpy else self._mechanisms
+        is_given = self._small.added and name.startswith("soma.")  # by an FILine, and so not chosen
+        mechanisms = {} if self._is_numpy or is_given else self._mechanisms
         found = ((group, c) for group, mechanism in mechanisms.items() for c in mechanism.cancels)
         return next(((group, c) for group, c in found if name in c.parameters), None)
 

@@ -15,6 +15,8 @@ import numpy as np
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
 from ...models.core.lazy import pd, xr
 from ...models.networks.areas import Area
+from ...models.networks.levels import WITH_SPIKES
+from ...models.synapses.pathways import FIBRES
 from ...models.theory.bmvr import Weights
 from ...models.theory.stack_steps import outputs, read_out
 from ..circuit import Circuit
@@ -22,12 +24,14 @@ from ..engines.brian import BrianResponder
 from ..engines.description import Description
 from ..engines.unused import unused_parameters
 from ..setup.display import as_html
+from ..setup.replay import check_new_spikes
 from ..setup.setup import Options, Start, design_of, named_weights
 from ..storage.files import claimed, resolved, written_whole
 from ..storage.netcdf import read_tree, write_tree
 from ..storage.states import state_of
 from ..tasks.arrays import new_inputs
 from ..tasks.scaling import Scaling
+from ..tasks.spike_rows import SpikeRows
 from ..tasks.task import Task
 from ..tasks.trials import Trials
 from .layout import WEIGHT_DIMS, is_small, placed, taken_out
@@ -89,6 +93,7 @@ def task_facts(task: Task, notes: list[str]) -> dict[str, Any]:
         {name: getattr(task, name) for name in names}
         | {"notes": [*task.notes, *notes]}
         | ({"trials": True} if isinstance(task, Trials) else {})
+        | ({"exact": [name for name in FIBRES if name in task._spikes]} if task._spikes else {})
     )
 
 
@@ -157,6 +162,11 @@ class Result:
     def _elapsed(self) -> int:
         """The presentations that the run lasted. With trials, the score of that name counts those."""
         return int(self.tree.attrs.get("elapsed_presentations", self.scores["presentations"]))
+
+    @property
+    def _replayed(self) -> list[str]:
+        """The fibres that replayed exact spikes."""
+        return self.task.get("exact", []) if self.level in WITH_SPIKES else []
 
     def _as_start(self) -> Start:
         earlier = int(self.tree.attrs["earlier_presentations"]) + self._elapsed
@@ -297,9 +307,13 @@ class Result:
         if options.level == "equations":
             return outputs(whole._all_weights(), seen, [one.rule() for one in whole.circuit.areas()])
         options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
-        description = Description(design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset)))
+        replayed, spikes = self._replayed, x if isinstance(x, SpikeRows) else None
+        check_new_spikes(spikes, "inputs" in replayed, self.task["step"])
+        description = Description(
+            design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset), replayed)
+        )
         network = BrianResponder(description, lambda: None, partial(warnings.warn, category=BMVRWarning))
-        return network.respond(state_of(whole["state"]), seen, self._elapsed)
+        return network.respond(state_of(whole["state"]), seen, self._elapsed, spikes)
 
     def predict(self, x: Any) -> np.ndarray:
         """Labels, or values as samples x targets in the user's units, with the teacher and plasticity off.

@@ -12,6 +12,7 @@ from ...models.networks.levels import WITH_SPIKES, WITH_TIME, at_level, filled
 from ...models.theory.rivals import RIVALS
 from ..setup import defaults, in_vivo_defaults
 from ..setup.order import drifts
+from ..setup.replay import in_time
 from ..setup.setup import AreaSetup, Setup
 from ..tasks import outliers
 from ..tasks.task import Task
@@ -43,9 +44,9 @@ def _usual(whole: Setup, setup: AreaSetup) -> Stack:
     own, level, area = setup.circuit, setup.options.level, setup.area
     plain = at_level(type(own)(pyramidal=own.pyramidal, sst=own.sst, activation=own.activation), level)
     if setup.task.step is not None:
-        plain = filled(plain, {"presentation": own.presentation})
+        plain = in_time(filled(plain, {"presentation": own.presentation}), setup.task, level)
     if level == "in-vivo":
-        return in_vivo_defaults.complete(plain, setup.data)
+        return in_vivo_defaults.complete(plain, setup.data, setup.task._spikes.get("inputs"))
     seen, below = defaults.as_seen(area, own, setup.data), [one.circuit for one in whole.areas[: area.index]]
     labelled = setup.task.classes is not None
     return defaults.complete(plain, seen, setup.presentations, level, labelled, area, below)

@@ -41,7 +41,7 @@ from ..results.result import (
     weight_group,
 )
 from ..results.trial_table import trial_curve, trial_scores
-from ..setup import capacity
+from ..setup import capacity, replay
 from ..setup.recording import Recording
 from ..setup.rival_defaults import needs_own_engine
 from ..setup.setup import AreaSetup, Setup, named_weights
@@ -271,7 +271,8 @@ def carry_out(
             one.area.labelled(message) for one in setup.areas for message in health.warnings_before(one)
         )
         unused = messages_of(run.unused, warns=True)
-        for message in (*unused, *setup.task.warnings, *health.data_warnings(setup), *messages):
+        messages = (*health.data_warnings(setup), *replay.warnings(setup.task, level), *messages)
+        for message in (*unused, *setup.task.warnings, *messages):
             run.warn(message)
         if in_place:
             recordings.reopen(now.recorded, writing=True)

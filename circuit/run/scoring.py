@@ -7,6 +7,7 @@ import numpy as np
 from ...models.core.blueprint import State, prefixed
 from ...models.theory.stack_steps import read_out
 from ..engines.base import Engine
+from ..engines.brian import BrianResponder
 from ..setup.setup import AreaSetup, Setup
 from ..tasks.task import Task
 from . import fitted
@@ -87,10 +88,16 @@ def score(
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
     most = _IN_VIVO_ROWS if setup.options.level == "in-vivo" and task.x_test is not None else None
     train, scores, answers = _spread(len(task.x), rows or most), {}, {}
-    z, held_out = engine.respond(state, setup.data.x[train], done), None
+
+    def respond(x: np.ndarray, name: str, which: slice | np.ndarray) -> list[np.ndarray]:
+        if isinstance(engine, BrianResponder) and name in task._spikes:
+            return BrianResponder.respond(engine, state, x, done, task._spikes[name][which])
+        return engine.respond(state, x, done)
+
+    z, held_out = respond(setup.data.x[train], "inputs", train), None
     if task.x_test is not None and task.y_test is not None:
         test = _spread(len(task.x_test), rows)
-        held_out = engine.respond(state, scaling.inputs(task.x_test[test]), done), task.y_test[test]
+        held_out = respond(scaling.inputs(task.x_test[test]), "held-out inputs", test), task.y_test[test]
     for area in (one.area for one in scored_areas(setup)):
         predicted = read_out(weights, area.index, z[area.index], area.top_down)
         own = {"objective": ((setup.data.y[train] - predicted) ** 2).sum(axis=1).mean()}

@@ -61,6 +61,10 @@ def in_order_of(first: Task, second: Task) -> Task:
             ordered = copy.copy(ordered)
             vars(ordered).update({names: wanted, "fingerprint": second.fingerprint})
             vars(ordered).update({a: v[:, places] for a in arrays if (v := getattr(second, a)) is not None})
+            ordered._spikes = {
+                side: rows.with_columns(places) if (side == "teacher") == (names == "target_names") else rows
+                for side, rows in ordered._spikes.items()
+            }
     return ordered
 
 

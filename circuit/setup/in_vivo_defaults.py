@@ -12,6 +12,7 @@ from ...models.networks.levels import AnyCircuit, filled
 from ...models.networks.microcircuit import Microcircuit
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
+from ..tasks.spike_rows import SpikeRows
 
 _INPUT_FIBRES, _TEACHER_FIBRES = 768, 100
 
@@ -53,15 +54,21 @@ def _taught(circuit: Microcircuit, data: Moments) -> tuple[float, float, float]:
     )
 
 
-def _scales(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
+def _scales(circuit: Microcircuit, data: Moments, replayed: SpikeRows | None) -> dict[str, Any]:
     own, k, s = circuit.in_vivo, circuit.pyramidal, circuit.sst_count
     assert own is not None and circuit.inputs.peak_rate is not None
     if min(circuit.inputs.peak_rate, circuit.teacher.peak_rate or 0) <= own.spontaneous_rate:
         raise InputError("in_vivo.spontaneous_rate must be below the fibres' peak_rate. Lower it.")
     low, span = value_range(data.x)
     slopes, each = float(circuit.inputs.peak_rate - own.spontaneous_rate) / span, own.input_copies or 1
-    spikes = each * (float(own.spontaneous_rate) + (data.input_mean - low) * slopes).sum()
-    variance = each * (data.x.var(axis=0) * slopes**2).sum()
+    means, variances = (
+        float(own.spontaneous_rate) + (data.input_mean - low) * slopes,
+        data.x.var(axis=0) * slopes**2,
+    )
+    if replayed:  # those fibres keep their recorded rates
+        means = np.where(replayed.exact, replayed.values.mean(axis=0), means)
+        variances = np.where(replayed.exact, replayed.values.var(axis=0), variances)
+    spikes, variance = each * means.sum(), each * variances.sum()
     # In nS x Hz: what all of a cell's basal synapses add up to, were every fibre connected.
     drive = 1e9 * float(own.basal_drive / own.tau_basal) / (circuit.synapses.basal_connectivity or 1)
     total, directions, a = _taught(circuit, data)
@@ -80,7 +87,7 @@ def _scales(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
     }
 
 
-def complete(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
+def complete(circuit: AnyCircuit, data: Moments, replayed: SpikeRows | None = None) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
     given = circuit.plasticity
     decays = (given.eta_basal, given.eta_tuft, given.eta_sst) == (None, None, None)
@@ -101,7 +108,7 @@ def complete(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
     for fibres in ("inputs", "teacher"):
         usual |= {f"{fibres}.peak_rate": "50 Hz", f"{fibres}.irregularity": 1.0}
     circuit = filled(circuit, usual)
-    return filled(circuit, _timing(circuit) | _scales(circuit, data))
+    return filled(circuit, _timing(circuit) | _scales(circuit, data, replayed))
 
 
 def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Generator) -> Weights:

@@ -21,7 +21,7 @@ from ..tasks.arrays import real_matrix
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
 from ..tasks.trials import Trials, require_rows
-from . import capacity, columns, defaults, in_vivo_defaults, rival_defaults, trial_defaults
+from . import capacity, columns, defaults, in_vivo_defaults, replay, rival_defaults, trial_defaults
 from .given_weights import plain_weights
 from .order import chosen_order
 from .schedule import Schedule, plan
@@ -189,7 +189,7 @@ def _settled(
     if isinstance(task, Trials):
         circuit = trial_defaults.with_rates(circuit, seen, level)
     if level == "in-vivo":
-        circuit = in_vivo_defaults.complete(circuit, data)
+        circuit = in_vivo_defaults.complete(circuit, data, task._spikes.get("inputs"))
         weights = in_vivo_defaults.starting_weights(circuit, data, rng)
     else:
         if f"{area.prefix}W1" not in (init or {}):
@@ -259,6 +259,8 @@ def prepare(
     capacity.check_circuit(circuit, task, options.level)
     if task.step is not None:
         circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
+    if task._spikes:
+        circuit = circuit.in_each_area(lambda _, one: replay.in_time(one, task, options.level))
     if isinstance(task, Trials):
         circuit, options = trial_defaults.for_trials(circuit, task, options)
     _check_options(circuit, task, options)
@@ -269,6 +271,7 @@ def prepare(
         else:
             scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
+    replay.check(task, second_task, scaling, options.level)
     options = options.replace(order=options.order or chosen_order(task, data.y))
     presentations = options.presentations or defaults.presentations(circuit, data, options.level)
     areas: list[AreaSetup] = []

@@ -1,12 +1,13 @@
 """Everything that is settled before a run starts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
+from ...models.cells.replayed import SpikeCode
 from ...models.core import limits
 from ...models.core.blueprint import State, prefixed
 from ...models.core.parameters import Count, Index, Parameters
@@ -17,6 +18,7 @@ from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
+from . import replay
 from .schedule import Schedule, plan
 from .seeds import Stream, sample_rows
 
@@ -65,6 +67,7 @@ class Design:
     targets: int
     areas: tuple[AreaDesign, ...]
     earlier: int = 0
+    replayed: Mapping[str, SpikeCode | None] = field(default_factory=dict)  # by fibres that replay spikes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,7 +85,11 @@ class _Presentations:
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         start, stop = start + self.earlier, stop + self.earlier
-        return sample_rows(len(self.task.x), start, stop, self.options.seed, self.options.order)
+        count, order = len(self.task.x), self.options.order
+        rows = sample_rows(count, start, stop, self.options.seed, order)
+        if self.task._spikes and order == "stretches":  # the first pass replays the recording as it was
+            return np.where((places := np.arange(start, stop)) < count, places, rows)
+        return rows
 
     def switched(self, start: int, stop: int) -> np.ndarray:
         """Which of these presentations come from the second task."""
@@ -173,7 +180,11 @@ class Setup(_Presentations):
     @property
     def design(self) -> Design:
         areas = tuple(AreaDesign(one.circuit, one.area, one.schedule) for one in self.areas)
-        return Design(self.circuit, self.options, self.task.inputs, self.task.targets, areas, self.earlier)
+        sizes, codes = (
+            (self.task.inputs, self.task.targets),
+            replay.codes(self.task, self.scaling, self.options.level),
+        )
+        return Design(self.circuit, self.options, *sizes, areas, self.earlier, codes)
 
 
 def named_weights(places: Sequence[Area], areas: Sequence[Weights]) -> dict[str, np.ndarray]:
@@ -182,10 +193,12 @@ def named_weights(places: Sequence[Area], areas: Sequence[Weights]) -> dict[str,
     return {name: array for arrays in named for name, array in arrays.items()}
 
 
-def design_of(circuit: Stack, options: Options, inputs: int, targets: int) -> Design:
+def design_of(
+    circuit: Stack, options: Options, inputs: int, targets: int, replayed: Sequence[str] = ()
+) -> Design:
     """That of a finished run. Its electrodes are part of the network, but off, so their sizes are idle."""
     areas, total, sizes = [], options.presentations or 0, (inputs, targets)
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         schedule = plan(options.manipulations, True, one, options.level, total, sizes, 1, area)
         areas.append(AreaDesign(one, area, schedule))
-    return Design(circuit, options, inputs, targets, tuple(areas))
+    return Design(circuit, options, inputs, targets, tuple(areas), replayed=dict.fromkeys(replayed))

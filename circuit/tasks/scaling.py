@@ -79,7 +79,8 @@ class Scaling:
     @classmethod
     def fitted(cls, task: Task, relu: bool, plain: bool = False) -> "Scaling":
         """Scaling chosen from the rows to learn from. A `plain` one has no row limit and no bias."""
-        limit = None if plain else outliers.row_limit(task.x, task.classes is not None)
+        # A replayed spike reaches its own fibre whole, so its row cannot be drawn in, nor its column mixed.
+        limit = None if plain or task._spikes else outliers.row_limit(task.x, task.classes is not None)
         x, y = _rows(task, limit)
         low = x.min(axis=0)
         span = x.max(axis=0) - low
@@ -95,7 +96,7 @@ class Scaling:
         # A column that never varied while learning has no known unit, so it is ignored.
         scale = np.where(varies, scale, np.inf)
         mixing = None
-        if not (relu or sparse) and task.inputs <= _MOST_INPUTS:
+        if not (relu or sparse or "inputs" in task._spikes) and task.inputs <= _MOST_INPUTS:
             mixing = _decorrelation((x - offset) / scale)
         if relu and not (plain or sparse) and task.classes is not None and varies.sum() <= _FEW_INPUTS:
             offset[varies] -= _bias(((x - offset) / scale)[:, varies]) * scale[varies]

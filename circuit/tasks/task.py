@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ...models.core.errors import BMVRWarning, InputError, unknown
 from .arrays import as_array, by_name, cell_text, check_rows, column_names, is_whole, real_matrix
+from .spike_rows import SpikeRows
 from .times import check_clocks, seconds, unit_notes, unit_of
 
 TargetType = Literal["auto", "labels", "values"]
@@ -42,6 +43,8 @@ class Task:
     """
 
     keeps_order = False
+    _spikes: dict[str, SpikeRows] = {}  # noqa: RUF012 (replaced whole, never changed)
+    """The spikes to replay: of the "inputs", of the "teacher", and of the "held-out inputs"."""
     _first_reading: Callable[[], "Task"] | None = None
     """Reads its data again, as the first release did."""
 
@@ -156,12 +159,16 @@ class Task:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the rows to learn from, of those held out, and of the step."""
+        """A hash of the rows to learn from, of those held out, of the step, and of any spikes to replay."""
         digest = hashlib.sha256(repr(self.step).encode())
         for array in (self.x, self.y, self.x_test, self.y_test):
             if array is not None:
                 digest.update(str(array.shape).encode())
                 digest.update(array.data if array.ndim == 2 else str(array.tolist()).encode())
+        for name, spikes in sorted(self._spikes.items()):
+            digest.update(name.encode())
+            for array in (spikes.exact, spikes.row, spikes.column, spikes.seconds):
+                digest.update(array.astype("<f8").data)
         return digest.hexdigest()
 
     def _as_learned(self, fingerprint: str) -> "Task":

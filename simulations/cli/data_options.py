@@ -42,6 +42,10 @@ _OPTIONS = {
     "clock": _text("RATE|NAME", 'When the inputs were sampled: "30 Hz", "30 Hz from 12 s", t or "t in ms".'),
     "target_clock": _text("RATE|NAME", "The same, for the target."),
     "spike_unit": _text("UNIT", 'Of spike times: s, ms, us, or a sampling rate such as "30 kHz".'),
+    "exact": Annotated[
+        bool | None,
+        Option("--exact-spikes", help="The fibres replay the recorded spikes, and not their rates."),
+    ],
     "likelihood": Annotated[
         float | None, Option(metavar="P", help="Leave out DeepLabCut's points that are less likely.")
     ],

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...circuit.tasks.arrays import TURN_IT, column_names, is_whole
+from ...circuit.tasks.spike_rows import SpikeRows
 from ...models.core.errors import InputError
 from .cells import text
 from .guards import Budget
 from .missing import gaps_in, with_gaps
-from .samples import Samples, listed
+from .samples import REDRAWN, Samples, listed
 from .series import ROUNDING, TURN, Bins, PerTrial, Series, Signal, Spikes, Steps, Stretches, wraps
 
 Sides = Sequence[Sequence[Any]]
@@ -104,7 +105,8 @@ def _are_events(signal: Signal, states: np.ndarray, bins: Bins | None) -> bool:
 class _Rows:
     """Gathers the columns of all sides. With no `bins`, each sample is a row."""
 
-    def __init__(self, bins: Bins | None, rows: int, cropped: bool = False) -> None:
+    def __init__(self, bins: Bins | None, rows: int, cropped: bool = False, exact: bool = False) -> None:
+        self.exact, self.spikes = exact, dict[str, SpikeRows]()
         self.bins, self.cropped, self.notes = bins, cropped, list[str]()
         self.kept = np.ones(rows, dtype=bool)
         self.noun = "rows" if bins is None else "steps" if isinstance(bins, Steps) else "trials"
@@ -118,6 +120,7 @@ class _Rows:
             first, last = _extent(spikes)
             self.kept &= bins.touching((first, last))
             self.notes.append(f"{count} spike trains become their rates in each trial, in Hz.")
+            self.notes.append(REDRAWN)
             return rates
         inside = round(rates.sum() * bins.step)
         outside = sum(map(len, spikes.trains)) - inside
@@ -130,6 +133,10 @@ class _Rows:
             f"{count} spike trains are binned into rates, in Hz, {self.when}"
             + (f"; {outside} spikes lie outside." if outside else ".")
         )
+        if not self.exact:
+            self.notes.append(
+                f"{REDRAWN} To replay the recorded spikes, use --exact-spikes (exact in Python)."
+            )
         if rates.mean() < _TOO_SLOW:
             self.notes.append(f"The cells fire at only {rates.mean():.2g} Hz. Check that times are seconds.")
         return rates
@@ -181,6 +188,24 @@ class _Rows:
             self.notes += _doubts(signal, target_type == "auto")
         return self.sampled(signal).astype(float), signal.names
 
+    def _keep_spikes(self, side: str, parts: Sequence[Any], arrays: list[np.ndarray]) -> None:
+        assert isinstance(self.bins, Steps)
+        widths = [values.size // len(values) for values in arrays]
+        exact, found = np.repeat([isinstance(part, Spikes) for part in parts], widths), []
+        for part, first in zip(parts, np.cumsum([0, *widths]), strict=False):
+            if isinstance(part, Spikes):
+                row, cell, seconds = part._exactly(self.bins)
+                found.append((row, first + cell, seconds))
+        row, column, seconds = map(np.concatenate, zip(*found, strict=True))
+        order, values = np.argsort(row, kind="stable"), np.column_stack(arrays)
+        self.spikes[side] = SpikeRows(
+            values, exact, self.bins.step, row[order], column[order], seconds[order]
+        )
+        self.notes.append(
+            f"At the levels with spikes, the fibres of the {side} replay the recorded spikes, whatever their "
+            "peak_rate and irregularity."
+        )
+
     def side(self, parts: Sequence[Any], target_type: str | None) -> tuple[np.ndarray, list[str] | None]:
         arrays, named = [], []
         for part in parts:
@@ -194,6 +219,8 @@ class _Rows:
                 self.kept[self.bins.touching(gap)] = False  # pyright: ignore[reportOptionalMemberAccess]
             arrays.append(values)
             named.append(names)
+        if self.exact and any(isinstance(part, Spikes) for part in parts):
+            self._keep_spikes("teacher" if target_type else "inputs", parts, arrays)
         names = [name for some in named for name in some] if all(named) else None
         return arrays[0] if len(arrays) == 1 else np.hstack(arrays), names
 
@@ -212,7 +239,8 @@ class _Rows:
                 "recorded in them."
             )
             x, y = x[self.kept], y[self.kept]
-        return Samples(x, y, input_names, target_names, list(dict.fromkeys(self.notes)))
+        spikes = {side: rows[self.kept] for side, rows in self.spikes.items()}
+        return Samples(x, y, input_names, target_names, list(dict.fromkeys(self.notes)), spikes=spikes)
 
 
 def _doubts(signal: Signal, may_be_labels: bool) -> list[str]:
@@ -248,16 +276,18 @@ def in_steps(
     stop: float | None = None,
     target_type: str = "auto",
     trusted: bool = False,
+    exact: bool = False,
 ) -> Samples:
     """A row for each step. Steps that touch a gap, or in which a signal was not sampled, are left out.
 
-    Clocks are `trusted` if the user has vouched for their unit, and then need only overlap.
+    Clocks are `trusted` if the user has vouched for their unit, and then need only overlap. With `exact`,
+    spikes are kept beside their rates.
     """
     parts, cropped = [part for side in sides for part in side], start is not None or stop is not None
     _check_clocks([part for part in parts if isinstance(part, Series)], cropped or trusted)
     steps = _window(parts, step, start, stop)
     _spend(sides, steps.rows, f"{steps.rows * step:g} s in steps of {step:g} s")
-    return _Rows(steps, steps.rows, cropped).samples(sides, target_type)
+    return _Rows(steps, steps.rows, cropped, exact).samples(sides, target_type)
 
 
 def in_trials(sides: Sides, trials: Stretches, target_type: str, trusted: bool) -> Samples:

@@ -20,8 +20,8 @@ from .behaviour import linear_track, reversal
 from .builtin import digits, low_rank, yin_yang
 from .guards import reading
 from .holding_out import HoldOut
-from .missing import without_gaps
-from .options import Reading
+from .missing import gaps_in, without_gaps
+from .options import Reading, flag_of
 from .pairing import Side
 from .samples import Samples, make_task
 from .series import Signal, Spikes
@@ -74,6 +74,7 @@ def load(
     target_clock: Any = None,
     spike_unit: str | None = None,
     likelihood: float | None = None,
+    exact: bool = False,
     first_reading: bool = False,
 ) -> Task:
     """A task, whose `notes` say what was decided in reading it.
@@ -101,6 +102,7 @@ def load(
             a column or variable, or an .npy file. Add " in ms" for its unit, or " from 12 s" for its start.
         spike_unit: of a file's spike times: "s", "ms", "us" or, for sample numbers, a rate such as "30 kHz".
         likelihood: in a DeepLabCut table, points that are less likely than this are left out.
+        exact: whether the fibres replay the file's spike trains, spike for spike, and not their rates.
         first_reading: read as bmvr's first release did, faults included, to go on with a run that it stored.
 
     Raises:
@@ -111,7 +113,7 @@ def load(
     length = None if step is None else seconds("step", step, above=0)
     given: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "target_type": target_type}
     given |= {"missing": missing, "transpose": transpose, "clock": clock, "target_clock": target_clock}
-    given |= {"spike_unit": spike_unit, "likelihood": likelihood}
+    given |= {"spike_unit": spike_unit, "likelihood": likelihood, "exact": exact}
     how = Reading(step=length, first_reading=first_reading, **given)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if split != "standard" and name not in images.NAMES:
@@ -139,7 +141,7 @@ def load(
     if name in NAMES:
         if unused := [key for key, value in options.items() if value and key != "split"]:
             raise InputError(
-                f"--{unused[0].replace('_', '-')} is for your own data, but {name} is built in. Leave it out."
+                f"{flag_of(unused[0])} is for your own data, but {name} is built in. Leave it out."
             )
         task = _BUILT_IN[name]() if name in _BUILT_IN else images.load(name, split)
     else:
@@ -200,14 +202,18 @@ def _samples(data: Any, inputs: list[str], other: Path | None, target: list[str]
 
 
 def _in_steps(
-    given: dict[str, Any], target_type: str, step: Any, start: Any, stop: Any
+    given: dict[str, Any], target_type: str, step: Any, start: Any, stop: Any, exact: bool
 ) -> tuple[Samples, bool]:
     """The rows of the inputs and of any teacher, and whether the last of these is spikes."""
     step = seconds("step", step, above=0)
     start, stop = (t if t is None else seconds(name, t) for name, t in (("start", start), ("stop", stop)))
     found = {name: objects.recordings(name, v, step, name == "teacher") or [v] for name, v in given.items()}
     sides = objects.checked(found)
-    rows = aligning.in_steps(sides, step, start, stop, target_type)
+    rows = aligning.in_steps(
+        sides, step, start, stop, target_type, exact=Reading(step=step, exact=exact).exact
+    )
+    if exact and not rows.spikes:
+        raise InputError("exact is for spike trains, and there are none. Give Spikes, or leave it out.")
     for (name, value), side in zip(given.items(), sides, strict=True):
         values = value.values if isinstance(value, Signal) else value
         rows.notes += [] if isinstance(side[0], Spikes) else unit_notes(f"the {name}", values, None)
@@ -227,6 +233,7 @@ def time_series(
     hold_out_seed: int = 0,
     name: str = "time series",
     missing: Literal["drop"] | None = None,
+    exact: bool = False,
 ) -> Task:
     """A task in time, with a row for each step. Unless told otherwise, blocks of it are held out.
 
@@ -237,18 +244,24 @@ def time_series(
         step: such as "100 ms". Spikes become their rate in each step, in Hz, and a signal its mean.
         start, stop: such as "2 s". Left out, the time that all the recordings cover.
         target_type, hold_out, hold_out_by, hold_out_seed, missing: as for `load`.
+        exact: whether the fibres replay the spike trains, spike for spike, at the levels that have spikes.
     """
     held = HoldOut(hold_out=hold_out, hold_out_by=hold_out_by, hold_out_seed=hold_out_seed)
-    found, spiking = _in_steps({"inputs": inputs, "teacher": teacher}, target_type, step, start, stop)
+    found, spiking = _in_steps({"inputs": inputs, "teacher": teacher}, target_type, step, start, stop, exact)
     if Reading(missing=missing).missing:
+        whole = ~np.hstack([gaps_in(found.x), gaps_in(found.y)]).any(axis=1) if exact else []
         found.x, found.y = without_gaps({"x": found.x, "y": found.y}, found.notes)
+        found.spikes = {side: rows[whole] for side, rows in found.spikes.items()}
     kind = "values" if spiking and target_type == "auto" else target_type
     return make_task(found, name, kind, seconds("step", step), held)
 
 
-def binned(inputs: Any, *, step: Any, start: Any = None, stop: Any = None) -> np.ndarray:
-    """Spike trains or a signal as `time_series` would take them, steps x columns, for `Result.predict`."""
-    found, _ = _in_steps({"inputs": inputs}, "auto", step, start, stop)
+def binned(inputs: Any, *, step: Any, start: Any = None, stop: Any = None, exact: bool = False) -> Any:
+    """Spike trains or a signal as `time_series` would take them, steps x columns, for `Result.predict`.
+
+    With `exact`, the rows keep their spikes, and `np.asarray` gives their rates.
+    """
+    found, _ = _in_steps({"inputs": inputs}, "auto", step, start, stop, exact)
     for note in (note for note in found.notes if "left out" in note):
         warnings.warn(note, BMVRWarning, stacklevel=2)
-    return real_matrix("inputs", found.x)
+    return found.spikes["inputs"] if exact else real_matrix("inputs", found.x)

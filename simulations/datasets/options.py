@@ -16,7 +16,12 @@ _IDLE = {
     "target_clock": "the target has times of its own",
     "spike_unit": "no spike times are read from a file",
     "likelihood": "no coordinates are read from a DeepLabCut table",
+    "exact": "no spike trains are read in steps of time",
 }
+
+
+def flag_of(option: str) -> str:
+    return "--exact-spikes" if option == "exact" else f"--{option.replace('_', '-')}"
 
 
 def _rate(text: str) -> float | None:
@@ -61,6 +66,7 @@ class Reading:
     target_clock: Any = None
     spike_unit: str | None = None
     likelihood: float | None = None
+    exact: bool = False
     first_reading: bool = False  # whatever changes the task that a file gives must leave this one as it is
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
@@ -70,8 +76,11 @@ class Reading:
             raise InputError(f"The decimal mark is {self.decimal!r}. Give . or , or leave it out.")
         if self.missing not in (None, "drop"):
             raise InputError(f"--missing is {self.missing!r}. Give drop, or leave it out.")
-        if not isinstance(self.transpose, bool | np.bool_):
-            raise InputError(f"transpose is {self.transpose!r}. Give True or False.")
+        for option in ("transpose", "exact"):
+            if not isinstance(getattr(self, option), bool | np.bool_):
+                raise InputError(f"{option} is {getattr(self, option)!r}. Give True or False.")
+        if self.exact and self.step is None:
+            raise InputError('--exact-spikes is for a time series. Add its step, such as --step "100 ms".')
         if self.first_reading and (
             new := [option for option in ("missing", *_IDLE) if getattr(self, option)]
         ):
@@ -82,7 +91,7 @@ class Reading:
             self.missing = "drop"
         for option in ("clock", "target_clock"):
             if getattr(self, option) is not None:
-                flag = f"--{option.replace('_', '-')}"
+                flag = flag_of(option)
                 if self.step is None:
                     raise InputError(f'{flag} is for a time series. Add its step, such as --step "100 ms".')
                 setattr(self, option, Clock.parse(flag, getattr(self, option)))
@@ -132,5 +141,4 @@ class Reading:
     def refuse_idle(self) -> None:
         for option, reason in _IDLE.items():
             if getattr(self, option) and option not in self.taken:
-                flag = f"--{option.replace('_', '-')}"
-                raise InputError(f"{flag} would change nothing, as {reason}. Leave it out.")
+                raise InputError(f"{flag_of(option)} would change nothing, as {reason}. Leave it out.")

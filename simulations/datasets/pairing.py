@@ -130,7 +130,8 @@ def _aligned(sides: list[list[Series]], trials: Stretches | None, how: Reading) 
             f'Nothing says when {_called(untimed[0])} was sampled. Give its rate, as in {flag} "30 Hz", or '
             f"name its times, as in {flag} t."
         )
-    return aligning.in_steps(sides, how.step, target_type=how.target_type, trusted=trusted)
+    exact = any(isinstance(part, Spikes) for part in parts) and how.take("exact")
+    return aligning.in_steps(sides, how.step, target_type=how.target_type, trusted=trusted, exact=exact)
 
 
 def samples(inputs: Side, teacher: Side | None, how: Reading, trials: Stretches | None = None) -> Samples:

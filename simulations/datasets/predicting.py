@@ -36,7 +36,7 @@ def load_inputs(
     clock: Any = None,
     spike_unit: str | None = None,
     likelihood: float | None = None,
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[Any, list[str]]:
     """Every row of a file, as `result.predict` takes them, and notes on how they were read.
 
     The file needs no targets. Columns and variables are found by the names learned from, unless `inputs`
@@ -57,7 +57,10 @@ def load_inputs(
         learned = {}  # how another kind of file was read says nothing of this one
     given["step"] = result.task["step"]
     try:
-        return _rows(path, inputs, names, count, learned, Reading(**given))
+        how = Reading(
+            exact="inputs" in result._replayed, taken={"exact"}, **given
+        )  # a file may hold only rates
+        return _rows(path, inputs, names, count, learned, how)
     except InputError:
         with suppress(InputError):
             if names:  # which alone can show that the first reading gives the columns learned from
@@ -70,7 +73,7 @@ def load_inputs(
 
 def _rows(
     path: Path, inputs: list[str], names: Any, count: int, learned: dict[str, Any], how: Reading
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[Any, list[str]]:
     opened = None
     with reading(path, folder=True):
         x = None if "clock" in learned else _bare_array(path, inputs, names, count, how)
@@ -122,7 +125,7 @@ def _as_learned(names: Any, learned: dict[str, Any]) -> list[str]:
 
 def _from_recordings(
     side: pairing.Side, names: Any, count: int, learned: dict[str, Any], how: Reading
-) -> np.ndarray:
+) -> Any:
     for option in ("clock", "spike_unit"):
         if option in learned and getattr(how, option) is None:
             raise InputError(
@@ -132,7 +135,7 @@ def _from_recordings(
     with reading(side.path, folder=True):
         trials = None if how.step else side.source.trials()
     found = pairing.samples(side, None, how, trials)
-    x, columns = found.x, found.input_names
+    x, columns, spikes = found.x, found.input_names, found.spikes.get("inputs")
     how.notes += found.notes
     with reading(side.path, folder=True):
         if names and columns and (set(names) & set(columns) or learned):
@@ -141,5 +144,7 @@ def _from_recordings(
                     f"The circuit learned from {listed(lacking)}, which are not among {listed(columns)}. "
                     "Name the inputs, in the order learned from, with --inputs."
                 )
-            x = x[:, [columns.index(name) for name in names]]
-        return new_inputs(x, None, count)
+            x = x[:, (places := [columns.index(name) for name in names])]
+            spikes = spikes and spikes.with_columns(places)
+        x = new_inputs(x, None, count)
+        return spikes or x

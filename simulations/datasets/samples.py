@@ -9,12 +9,17 @@ import numpy as np
 from ...circuit import Task
 from ...circuit.tasks.arrays import is_whole
 from ...circuit.tasks.scaling import varying
+from ...circuit.tasks.spike_rows import SpikeRows
 from ...circuit.tasks.task import TargetType
 from ...models.core.errors import InputError
 from . import holding_out
 
 FEW_CLASSES = 20
 _ROWS_A_CLASS = 5
+REDRAWN = (
+    "At the levels with spikes, the fibres draw new spikes, at rescaled rates: each column's highest value "
+    "becomes inputs.peak_rate or teacher.peak_rate, which is 50 to 200 Hz unless you set it."
+)
 
 
 @dataclass
@@ -27,6 +32,8 @@ class Samples:
     test: tuple[np.ndarray, np.ndarray] | None = None
     frames: bool = False
     """Whether the rows follow one another in time, so that neighbours are alike, even with no step."""
+    spikes: dict[str, SpikeRows] = field(default_factory=dict)
+    """Those to replay, of the "inputs" and the "teacher"."""
 
 
 def listed(items: Sequence[Any], most: int = 8) -> str:
@@ -75,6 +82,11 @@ def make_task(
         notes.append(
             f"These classes have a single row each, so check them for slips: {listed(lone.tolist())}."
         )
+    if "teacher" in found.spikes and task.classes is not None:
+        raise InputError("A teacher's spikes cannot be replayed as class labels. Use --target-type values.")
+    if step and not found.spikes and not any(note.startswith(REDRAWN) for note in notes):
+        notes.append(REDRAWN)  # the columns of a time series may be rates that were binned elsewhere
+    task._spikes = found.spikes
     if task.x_test is not None:
         if how.hold_out or how.hold_out_by:
             raise InputError("The data have their own test set. Leave out --hold-out and --hold-out-by.")
@@ -86,6 +98,9 @@ def make_task(
             x, y, kind = task.x, task.y, "values" if task.classes is None else "labels"
             task = Task(x[~held], y[~held], x[held], y[held], target_type=kind, **described)
             task.test_rows = np.flatnonzero(held)
+            task._spikes = {side: rows[~held] for side, rows in found.spikes.items()}
+            if "inputs" in found.spikes:
+                task._spikes["held-out inputs"] = found.spikes["inputs"][held]
     if constant := np.flatnonzero(~varying(task.x)).tolist():
         names = [task.input_names[i] if task.input_names else i + 1 for i in constant]
         notes.append(

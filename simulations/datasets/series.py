@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...circuit.tasks.arrays import as_array, check_rows, column_names, is_whole, real_matrix
+from ...circuit.tasks.spike_rows import ranges
 from ...circuit.tasks.times import in_seconds, words_of
 from ...models.core.errors import InputError, unknown
 from .missing import with_gaps
@@ -86,7 +87,7 @@ Bins = Steps | Stretches
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
-    """Spike trains: for each cell, its spike times in seconds. They become rates, in Hz."""
+    """Spike trains: for each cell, its spike times in seconds. They become rates, in Hz, or are replayed."""
 
     trains: Any
     _: KW_ONLY
@@ -102,6 +103,16 @@ class Spikes:
             first, last = bins.slices(train)
             rates[:, cell] = (last - first) / bins.lengths
         return rates
+
+    def _exactly(self, steps: Steps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The step, the cell and the time within its step, of each spike that `_rates` counts."""
+        rows, cells, seconds = [], [], []
+        for cell, train in enumerate(self.trains):
+            spikes, row = ranges(*steps.slices(train))
+            rows.append(row)
+            cells.append(np.full(len(row), cell))
+            seconds.append(np.maximum(train[spikes] - steps.start - row * steps.step, 0))
+        return np.concatenate(rows), np.concatenate(cells), np.concatenate(seconds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,6 +62,7 @@ class Data(Origin):
     target_clock: Text = None
     spike_unit: str | None = None
     likelihood: Share | None = None
+    exact: bool | None = None
 
 
 class Start(Origin):

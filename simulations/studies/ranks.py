@@ -83,6 +83,8 @@ def ranks(
     tried = sorted(set(request.ranks or range(1, min(possible, _MOST_RUN if level else _MOST_SOLVED) + 1)))
     if tried[-1] > possible:
         raise InputError(f"This task's rank is at most {possible}, not {tried[-1]}. Ask for lower ranks.")
+    if level and task._spikes:
+        raise InputError("The folds are made of rates, and replay no spikes. Leave out --exact-spikes.")
     by = request.fold_by or ("random" if task.classes is not None and not task.step else "blocks")
     fold_of = _folds(task, request, by)
     y = Scaling.untouched(task).targets(task.y)

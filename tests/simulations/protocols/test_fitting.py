@@ -9,7 +9,10 @@ import pytest
 import xarray as xr
 
 from bmvr.circuit import Circuit, InputError, Task, simulate
-from bmvr.models import Adaptation, PVCells
+from bmvr.circuit.engines.unused import unused_in
+from bmvr.circuit.setup.prepare import prepare
+from bmvr.circuit.setup.setup import Options
+from bmvr.models import Adaptation, FILine, PVCells
 from bmvr.simulations import datasets, protocols
 from bmvr.simulations.analysis import weight_difference
 from bmvr.simulations.datasets import CurrentStep
@@ -118,6 +121,15 @@ def test_a_real_cells_other_steps_are_predicted():
     currents = [f"{1e12 * step.current} pA" for step in steps[1:16:2]]
     model = protocols.fi(circuit, currents=currents, duration="2 s", holding="-24 pA").data.pyramidal_spikes
     assert abs(np.tile(model, 2) - [step.count for step in steps[1::2]]).mean() < 2
+
+
+def test_with_an_f_i_line_the_resting_potential_counts_as_used(digits):
+    plain = Circuit(pyramidal=4).replace({"soma.rest": "-65 mV"})
+    for circuit, unused in (
+        (plain, ["soma.rest"]),
+        (plain.add(line=FILine(rheobase="0.2 nA", per_hertz="3 pA")), []),
+    ):
+        assert [each.name for each in unused_in(circuit, prepare(circuit, digits, Options(), None))] == unused
 
 
 def test_a_whole_part_joins_those_of_a_circuit():
