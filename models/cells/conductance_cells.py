@@ -157,7 +157,8 @@ class ConductancePyramidal(BuiltInCells):
 
     def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
         circuit, soma = network.circuit, network.circuit.soma
-        v = conditions.shared_stream.uniform(float(soma.rest), float(self.soma_reset), circuit.pyramidal)
+        low, high = sorted((float(soma.rest), float(self.soma_reset)))
+        v = conditions.shared_stream.uniform(low, high, circuit.pyramidal)
         return super().start(name, network, conditions, state) | in_group(
             name,
             v_rest=soma.rest,
