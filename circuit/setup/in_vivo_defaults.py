@@ -74,7 +74,7 @@ def _scales(circuit: Microcircuit, data: Moments, replayed: SpikeRows | None) ->
     total, directions, a = _taught(circuit, data)
     # Where x predicts little of y, cells cannot be made as selective, and each plateau says less.
     clarity = min(1.0, math.sqrt(2 * total / data.target_power))
-    z_hz, n_hz = 4.5 * clarity * math.sqrt(k / directions), 8 * math.sqrt(s / total)
+    z_hz, n_hz = 4.5 * clarity**2 * math.sqrt(k / directions), 8 * math.sqrt(s / total)
     return {
         "soma.gain": f"{z_hz:.3g} Hz",
         "sst_cell.gain": f"{n_hz:.3g} Hz",
