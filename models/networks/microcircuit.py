@@ -199,8 +199,6 @@ class Microcircuit(Parameters):
         for name, part in (self.added or {}).items():
             if isinstance(part, PlasticityRule):
                 raise InputError(f"added.{name} is a rule. Give it as the rule of a Projection or a Custom.")
-        if self.in_vivo and self.in_vivo.soma_reset < self.soma.rest:
-            raise InputError("in_vivo.soma_reset is below soma.rest, and cells start between them. Raise it.")
         if self.plasticity.ridge and self.activation != "linear":
             raise InputError("plasticity.ridge is defined for the linear form only. Set it to 0.")
         if self.synapses.sst_inhibition and self.activation != "linear":

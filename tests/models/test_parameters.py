@@ -101,9 +101,3 @@ def test_the_time_step_need_not_suit_a_mechanism_that_is_off():
     coarse = Circuit(dt="2 ms", basal={"capacitance": "400 pF"})
     with pytest.raises(InputError, match=r"synapses\.tau_feedforward is 2 ms"):
         coarse.replace({"synapses.dale": True})
-
-
-def test_an_in_vivo_reset_below_rest_is_refused_by_name():
-    Circuit(in_vivo={"soma_reset": "-70 mV"})
-    with pytest.raises(InputError, match=r"soma_reset is below soma\.rest"):
-        Circuit(in_vivo={"soma_reset": "-72 mV"})
