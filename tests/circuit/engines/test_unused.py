@@ -140,7 +140,7 @@ def outcome(circuit, level):
 
 def changes_of(name, value):
     """Ever larger ones, as a short run may not reach a limit."""
-    factors = 1.2, 0.8, 2, 0.5, 5, 0.2, 15, 0.01
+    factors = 1.2, 0.8, 2, 0.5, 5, 0.2, 15, 0.01, 100
     return [factor * value for factor in factors] if value else other_values(name, value)[-1:]
 
 
@@ -166,7 +166,10 @@ def test_every_parameter_acts_or_is_listed(level, base):
     def valid(start, name):
         for value in changes_of(name, values[name]):
             with suppress(InputError):
-                yield at_level(start.replace({name: value}), level)
+                changed = at_level(start.replace({name: value}), level)
+                if base:  # a rival rule refuses some parameters only as its run is set up
+                    prepare(changed, TASK, Options(level=level, presentations=30), None)
+                yield changed
 
     for name in names:
         if not (changed := next(valid(circuit, name), None)):
