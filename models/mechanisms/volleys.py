@@ -37,11 +37,11 @@ class Volleys(Mechanism):
 
     def build(self, name: str, network: Network) -> None:
         super().build(name, network)
-        cells = self.group(name, network)
+        cells = network.cells(self.population)
         cells.require(clock.NOISE)
         cells.event(Event("volley", "to_volley >= 0", Slot("start", 0)), Slot("groups", 1))
 
     def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        cells = self.group(name, network)
+        cells = network.cells(self.population)
         first = -conditions.stream_of(name).exponential(size=cells.size)
         return super().start(name, network, conditions, state) | in_group(cells.name, to_volley=first)
