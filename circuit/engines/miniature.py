@@ -149,6 +149,7 @@ class Miniature:
         rule, name = circuit.rule(), circuit.plasticity.rule
         rules = [rule if i == self._index else bmvr.Rule(rule.relu, 0.1, 0.1, 0.1) for i in range(count)]
         matrices = rng.uniform(0, 0.2, (count, 4, _CELLS, _CELLS))
+        matrices[:, 0, ::3] *= -1  # so that a ReLU has something to cut off
         areas = [bmvr.Weights(W1, W2, Q, R, np.zeros(_CELLS)) for W1, W2, Q, R in matrices]
         settings, noise = rival_defaults.settings_of(circuit, 1), list(rng.normal(size=(count, _CELLS)))
         for t, (x, y) in enumerate(zip(STAND_IN.x[:3], STAND_IN.y[:3], strict=True)):

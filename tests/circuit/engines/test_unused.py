@@ -92,6 +92,10 @@ def test_in_a_stack_a_parameter_must_be_unused_wherever_it_holds():
     assert found({"area1.tuft.capacitance": "99 pF"}, circuit=stack).keys() == {"area1.tuft.capacitance"}
 
 
+def test_the_activation_acts_under_a_rival_rule():
+    assert found({"plasticity.rule": "backprop", "activation": "linear"}, "equations") == {}
+
+
 def test_a_custom_value_that_no_equation_names():
     own = Custom(equations="dq/dt = (a1 - q) / (10*ms) : 1  # not a2", values={"a1": 2, "a2": 3, "q": 1})
     assert found({"custom": {"pyramidal": own}}, "rate").keys() == {"custom.pyramidal.values.a2"}
