@@ -36,6 +36,7 @@ nav:
   - How to:
       - python.md
       - data.md
+      - formats.md
       - fitting.md
       - manipulations.md
       - trials.md

@@ -12,7 +12,7 @@ from typer import Argument
 from .data_options import Given, with_data_options
 
 if TYPE_CHECKING:
-    from ..datasets.source import Entry
+    from ..readers.source import Entry
 
 _MOST_LINES = 60
 
@@ -36,7 +36,7 @@ def inspect(
     file: Annotated[Path, Argument(metavar="FILE|FOLDER", help="Anything that --data takes.")], given: Given
 ) -> None:
     """List what a data file or folder holds, and print a command that runs on it."""
-    from ..datasets.contents import contents
+    from .suggestions import contents
 
     entries, options, remark = contents(file.expanduser(), **given)
     rows = [["name", "holds", "shape", "unit", "time (s)", ""], *map(_cells, entries)]

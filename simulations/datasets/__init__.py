@@ -1,12 +1,12 @@
 """Tasks by name, from a file, or from arrays, data frames and spike trains."""
 
+from ..readers.clamp import current_steps
+from ..readers.clamp_steps import CurrentStep
+from ..readers.series import Signal, Spikes
 from .behaviour import linear_track, reversal
 from .builtin import low_rank
-from .clamp import current_steps
-from .clamp_steps import CurrentStep
 from .loading import binned, load, time_series
 from .predicting import load_inputs
-from .series import Signal, Spikes
 from .trial_tasks import bci, belt, go_no_go, trace_conditioning
 
 __all__ = [

@@ -10,11 +10,11 @@ import numpy as np
 from ...circuit.tasks.arrays import TURN_IT, column_names, is_whole
 from ...circuit.tasks.spike_rows import SpikeRows
 from ...models.core.errors import InputError
-from .cells import text
-from .guards import Budget
-from .missing import gaps_in, with_gaps
-from .samples import REDRAWN, Samples, listed
-from .series import ROUNDING, TURN, Bins, PerTrial, Series, Signal, Spikes, Steps, Stretches, wraps
+from ..readers.cells import listed, text
+from ..readers.guards import Budget
+from ..readers.missing import gaps_in, with_gaps
+from ..readers.series import ROUNDING, TURN, Bins, PerTrial, Series, Signal, Spikes, Steps, Stretches, wraps
+from .samples import REDRAWN, Samples
 
 Sides = Sequence[Sequence[Any]]
 """The inputs, and then any teacher. Each is a list of spike trains, signals, or arrays of ready rows."""

@@ -15,17 +15,20 @@ from ...circuit.tasks.task import TargetType
 from ...circuit.tasks.times import seconds, unit_notes
 from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.names import listed_names
-from . import aligning, formats, images, objects, pairing
+from ..readers import formats
+from ..readers.guards import reading
+from ..readers.missing import gaps_in, without_gaps
+from ..readers.options import Reading, flag_of
+from ..readers.series import Signal, Spikes
+from . import aligning, images, objects, pairing, sources
 from .behaviour import linear_track, reversal
 from .builtin import digits, low_rank, yin_yang
-from .guards import reading
 from .holding_out import HoldOut
-from .missing import gaps_in, without_gaps
-from .options import Reading, flag_of
 from .pairing import Side
 from .samples import Samples, make_task
-from .series import Signal, Spikes
+from .table_source import TableSource
 from .trial_tasks import bci, belt, go_no_go, trace_conditioning
+from .variables import Variables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,10 +182,11 @@ def _from_sources(
     path, teacher = data if isinstance(data, Path) else None, None
     if other:
         with reading(other, folder=True):
-            teacher = Side(formats.opened(other, target, how, teacher=True), target, other)
+            teacher = Side(sources.opened(other, target, how, teacher=True), target, other)
     with reading(path, folder=True):
-        source = formats.opened(data, inputs if other else target, how)
-        if not other and (found := source.paired(inputs, target)):
+        source = sources.opened(data, inputs if other else target, how)
+        may_be_paired = not other and isinstance(source, TableSource | Variables)
+        if may_be_paired and (found := source.paired(inputs, target)):
             return found
     return pairing.samples(Side(source, inputs, path), teacher or Side(source, target, path), how)
 
@@ -198,7 +202,7 @@ def _samples(data: Any, inputs: list[str], other: Path | None, target: list[str]
         formats.check_not_half_a_sorting(path, other or Path(*files[:1]))
         sorting = formats.sorting_of(path)
     if path and files and is_npy and not (inputs or sorting):
-        found = formats.npy_files(path, target, how)
+        found = sources.npy_files(path, target, how)
     if found is None and files:
         if len(target) > 1:
             raise InputError("Beside these data, the target can be only one .npy file. Join them first.")

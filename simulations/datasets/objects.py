@@ -9,7 +9,7 @@ import numpy as np
 from ...circuit.tasks.arrays import column_names
 from ...circuit.tasks.times import is_a, row_times, seconds, time_coordinate, unit_of
 from ...models.core.errors import InputError
-from .series import Gaps, Series, Signal, Spikes, checked_signal, checked_spikes, holding, rises
+from ..readers.series import Gaps, Series, Signal, Spikes, checked_signal, checked_spikes, holding, rises
 
 
 def gaps_of(value: Any) -> Gaps:

@@ -10,13 +10,15 @@ import numpy as np
 from ...circuit.tasks.arrays import DROP_IT, check_rows
 from ...circuit.tasks.times import ticks_in_name
 from ...models.core.errors import InputError
-from . import aligning, npz, objects
-from .guards import reading
-from .missing import gaps_in
-from .options import Clock, Reading
-from .samples import Samples, guessed, listed
-from .series import PerTrial, Series, Signal, Spikes, Stretches, holding, rises, vector_of_times
-from .source import Source
+from ..readers import npz
+from ..readers.cells import listed
+from ..readers.guards import reading
+from ..readers.missing import gaps_in
+from ..readers.options import Clock, Reading
+from ..readers.series import PerTrial, Series, Signal, Spikes, Stretches, holding, rises, vector_of_times
+from ..readers.source import Source
+from . import aligning, objects
+from .samples import Samples, guessed
 
 _NEEDS_STEP = 'Give the length of a row, such as --step "100 ms".'
 
@@ -93,6 +95,14 @@ def _with_states(teacher: list[Series], timed: bool, how: Reading) -> list[Serie
     return [replace(part, holds="states")] if guessed(known).dtype.kind == "i" else teacher
 
 
+def _trial_states(part: Series) -> Series:
+    """Mark a column of trials as states, if its numbers look like class labels."""
+    if not isinstance(part, PerTrial) or part.holds:
+        return part
+    known = part.values[part.values == part.values]
+    return replace(part, holds="states") if guessed(known).dtype.kind == "i" else part
+
+
 def _by_sample(sides: list[list[Series]], how: Reading) -> Samples:
     signals = [part for side in sides for part in side if isinstance(part, Signal)]
     clocks = [signal.times for signal in signals if signal.times is not None]
@@ -139,7 +149,7 @@ def samples(inputs: Side, teacher: Side | None, how: Reading, trials: Stretches 
     y, guess = [], False
     if teacher:
         with reading(teacher.path, folder=True):
-            y = teacher.source.side(teacher.names, teacher=True)
+            y = [_trial_states(part) for part in teacher.source.side(teacher.names, teacher=True)]
             guess = all(map(_is_untimed, y))
     with reading(inputs.path, folder=True):
         x = _timed(inputs, inputs.source.side(inputs.names, teacher=False), "clock", how, [])

@@ -11,15 +11,16 @@ import numpy as np
 from ...circuit import Result
 from ...circuit.tasks.arrays import new_inputs, places_of
 from ...models.core.errors import BMVRWarning, InputError
-from . import formats, npz, pairing
-from .guards import reading
+from ..readers import formats, npz
+from ..readers.cells import listed
+from ..readers.guards import reading
+from ..readers.missing import without_gaps
+from ..readers.options import Reading
+from ..readers.source import Source, split_angle
+from ..readers.spike_table import as_spikes
+from . import pairing, sources, table_rows
 from .loading import NAMES, Names, as_names, load
-from .missing import without_gaps
-from .options import Reading
 from .reloading import first_reading_warning
-from .samples import listed
-from .source import Source, split_angle
-from .spike_table import as_spikes
 from .table_source import TableSource
 from .variables import Variables
 
@@ -78,7 +79,7 @@ def _rows(
     with reading(path, folder=True):
         x = None if "clock" in learned else _bare_array(path, inputs, names, count, how)
         if x is None:
-            opened = formats.opened(path, inputs or names or (), how, numbered=bool(inputs))
+            opened = sources.opened(path, inputs or names or (), how, numbered=bool(inputs))
             x = _as_they_are(opened, inputs, names, count, learned, how)
     if x is None:
         assert opened
@@ -112,7 +113,7 @@ def _as_they_are(
         # A table with the columns learned from is no list of spikes, however much it looks like one.
         known = names and all(places_of(name, opened.table.names) for name in names)
         if not as_spikes(opened.table, inputs, asked=bool(how.step) and not known):
-            return opened.table.new_inputs(inputs, names, count)
+            return table_rows.new_inputs(opened.table, inputs, names, count)
     return None
 
 

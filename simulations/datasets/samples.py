@@ -12,9 +12,10 @@ from ...circuit.tasks.scaling import varying
 from ...circuit.tasks.spike_rows import SpikeRows
 from ...circuit.tasks.task import TargetType
 from ...models.core.errors import InputError
+from ..readers.cells import listed
+from ..readers.series import FEW_CLASSES
 from . import holding_out
 
-FEW_CLASSES = 20
 _ROWS_A_CLASS = 5
 REDRAWN = (
     "At the levels with spikes, the fibres draw new spikes, at rescaled rates: each column's highest value "
@@ -34,11 +35,6 @@ class Samples:
     """Whether the rows follow one another in time, so that neighbours are alike, even with no step."""
     spikes: dict[str, SpikeRows] = field(default_factory=dict)
     """Those to replay, of the "inputs" and the "teacher"."""
-
-
-def listed(items: Sequence[Any], most: int = 8) -> str:
-    shown = ", ".join(map(repr, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
 def guessed(y: np.ndarray) -> np.ndarray:

@@ -9,14 +9,15 @@ import numpy as np
 from ...circuit.tasks.arrays import places_of
 from ...circuit.tasks.times import names_a_clock, ticks_in_name, words_of
 from ...models.core.errors import InputError
-from .cells import count_numbers, is_missing, text
+from ..readers.cells import count_numbers, is_missing, text
+from ..readers.series import ANGLES, Holds, Series, Signal, holding, rises
+from ..readers.source import Entry, Source, split_angle
+from ..readers.spike_table import as_spikes
+from ..readers.table import Table
+from ..readers.units import SortedSpikes
+from . import table_rows
 from .objects import are_steps
 from .samples import Samples
-from .series import ANGLES, Holds, Series, Signal, holding, rises
-from .source import Entry, Source, split_angle
-from .spike_table import as_spikes
-from .table import Table
-from .units import SortedSpikes
 
 
 class TableSource(Source):
@@ -33,13 +34,13 @@ class TableSource(Source):
     def paired(self, inputs: Sequence[str], target: Sequence[str]) -> Samples | None:
         how, names = self.how, [*inputs, *target]
         if how.first_reading:
-            return self.table.samples(inputs, target)
+            return table_rows.samples(self.table, inputs, target)
         self._spikes = as_spikes(self.table, names, asked=False)
         timed = how.step and self._times is not None and not are_steps(self._times, how.step)
         timed = timed or how.clock or how.target_clock
         if target and (self._spikes or timed or any(self._angle(name)[1] for name in names)):
             return None
-        found = self.table.samples(inputs, target)
+        found = table_rows.samples(self.table, inputs, target)
         for name, times in self.clocks(None) if how.step else ():
             how.note_other_clock(name, times, len(times))
         return found
@@ -106,7 +107,7 @@ class TableSource(Source):
             with suppress(InputError):  # it may be the other file's
                 times |= set(table.pick([clock.name])) if clock is clocks[teacher] or self._taken else set()
         columns = table.pick([name for name, _ in plain] or ["*"], [*self._taken, *(times - named)])
-        columns = table.without_counters(columns, [name for name, _ in plain], always=True)
+        columns = table_rows.without_counters(table, columns, [name for name, _ in plain], always=True)
         if (
             teacher
             and not names

@@ -19,27 +19,21 @@ from ...circuit.tasks.arrays import (
 )
 from ...circuit.tasks.times import check_clocks, names_a_clock, ticks_in_name, unit_notes, words_of
 from ...models.core.errors import InputError
+from ..readers.arrays import HasFields
+from ..readers.cells import listed
+from ..readers.missing import with_gaps, without_gaps
+from ..readers.options import Reading
+from ..readers.series import Series, Signal, Spikes, checked_spikes, holding, rises
+from ..readers.source import Entry, Source, check_columns, column_halves, split_angle, split_columns
+from ..readers.units import span_of, spikes_entry, ticks_of
 from . import objects
-from .missing import with_gaps, without_gaps
-from .options import Reading
-from .samples import Samples, guessed, listed
-from .series import Series, Signal, Spikes, checked_spikes, holding, rises
-from .source import Entry, Source, check_columns, column_halves, split_angle, split_columns
-from .units import span_of, spikes_entry, ticks_of
+from .samples import Samples, guessed
 
 
 def _may_be_clock(name: str) -> bool:
     """Such as `t`, `frame_times` or `t_speed`."""
     name = name.rpartition(".")[2]
     return names_a_clock(name) or any(map(names_a_clock, words_of(name)[:1]))
-
-
-class HasFields(InputError):
-    """A struct was named, where one of its fields is needed."""
-
-    def __init__(self, name: str, fields: Sequence[str]) -> None:
-        self.names = [f"{name}.{each}" for each in fields]
-        super().__init__(f"Name one of the struct's fields: {listed(self.names, 30)}.")
 
 
 @dataclass

@@ -28,8 +28,8 @@ from ...circuit.storage.files import check_writable
 from ...models.core.errors import BMVRWarning, InputError
 from ...models.networks.levels import with_size
 from ..datasets.loading import FIRST_READING, NAMES, load
-from ..datasets.npz import read_arrays
 from ..datasets.reloading import load_again
+from ..readers.npz import read_arrays
 from .reading import Document, Source, read
 from .settings import (
     PLACES,

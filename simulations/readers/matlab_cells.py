@@ -10,8 +10,8 @@ import numpy as np
 from ...circuit.tasks.arrays import places_of
 from ...circuit.tasks.times import names_a_clock
 from ...models.core.errors import InputError
+from .arrays import HasFields
 from .series import Spikes
-from .variables import HasFields
 
 _DEEPEST = 12
 _STEP = re.compile(r"\.([^.{(]+)|[{(](\d+)[})]")

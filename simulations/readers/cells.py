@@ -58,3 +58,8 @@ def count_numbers(cells: Iterable[Any]) -> int:
 def is_missing(cell: str) -> bool:
     """Whether this is how people or spreadsheets mark a missing value."""
     return cell.lower() in _MISSING or bool(re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell))
+
+
+def listed(items: Sequence[Any], most: int = 8) -> str:
+    shown = ", ".join(map(repr, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -18,10 +18,10 @@ import numpy as np
 import scipy
 
 from ...models.core.lazy import h5py
+from .arrays import NamedArrays
 from .guards import Budget, open_hdf5, parsing, read_dataset
 from .matlab_cells import Cells, plain_fields, unreadable, value_at
 from .options import Reading
-from .variables import Variables
 
 _parsing = partial(parsing, "a MATLAB file of version 5 to 7.3", "Save it again with save -v7 or -v7.3.")
 # From MathWorks' "MAT-File Format": types of data element, and classes of array.
@@ -30,7 +30,7 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 
-def variables(path: Path, how: Reading | None = None) -> Variables:
+def variables(path: Path, how: Reading | None = None) -> NamedArrays:
     """Fields of structs are named with dots, and single cells with braces, as in MATLAB."""
     budget, new, how = Budget(), h5py.is_hdf5(path), how or Reading()
     loaded = lru_cache(maxsize=1)(partial(_load_v5, path, budget=budget))
@@ -65,7 +65,7 @@ def variables(path: Path, how: Reading | None = None) -> Variables:
         else:
             with path.open("rb") as stream:
                 names = [name for name, *_ in _contents(stream, _byte_order(stream.read(128))) if name]
-    return Variables(names, read, how, typed=False, is_field=is_field)
+    return NamedArrays(names, read, typed=False, is_field=is_field)
 
 
 def _byte_order(header: bytes) -> str:

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...circuit.tasks.arrays import is_whole, places_of, plain_name
 from ...models.core.errors import InputError
-from .cells import text
+from .cells import listed, text
 from .options import Reading
-from .samples import listed
 from .series import Series, Spikes
 from .source import Entry, Source
 

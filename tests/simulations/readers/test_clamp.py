@@ -9,7 +9,7 @@ import pytest
 
 from bmvr.circuit import BMVRWarning, InputError
 from bmvr.simulations import datasets
-from bmvr.simulations.datasets.clamp_steps import step_in
+from bmvr.simulations.readers.clamp_steps import step_in
 
 RATE = 10_000
 TIMES = np.arange(RATE) / RATE

@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 
 from ...circuit.tasks.arrays import places_of
 from ...models.core.errors import InputError, unknown
-from .cells import count_numbers, is_number
+from .cells import count_numbers, is_number, listed
 from .guards import Budget, open_zip, parsing
-from .samples import listed
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -13,8 +13,8 @@ from ...circuit.tasks.spike_rows import ranges
 from ...circuit.tasks.times import in_seconds, words_of
 from ...models.core.errors import InputError, unknown
 from .missing import with_gaps
-from .samples import FEW_CLASSES
 
+FEW_CLASSES = 20
 Holds = Literal["degrees", "radians", "states"]
 Gaps = Sequence[Sequence[float]]
 ANGLES: dict[str, Holds] = dict.fromkeys(("deg", "degs", "degree", "degrees", "arcdeg"), "degrees")

@@ -18,10 +18,9 @@ from ...circuit.tasks.arrays import places_of, plain_name
 from ...circuit.tasks.times import words_of
 from ...models.core.errors import InputError
 from ...models.core.lazy import h5py
-from .cells import is_missing, text
+from .cells import is_missing, listed, text
 from .guards import Budget, open_hdf5, parsing, read_dataset
 from .options import Reading
-from .samples import guessed, listed
 from .series import (
     ANGLES,
     Averaged,
@@ -243,9 +242,7 @@ class NWB(Source):
             self.how.notes.append(f"{empty.sum()} rows of {table} have no duration, and are left out.")
         if values.dtype.kind == "U":
             values = np.where([is_missing(cell) for cell in values], "", values)
-        known = values[values == values]
-        states = teacher and (values.dtype.kind == "b" or guessed(known).dtype.kind == "i")
-        holds = angle or ("states" if states else None)
+        holds = angle or ("states" if teacher and values.dtype.kind == "b" else None)
         return PerTrial(values[~empty], starts[~empty], stops[~empty], names=[column], holds=holds)
 
     def _part(self, given: str, teacher: bool) -> Signal | None:

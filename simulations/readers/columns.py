@@ -11,10 +11,10 @@ import numpy as np
 
 from ...circuit.tasks.arrays import DROP_IT, plain_name
 from ...models.core.errors import InputError
-from .cells import count_numbers, is_missing, is_number, number, plain_numbers, text
+from .cells import count_numbers, is_missing, is_number, listed, number, plain_numbers, text
 from .missing import complete_rows
 from .options import Reading
-from .samples import FEW_CLASSES, listed
+from .series import FEW_CLASSES
 
 _UNSURE = 0.6  # DeepLabCut's own default for the least likelihood
 _AS_LABELS = "If these are all different classes, use --target-type labels."

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ...models.core.errors import InputError
-from . import formats
-from .guards import reading
-from .loading import load
-from .options import Reading
-from .source import Entry
-from .table import Table
-from .table_source import TableSource
+from ..datasets import sources
+from ..datasets.loading import load
+from ..datasets.table_source import TableSource
+from ..readers import formats
+from ..readers.guards import reading
+from ..readers.options import Reading
+from ..readers.source import Entry
+from ..readers.table import Table
 
 _STEP, _MOST_TRIES = "100 ms", 12
 # What a refusal says, and the option that then helps.
@@ -74,7 +75,7 @@ def contents(path: Path, **given: Any) -> tuple[list[Entry], dict[str, Any] | No
     """What is there; options with which `load` has read it, if any did; and a remark for the user."""
     formats.check_sheet(given.get("sheet"), path)
     with reading(path, folder=True):
-        source = formats.opened(path, (), Reading(**given))
+        source = sources.opened(path, (), Reading(**given))
         entries = source.contents()
     if isinstance(source, TableSource) and entries and entries[0].kind != "spikes":
         tries = _for_table(source.table, entries)

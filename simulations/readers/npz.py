@@ -9,9 +9,8 @@ from numpy.lib import format as npy
 
 from ...circuit.setup.given_weights import weights_among
 from ...models.core.errors import InputError
+from .arrays import NamedArrays
 from .guards import Budget, open_zip, parsing, reading
-from .options import Reading
-from .variables import Variables
 
 _parsing_npz = partial(parsing, "an .npz archive", "Save it again with numpy.savez.")
 
@@ -42,7 +41,7 @@ def read_npy(path: Path) -> np.ndarray:
         return _array(stream, "the array", Budget())
 
 
-def variables(path: Path, how: Reading | None = None) -> Variables:
+def variables(path: Path) -> NamedArrays:
     budget = Budget()
 
     def read(name: str) -> np.ndarray:
@@ -54,7 +53,7 @@ def variables(path: Path, how: Reading | None = None) -> Variables:
 
     with _parsing_npz(), open_zip(path) as archive:
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-    return Variables(names, read, how or Reading())
+    return NamedArrays(names, read)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:

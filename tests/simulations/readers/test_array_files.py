@@ -16,7 +16,7 @@ import scipy.sparse
 
 from bmvr.circuit import InputError
 from bmvr.simulations import datasets
-from bmvr.simulations.datasets import matlab
+from bmvr.simulations.readers import matlab
 
 X, Y, WORDS = np.arange(12.0).reshape(4, 3) / 4, np.array([1, 2, 1, 2]), ["pyr", "pv é", "pyr", "pv é"]
 

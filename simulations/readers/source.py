@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ...models.core.errors import InputError
-from .samples import Samples
 from .series import ANGLES, Holds, Series, Signal, Stretches
 
 
@@ -40,10 +39,6 @@ class Source(ABC):
 
     @abstractmethod
     def contents(self) -> list[Entry]: ...
-
-    def paired(self, inputs: Sequence[str], target: Sequence[str]) -> Samples | None:
-        """The samples, if these names give rows that are paired already and need no clock."""
-        return None
 
     def clocks(self, signal: Signal) -> Iterator[tuple[str, np.ndarray]]:
         """Whatever may be the times of this signal, in seconds, and what a note calls it."""

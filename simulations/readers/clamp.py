@@ -16,14 +16,14 @@ from ...circuit.tasks.times import seconds, ticks_in_name
 from ...models.core.errors import InputError, unknown
 from ...models.core.names import listed_names
 from ...models.core.parameters import In
+from .cells import listed
 from .clamp_files import READERS, Trace
 from .clamp_steps import CurrentStep, starts_at_rest, step_in
-from .formats import TABLES, check_sheet, opened
+from .formats import TABLES, check_sheet, read
 from .guards import Budget, reading
+from .layout import from_frame
 from .options import Reading
-from .samples import listed
 from .table import Table
-from .table_source import TableSource
 
 _HEADER = 'Give it a header such as "current (pA)" and "rate (Hz)" or "spikes".'
 # What each column's name holds, once all but its letters are spaces. The first kind to fit is taken.
@@ -185,9 +185,10 @@ def current_steps(
         if channels is not None or offset is not None:
             raise InputError("--channels and --offset are for sweeps, and not for a table. Leave them out.")
         with reading(path):
-            source = opened(path or data, (), Reading(sheet=sheet, decimal=decimal, missing=missing))
-            assert isinstance(source, TableSource)
-            return _from_table(source.table, duration)
+            how = Reading(sheet=sheet, decimal=decimal, missing=missing)
+            table = read(path, (), how) if path else from_frame(data, how)
+            assert isinstance(table, Table)
+            return _from_table(table, duration)
     traces, budget = [], Budget()
     for path in files:
         with reading(path):

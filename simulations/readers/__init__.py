@@ -1,0 +1,1 @@
+"""Read files as tables, arrays and recordings. `datasets` makes tasks of them."""
