@@ -25,7 +25,7 @@ from .tasks.trials import SETTINGS_DIGITS, Trials
 
 
 def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
-    """The tasks, checked against those that the run learned from, and in the reading that it had."""
+    """The tasks, checked against those that the run learned from."""
     stored, found = [facts for facts in (saved.task, saved.second_task) if facts], []
     if len(stored) < len(tasks) and tasks[-1] is not None:
         raise InputError("This run had no second task. Leave second_task out.")
@@ -35,7 +35,7 @@ def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
         if not isinstance(task, Task):
             kind = "Trials" if facts.get("trials") else "Task"
             raise InputError(f"This run needs its data again. Give {name}, the {kind} {facts['name']!r}.")
-        found.append(task := task._as_learned(facts["fingerprint"]))
+        found.append(task)
         if isinstance(task, Trials):  # whose function may have been mended
             if task.fingerprint[:SETTINGS_DIGITS] != facts["fingerprint"][:SETTINGS_DIGITS]:
                 raise InputError("The trials are not those of the run. Give Trials the same arguments.")
@@ -43,7 +43,8 @@ def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
             raise InputError(
                 f"The data {task.name!r} are not those that the run learned from: their hash is "
                 f"{task.fingerprint[:12]}, and was {facts['fingerprint'][:12]}. Give the original data "
-                f"({option} PATH, or {name} in Python), with the same rows held out."
+                f"({option} PATH, or {name} in Python), with the same rows held out. If the file is unchanged, "
+                "an earlier release misread it: start a new run."
             )
     return found
 
@@ -87,10 +88,9 @@ def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> 
     """Either of the run's tasks; the one last shown, if both are given."""
     if second_task is not None:
         return matching_data(saved, task, second_task)[last_shown(saved)]
-    if (second := saved.second_task) and isinstance(task, Task):
-        found = task._as_learned(second["fingerprint"])
-        if found.fingerprint == second["fingerprint"]:
-            return found
+    second = saved.second_task
+    if second and isinstance(task, Task) and task.fingerprint == second["fingerprint"]:
+        return task
     return matching_data(saved, task)[0]
 
 

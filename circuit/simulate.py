@@ -107,8 +107,6 @@ def simulate(
     init = open_start(init) if isinstance(init, str | os.PathLike) else init
     if path and isinstance(init, Result) and path == init.path:
         raise InputError(f"{path} is the result that this run starts from. Choose another name.")
-    if isinstance(init, Result) and isinstance(task, Task) and task.name == init.task["name"]:
-        task = task._as_learned(init.task["fingerprint"])
     with claimed(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
         circuit = with_size(circuit, level)

@@ -3,16 +3,14 @@
 import hashlib
 import math
 import numbers
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.core.errors import BMVRWarning, InputError, unknown
+from ...models.core.errors import InputError, unknown
 from .arrays import as_array, by_name, cell_text, check_rows, column_names, is_whole, real_matrix
 from .spike_rows import SpikeRows
 from .times import check_clocks, seconds, unit_notes, unit_of
@@ -51,8 +49,6 @@ class Task:
     keeps_order = False
     _spikes: dict[str, SpikeRows] = {}  # noqa: RUF012 (replaced whole, never changed)
     """The spikes to replay: of the "inputs", of the "teacher", and of the "held-out inputs"."""
-    _first_reading: Callable[[], "Task"] | None = None
-    """Reads its data again, as the first release did."""
 
     def __init__(
         self,
@@ -178,20 +174,6 @@ class Task:
             for array in (spikes.exact, spikes.row, spikes.column, spikes.seconds):
                 digest.update(array.astype("<f8").data)
         return digest.hexdigest()
-
-    def _as_learned(self, fingerprint: str) -> "Task":
-        """This task, unless only the first release's reading of its data has a stored run's fingerprint."""
-        if self._first_reading and self.fingerprint != fingerprint:
-            with suppress(InputError):
-                if (first := self._first_reading()).fingerprint == fingerprint:
-                    warnings.warn(
-                        f"{self.name!r} is read as bmvr's first release read it, as only that matches the "
-                        "stored run. For the corrected reading, start a new run from the data.",
-                        BMVRWarning,
-                        stacklevel=4,
-                    )
-                    return first
-        return self
 
     def __repr__(self) -> str:
         kind = "targets" if self.classes is None else "classes"

@@ -114,10 +114,10 @@ def _require_undisturbed(result: Result, window: range | None) -> None:
 
 
 def same_task(result: Result, task: Task) -> Task:
-    """The task in the reading that the result learned from. Any other task is refused."""
+    """The task that the result learned from. Any other task is refused."""
     _require_rows(result)
     fingerprint = result.tree.attrs["task_fingerprint"]
-    if not isinstance(task, Task) or (task := task._as_learned(fingerprint)).fingerprint != fingerprint:
+    if not isinstance(task, Task) or task.fingerprint != fingerprint:
         raise InputError(
             f"This result was not learned on these data. Give the task {result.tree.attrs['task']!r}."
         )

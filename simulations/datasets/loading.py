@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -47,7 +46,6 @@ _BUILT_IN = {
 }
 NAMES = (*_BUILT_IN, *images.NAMES)
 Names = Sequence[str] | str
-FIRST_READING = "The data are read as bmvr's first release read them, without later corrections."
 
 
 def as_names(names: Names) -> list[str]:
@@ -78,7 +76,6 @@ def load(
     spike_unit: str | None = None,
     likelihood: float | None = None,
     exact: bool = False,
-    first_reading: bool = False,
 ) -> Task:
     """A task, whose `notes` say what was decided in reading it.
 
@@ -107,7 +104,6 @@ def load(
         spike_unit: of a file's spike times: "s", "ms", "us" or, for sample numbers, a rate such as "30 kHz".
         likelihood: in a DeepLabCut table, points that are less likely than this are left out.
         exact: whether the fibres replay the file's spike trains, spike for spike, and not their rates.
-        first_reading: read as bmvr's first release did, faults included, to go on with a run that it stored.
 
     Raises:
         InputError: with the file, the row or column, and the remedy, if anything is in doubt.
@@ -125,28 +121,20 @@ def load(
     given: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "target_type": target_type}
     given |= {"missing": missing, "transpose": transpose, "clock": clock, "target_clock": target_clock}
     given |= {"spike_unit": spike_unit, "likelihood": likelihood, "exact": exact}
-    how = Reading(step=length, first_reading=first_reading, **given)
+    how = Reading(step=length, **given)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if split != "standard" and name not in images.NAMES:
         raise InputError(f"The split {split!r} does not exist for {name or 'these data'}. Leave it out.")
     other = None if target_data is None else Path(target_data).expanduser()
-    if other and first_reading:
-        raise InputError("The first release had no option target_data. Leave out that or first_reading.")
     formats.check_sheet(sheet, Path(name or ""), other)
-    again = partial(load, inputs=inputs, step=step, **given, **dict(held), first_reading=True)
     if name is None:
-        task = make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
-        # Arrays are read as they always were, and need not be kept alive.
-        if hasattr(source, "iloc") and not (other or first_reading):
-            task._first_reading = partial(again, source, target=target)
-        return task
+        return make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
 
     options = held.model_dump(exclude_defaults=True)
     given |= {"inputs": inputs, "target": target, "split": split}
     given |= {"step": length and f"{length * 1e3:.12g} ms", "target_data": other and str(other.absolute())}
     given |= {key: _whole_path(str(given[key])) for key in ("clock", "target_clock") if getattr(how, key)}
-    if not first_reading or name.lower().endswith(".npy"):
-        given["target"] = [_whole_path(each) for each in target]
+    given["target"] = [_whole_path(each) for each in target]
     defaults = {"target_type": "auto", "split": "standard"}
     options |= {key: value for key, value in given.items() if value and value != defaults.get(key)}
     if name in NAMES:
@@ -163,9 +151,6 @@ def load(
         with reading(path, folder=True):
             task = make_task(found, path.stem or path.resolve().stem, target_type, length, held)
         name = str(path.absolute())
-        if not (other or first_reading):
-            named = given["target"] if name.lower().endswith(".npy") else target
-            task._first_reading = partial(again, name, target=named)
     task.source = {"source": name} | options
     return task
 
@@ -195,10 +180,7 @@ def _samples(data: Any, inputs: list[str], other: Path | None, target: list[str]
     path = data if isinstance(data, Path) else None
     files = [name for name in target if name.lower().endswith(".npy")] if path and other is None else []
     found, is_npy, sorting = None, path is not None and path.suffix.lower() == ".npy", None
-    if how.first_reading:
-        files = files if is_npy else []
-        how.notes.append(FIRST_READING)
-    elif path:
+    if path:
         formats.check_not_half_a_sorting(path, other or Path(*files[:1]))
         sorting = formats.sorting_of(path)
     if path and files and is_npy and not (inputs or sorting):

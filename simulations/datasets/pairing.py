@@ -125,7 +125,7 @@ def _by_sample(sides: list[list[Series]], how: Reading) -> Samples:
 def _aligned(sides: list[list[Series]], trials: Stretches | None, how: Reading) -> Samples:
     parts = [part for side in sides for part in side]
     untimed = [part for part in parts if isinstance(part, Signal) and part.times is None]
-    trusted = how.spike_unit == "s" or (how.first_reading and len(sides) > 1)
+    trusted = how.spike_unit == "s"
     if how.step is None:
         own = [Stretches(part.times, part.stops) for part in parts if isinstance(part, PerTrial)]
         if (trials := next(iter(own), trials)) and not untimed:

@@ -1,8 +1,6 @@
 """Read new samples for a trained circuit."""
 
 import os
-import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +8,7 @@ import numpy as np
 
 from ...circuit import Result
 from ...circuit.tasks.arrays import new_inputs, places_of
-from ...models.core.errors import BMVRWarning, InputError
+from ...models.core.errors import InputError
 from ..readers import formats, npz
 from ..readers.cells import listed
 from ..readers.guards import reading
@@ -20,7 +18,6 @@ from ..readers.source import Source, split_angle
 from ..readers.spike_table import as_spikes
 from . import pairing, sources, table_rows
 from .loading import NAMES, Names, as_names, load
-from .reloading import first_reading_warning
 from .table_source import TableSource
 from .variables import Variables
 
@@ -57,19 +54,9 @@ def load_inputs(
     if Path(learned.get("source", "")).suffix.lower() != path.suffix.lower():
         learned = {}  # how another kind of file was read says nothing of this one
     given["step"] = result.task["step"]
-    try:
-        how = Reading(
-            exact="inputs" in result._replayed, taken={"exact"}, **given
-        )  # a file may hold only rates
-        return _rows(path, inputs, names, count, learned, how)
-    except InputError:
-        with suppress(InputError):
-            if names:  # which alone can show that the first reading gives the columns learned from
-                found = _rows(path, inputs, names, count, learned, Reading(first_reading=True, **given))
-                message = first_reading_warning(path, "Only that gives the columns that were learned from.")
-                warnings.warn(f"{message} To correct that, learn from the data again.", BMVRWarning, 2)
-                return found
-        raise
+    # A file may hold only rates, so `exact` is never refused as idle.
+    how = Reading(exact="inputs" in result._replayed, taken={"exact"}, **given)
+    return _rows(path, inputs, names, count, learned, how)
 
 
 def _rows(
@@ -85,7 +72,7 @@ def _rows(
         assert opened
         asked = inputs or _as_learned(names, learned)
         side = pairing.Side(opened, asked, path)
-        x = _from_recordings(side, None if inputs and not how.first_reading else names, count, learned, how)
+        x = _from_recordings(side, None if inputs else names, count, learned, how)
     how.refuse_idle()
     return x, list(dict.fromkeys(how.notes))
 

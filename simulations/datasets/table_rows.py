@@ -35,7 +35,7 @@ def without_counters(table: Table, columns: list[int], inputs: Sequence[str], al
     for column in (i for i in columns if i not in named and _counts_rows(table, i)):
         name = table.names[column]
         numbers_rows = always or _ROW_NUMBERS.fullmatch(plain_name(name))
-        if numbers_rows and len(kept) > 1 and not table.how.first_reading:
+        if numbers_rows and len(kept) > 1:
             kept.remove(column)
             note = f"The column {name!r} only counts the rows, and is left out unless it is named."
         else:
@@ -99,6 +99,4 @@ def new_inputs(table: Table, inputs: Sequence[str], learned: Sequence[str] | Non
             f"There are {len(columns)} columns, but the circuit learned from {count}. "
             "Pick them, in the order learned from, with --inputs."
         )
-    if table.how.first_reading and [table.names[i] for i in columns] != learned:
-        raise InputError("These are not the columns learned from.")
     return table.complete(columns).numbers(columns)

@@ -33,8 +33,6 @@ class TableSource(Source):
 
     def paired(self, inputs: Sequence[str], target: Sequence[str]) -> Samples | None:
         how, names = self.how, [*inputs, *target]
-        if how.first_reading:
-            return table_rows.samples(self.table, inputs, target)
         self._spikes = as_spikes(self.table, names, asked=False)
         timed = how.step and self._times is not None and not are_steps(self._times, how.step)
         timed = timed or how.clock or how.target_clock

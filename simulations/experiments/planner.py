@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,7 @@ from ...circuit.setup.setup import REVISION, Options, Setup
 from ...circuit.storage.files import check_writable
 from ...models.core.errors import BMVRWarning, InputError
 from ...models.networks.levels import with_size
-from ..datasets.loading import FIRST_READING, NAMES, load
-from ..datasets.reloading import load_again
+from ..datasets.loading import load
 from ..readers.npz import read_arrays
 from .reading import Document, Source, read
 from .settings import (
@@ -85,20 +84,13 @@ def _open_weights(start: Start) -> Any:
 class Planner:
     """Makes runs from one experiment file, opening each of its data files once.
 
-    `supplied` may hold a task, a second_task and an init, which take the place of the file's. With
-    `first_reading`, every task from a file is read as the first release read it.
+    `supplied` may hold a task, a second_task and an init, which take the place of the file's.
     """
 
-    def __init__(
-        self, document: Document, supplied: Mapping[str, Any] | None = None, first_reading: bool = False
-    ) -> None:
+    def __init__(self, document: Document, supplied: Mapping[str, Any] | None = None) -> None:
         self.document, self.warnings = document, list[str]()
         self._supplied = {part: value for part, value in (supplied or {}).items() if value is not None}
         self._opened: dict[Origin, Any] = {}
-        self._first_reading = first_reading
-        for part, task in self._supplied.items() if first_reading else ():
-            if isinstance(task, Task) and task.source and task.source["source"] not in NAMES:
-                self._supplied[part] = load(**task.source, first_reading=True)
         tables = {name: table for name, table in document.tables.items() if name not in ("chosen", "sweep")}
         with self.naming_the_file():
             self._settings = located(dotted(tables, in_file=True), document.folder)
@@ -148,11 +140,6 @@ class Planner:
                 data = _open_weights(Start(file=os.fspath(data)))
             if part != "init" and not isinstance(data, Task):
                 raise InputError(f"{part} must be a Task, but is a {type(data).__name__}.")
-            if isinstance(data, Task) and data.source and origin.fingerprint not in (None, data.fingerprint):
-                with suppress(InputError):  # its file may be gone
-                    again = load_again(data.source, origin.fingerprint, self.warn)
-                    if again.fingerprint == origin.fingerprint and FIRST_READING in again.notes:
-                        data = self._supplied[part] = again
         elif place is None and origin.supplied:
             named = f" {origin.name!r}" if isinstance(origin, Data) and origin.name else ""
             raise InputError(f"It needs the {noun}{named}, made in memory. Supply the same again: {how}.")
@@ -163,7 +150,7 @@ class Planner:
         else:
             if origin not in self._opened:
                 self._opened[origin] = (
-                    self._open_task(part, origin) if isinstance(origin, Data) else _open_weights(origin)
+                    load(**_arguments(origin)) if isinstance(origin, Data) else _open_weights(origin)
                 )
             data, place = self._opened[origin], place or "digits"
         if origin.fingerprint is None or origin.fingerprint == fingerprint(data):
@@ -174,23 +161,9 @@ class Planner:
             self.warn(differs)
             return data
         raise InputError(
-            f"{differs} Use the same data, with the same rows held out, or remove that key to run on these."
+            f"{differs} Use the same data, with the same rows held out, or remove that key to run on these. "
+            "If the file is unchanged, an earlier release misread it."
         )
-
-    def _open_task(self, part: str, data: Data) -> Task:
-        """Other options for the file's own data keep its reading, so that the runs can be compared."""
-        if self._first_reading:
-            return load(**_arguments(data), first_reading=True)
-        with suppress(InputError):
-            own = getattr(
-                checked({n: v for n, v in self._settings.items() if n.startswith(f"{part}.")}), part
-            )
-            if data.fingerprint and own != data and own.data == data.data:
-                if own not in self._opened:
-                    self._opened[own] = load_again(_arguments(own), own.fingerprint, self.warn)
-                if FIRST_READING in self._opened[own].notes:
-                    return load(**_arguments(data), first_reading=True)
-        return load_again(_arguments(data), data.fingerprint, self.warn)
 
     def warn(self, message: str) -> None:
         if (message := f"{self.document.name}: {message}".removeprefix(": ")) not in self.warnings:

@@ -187,7 +187,7 @@ class Columns:
             # The labels 1.1 and 1.10 differ, though 1 and 1.0 do not.
             values = [number(cell, ".") or number(cell, ",") or 0.0 for cell in cells]
             parts = [value for value in values if value % 1 or abs(value) >= 2**53]
-            return target_type == "labels" and len(set(parts)) < len(parts) and not self.how.first_reading
+            return target_type == "labels" and len(set(parts)) < len(parts)
         if target_type == "auto" and len(words) < len(cells):
             mostly_words = 2 * count_numbers(self.columns[column]) < len(self.rows)
             odd = next(cell for cell in cells if is_number(cell) == mostly_words)
@@ -205,7 +205,7 @@ class Columns:
                 raise InputError(f"{self._cell(column, cell)}. {DROP_IT}")
             label = labels[cell]
             usual = spellings.setdefault(plain_name(label).rstrip("."), label)
-            lost = is_missing(label) and not (self.how.first_reading and label == "[]")
+            lost = is_missing(label)
             if not as_they_are and (lost or usual != label):
                 fault = f"but other rows have {usual!r}. Correct it."
                 fault = f"which marks a missing value. {DROP_IT}" if usual == label else fault
@@ -219,8 +219,6 @@ class Columns:
 
     def long_ids(self, column: int) -> np.ndarray | None:
         """A column of whole numbers with too many digits for a float, or None."""
-        if self.how.first_reading:
-            return None
         cells = self.columns[column]
         if isinstance(cells, np.ndarray):
             return cells if cells.dtype.kind in "iu" and np.abs(cells).max() >= 2**53 else None

@@ -55,14 +55,13 @@ def read(
     data: Path, wanted: Sequence[str], how: Reading, teacher: bool = False, numbered: bool = True
 ) -> Table | NamedArrays | Source:
     """`wanted` and `numbered` help to find a table's header: see `layout.from_grid`."""
-    if not how.first_reading and (folder := sorting_of(data)):
+    if folder := sorting_of(data):
         return phy.open_folder(folder, how)
     if data.is_dir():
         return _folder(data, how)
     suffix = _suffix(data)
     if suffix in TABLES:
-        first = how.first_reading
-        grid = grids.read_text(data, first) if suffix in _TEXT else grids.read_workbook(data, how.sheet)
+        grid = grids.read_text(data) if suffix in _TEXT else grids.read_workbook(data, how.sheet)
         wide = len(grid.rows) < max((len(row.cells) for row in grid.rows), default=0)
         turn = how.transpose and (wide or not teacher) and how.take("transpose")
         wanted = [layout.as_in_header(name, grid) for name in wanted]
@@ -70,7 +69,7 @@ def read(
     if suffix == ".npy":
         return layout.from_array(how.turned(data.name, npz.read_npy(data), teacher), how)
     if suffix in (".npz", ".mat"):
-        return npz.variables(data) if suffix == ".npz" else matlab.variables(data, how)
+        return npz.variables(data) if suffix == ".npz" else matlab.variables(data)
     if suffix == ".nwb":
         return nwb.NWB(data, how)
     raise InputError(

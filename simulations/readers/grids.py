@@ -73,11 +73,11 @@ def _split(content: str, separator: str) -> Iterator[Row]:
         line = reader.line_num + 1
 
 
-def _separator(content: str, first_reading: bool) -> str:
+def _separator(content: str) -> str:
     """Of those that split most rows, the one that uncovers the most numbers."""
     scores, content = {}, content[:100_000]
     bare = re.sub(r"(?m)(?:^|(?<=\r))[#%][ #][^\r\n]*", "", content)
-    if re.search(r"\d", bare) and not first_reading:
+    if re.search(r"\d", bare):
         content = bare  # comments may hold any mark
     for separator in _SEPARATORS:
         rows = (row.cells for row in _split(content, separator) if row.cells)
@@ -95,7 +95,7 @@ def _check_quotes(rows: list[Row], separator: str) -> None:
                 raise InputError(f"Row {row.number} opens a quote that takes in later rows. Close it.")
 
 
-def read_text(path: Path, first_reading: bool = False) -> Grid:
+def read_text(path: Path) -> Grid:
     notes: list[str] = []
     Budget().spend(path.stat().st_size, "the text")
     data = path.read_bytes()
@@ -106,11 +106,11 @@ def read_text(path: Path, first_reading: bool = False) -> Grid:
         if hint := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content, re.IGNORECASE):
             separator, content = hint[1], content[hint.end() :]
         else:
-            separator = _separator(content, first_reading)
+            separator = _separator(content)
         lines = max(content.count("\n"), content.count("\r"))
         Budget().spend(_CELL_BYTES * (content.count(separator) + 4 * lines), "the table")
         if separator == " ":
-            content = re.sub(r"(?m)^# " if first_reading else r"(?m)(?:^|(?<=\r))[#%] +", "#", content)
+            content = re.sub(r"(?m)(?:^|(?<=\r))[#%] +", "#", content)
         rows = [row for row in _split(content, separator) if row.cells]
     if '"' in content:
         _check_quotes(rows, separator)

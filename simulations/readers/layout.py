@@ -127,7 +127,7 @@ def _find_header(rows: list[Row], wanted: Sequence[str], numbered: bool, how: Re
     names = [name for name in _names(top[first]) if name]
     if not numbered and wanted and set(wanted) <= set(names):
         return first, True
-    if not how.first_reading and _names_by_numbers(top[first], top[first + 1 :]):
+    if _names_by_numbers(top[first], top[first + 1 :]):
         how.notes.append(f"Row {top[first].number} is unlike the rows below it, and is taken as the header.")
         return first, True
     if len(names) > 1 and names[0] == "0" and _counts_up(names):  # as pandas names an array's columns
@@ -186,7 +186,7 @@ def _turned(rows: list[Row]) -> list[Row]:
 def from_grid(grid: Grid, wanted: Sequence[str], how: Reading, turn: bool, numbered: bool = True) -> Table:
     """`wanted` are names that the header should hold; if `numbered`, digits may be a column's place."""
     wanted = [name for name in wanted if "*" not in name and not name.startswith("-")]
-    rows, notes = grid.rows if how.first_reading else _without_comments(grid, wanted), how.notes
+    rows, notes = _without_comments(grid, wanted), how.notes
     notes += grid.notes
     if turn and rows:
         rows = _turned(rows)
@@ -194,7 +194,7 @@ def from_grid(grid: Grid, wanted: Sequence[str], how: Reading, turn: bool, numbe
     if not any(count_numbers(row.cells) for row in rows[:_TOP_ROWS]):
         raise InputError("There are no rows of numbers. Give a table with a sample in each row.")
     scorer = next((i for i, row in enumerate(rows[:_TOP_ROWS]) if text(row.cells[0]).lower() == "scorer"), 0)
-    if tall := 0 if how.first_reading else pose.header_rows([r.cells[0] for r in rows[scorer : scorer + 4]]):
+    if tall := pose.header_rows([r.cells[0] for r in rows[scorer : scorer + 4]]):
         rows, start, has_header = rows[scorer:], tall - 1, True
     else:
         _check_upright(rows, wanted)
@@ -240,7 +240,7 @@ def from_frame(frame: Any, how: Reading) -> Table:
             columns.append(["" if gap else c if type(c) in (int, float) else text(c) for c, gap in cells])
     names = column_names(frame) or [str(i) for i in range(len(columns))]
     names, sure = [text(name) for name in names], {}
-    if pose.header_rows(frame.columns.names) and not how.first_reading:
+    if pose.header_rows(frame.columns.names):
         names = [" ".join(map(text, parts[1:])) for parts in frame.columns]
         sure = pose.likelihoods(names)
     return Table(names, columns, range(1, len(frame) + 1), how, likelihoods=sure)

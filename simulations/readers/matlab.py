@@ -21,7 +21,6 @@ from ...models.core.lazy import h5py
 from .arrays import NamedArrays
 from .guards import Budget, open_hdf5, parsing, read_dataset
 from .matlab_cells import Cells, plain_fields, unreadable, value_at
-from .options import Reading
 
 _parsing = partial(parsing, "a MATLAB file of version 5 to 7.3", "Save it again with save -v7 or -v7.3.")
 # From MathWorks' "MAT-File Format": types of data element, and classes of array.
@@ -30,9 +29,9 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 
-def variables(path: Path, how: Reading | None = None) -> NamedArrays:
+def variables(path: Path) -> NamedArrays:
     """Fields of structs are named with dots, and single cells with braces, as in MATLAB."""
-    budget, new, how = Budget(), h5py.is_hdf5(path), how or Reading()
+    budget, new = Budget(), h5py.is_hdf5(path)
     loaded = lru_cache(maxsize=1)(partial(_load_v5, path, budget=budget))
 
     @contextmanager
@@ -46,7 +45,7 @@ def variables(path: Path, how: Reading | None = None) -> NamedArrays:
                 with open_hdf5(path) as file:
                     yield file[variable], rest, partial(_opened_hdf5, name, budget)
             else:
-                yield loaded(variable), rest, partial(_opened_v5, name, budget, how.first_reading)
+                yield loaded(variable), rest, partial(_opened_v5, name, budget)
 
     def read(name: str) -> Any:
         with opening(name) as found:
@@ -151,7 +150,7 @@ def _load_v5(path: Path, reached: str, budget: Budget) -> Any:
         return scipy.io.loadmat(io.BytesIO(header + element)).get(reached)
 
 
-def _opened_v5(name: str, budget: Budget, first_reading: bool, value: Any) -> Any:
+def _opened_v5(name: str, budget: Budget, value: Any) -> Any:
     """One level of a variable: an array, a dictionary of fields, or cells."""
     if scipy.sparse.issparse(value):
         return _dense(name, value, budget)
@@ -163,15 +162,8 @@ def _opened_v5(name: str, budget: Budget, first_reading: bool, value: Any) -> An
         structs = [{field: each[field] for field in fields} for each in value.flat]
         return structs[0] if len(structs) == 1 else Cells(structs, value.shape)
     if value.dtype.kind == "O":
-        words = [cell.item() for cell in value.flat if first_reading and _is_word(cell)]
-        if words and len(words) == value.size:  # with any blanks at their ends
-            return np.array(words, dtype=str).reshape(value.shape)
         return Cells(list(value.flat), value.shape)
     return np.char.rstrip(value) if value.dtype.kind == "U" else value
-
-
-def _is_word(cell: Any) -> bool:
-    return type(cell) is np.ndarray and cell.dtype.kind == "U" and cell.size == 1
 
 
 def _dense(name: str, sparse: Any, budget: Budget) -> np.ndarray:

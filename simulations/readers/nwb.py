@@ -23,7 +23,6 @@ from .guards import Budget, open_hdf5, parsing, read_dataset
 from .options import Reading
 from .series import (
     ANGLES,
-    Averaged,
     Holds,
     PerTrial,
     Series,
@@ -214,8 +213,6 @@ class NWB(Source):
             and 0 < len(free := [i for i, n in enumerate(names) if n not in self.used]) < width
         ):
             values, names = values[:, free], [names[i] for i in free]
-        if self.how.first_reading:
-            return Averaged(values, times, names=names)
         holds = angle or (self._holds(group, data.dtype, values, teacher) if values.ndim == 2 else None)
         return Signal(values, times, names=names, holds=holds)
 
@@ -263,9 +260,6 @@ class NWB(Source):
         if not names and (teacher or not len(self.units.ids)):
             what = "what to predict with --target" if teacher else "the inputs with --inputs"
             raise InputError(f"Name {what}. {self.choices}")
-        if self.how.first_reading:  # a bare column chose the units that have no value in it
-            bare = set(self.units.columns) - {"units", *(path.rpartition("/")[2] for path in self.series)}
-            names = [f"{name}=" if name in bare else name for name in names]
         with self._open() as file:
             parts = [(name, self._part(name, teacher)) for name in names or ["units"]]
             found: list[Series] = [part for _, part in parts if part]

@@ -67,7 +67,6 @@ class Reading:
     spike_unit: str | None = None
     likelihood: float | None = None
     exact: bool = False
-    first_reading: bool = False  # whatever changes the task that a file gives must leave this one as it is
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
 
@@ -81,10 +80,6 @@ class Reading:
                 raise InputError(f"{option} is {getattr(self, option)!r}. Give True or False.")
         if self.exact and self.step is None:
             raise InputError('--exact-spikes is for a time series. Add its step, such as --step "100 ms".')
-        if self.first_reading and (
-            new := [option for option in ("missing", *_IDLE) if getattr(self, option)]
-        ):
-            raise InputError(f"The first release had no option {new[0]}. Leave out that or first_reading.")
         if self.likelihood is not None:
             if not (isinstance(self.likelihood, int | float) and 0 < self.likelihood <= 1):
                 raise InputError(f"--likelihood is {self.likelihood!r}. Give a number above 0 and up to 1.")

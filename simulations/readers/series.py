@@ -178,21 +178,6 @@ class PerTrial(Signal):
         return self.values[trial], inside & self._valid[trial]
 
 
-class Averaged(Signal):
-    """A signal of the first reading, which has no gaps, and rounds times in steps rather than seconds."""
-
-    def _binned(self, bins: Bins, mean: bool) -> tuple[np.ndarray, np.ndarray]:
-        if not (isinstance(bins, Steps) and (self.values == self.values).all()):
-            raise InputError("The first release read only signals with no NaN, and only in steps.")
-        places, middles = (self.times - bins.start) / bins.step + ROUNDING, np.arange(bins.rows) + 0.5
-        latest = np.maximum(np.searchsorted(places, middles) - 1, 0)
-        first, last = bins.slices(self.times)
-        sampled, binned = last > first, self.values[latest]
-        if mean:
-            binned[sampled] = super()._binned(bins, mean)[0][sampled]
-        return binned, sampled | (middles - places[latest] < 1.5 * self._interval / bins.step)
-
-
 Series = Spikes | Signal
 
 

@@ -46,7 +46,7 @@ class Table(Columns):
         if index and not self.likelihoods:
             self.how.notes.append("The unnamed index column is left out.")
         for i, name in enumerate(self.names):
-            if _ROW_NAMES.fullmatch(plain_name(name)) and not self.how.first_reading:
+            if _ROW_NAMES.fullmatch(plain_name(name)):
                 self.how.notes.append(f"The column {name!r} only names the rows, and is left out.")
                 index.append(i)
         return [i for i in range(len(self.names)) if i not in (*index, *self.likelihoods.values())]

@@ -17,8 +17,6 @@ from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.setup import REVISION
 from ...circuit.storage.files import check_writable, claimed
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
-from ..datasets.loading import FIRST_READING
-from ..datasets.reloading import first_reading_warning
 from ..experiments.attempt import unfinished
 from ..experiments.planner import PlannedRun, Planner
 from ..experiments.reading import Document, Source, read
@@ -52,10 +50,6 @@ def _plan_like_stored(
         with suppress(InputError):
             planner, planned = make(True)
             if unknown(planned) < left:
-                tasks = (task for run in planned.runs.values() for task in (run.task, run.second_task))
-                for task in (t for t in tasks if t and t.source and FIRST_READING in t.notes):
-                    why = f"Only that matches {path}. For the corrected reading, use --overwrite."
-                    planner.warn(first_reading_warning((task.source or {})["source"], why))
                 return planner, planned
     if isinstance(today, InputError):
         raise today
@@ -188,7 +182,7 @@ def sweep(
         designed = design(document.tables.get("sweep", {}), given)
 
     def make(as_first_released: bool) -> tuple[Planner, Plan]:
-        planner = Planner(document, supplied, as_first_released)
+        planner = Planner(document, supplied)
         varied = [name for dimension in designed.dimensions for name in dimension.names]
         is_open = "revision" not in (*document.tables, *settings, *varied)
         first = {"revision": 1} if is_open and (as_first_released or _is_first_record(document)) else {}

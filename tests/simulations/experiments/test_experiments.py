@@ -219,7 +219,7 @@ def test_a_preset_yields_to_its_file_and_overrides_a_stored_one(digits):
 
 def test_a_file_can_name_every_option_of_load():
     # In a file, the fingerprint chooses the reading.
-    options = set(inspect.signature(datasets.load).parameters) - {"source", "first_reading"}
+    options = set(inspect.signature(datasets.load).parameters) - {"source"}
     assert options <= set(Data.model_fields)
 
 
