@@ -43,8 +43,8 @@ def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
             raise InputError(
                 f"The data {task.name!r} are not those that the run learned from: their hash is "
                 f"{task.fingerprint[:12]}, and was {facts['fingerprint'][:12]}. Give the original data "
-                f"({option} PATH, or {name} in Python), with the same rows held out. If the file is unchanged, "
-                "an earlier release misread it: start a new run."
+                f"({option} PATH, or {name} in Python), with the same rows held out. If the file is "
+                "unchanged, an earlier release misread it: start a new run."
             )
     return found
 
