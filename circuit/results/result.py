@@ -14,6 +14,7 @@ import numpy as np
 
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
 from ...models.core.lazy import pd, xr
+from ...models.levels.features import Features, features_of
 from ...models.networks.areas import Area
 from ...models.networks.levels import WITH_SPIKES
 from ...models.synapses.pathways import FIBRES
@@ -258,6 +259,11 @@ class Result:
     def level(self) -> str:
         """The level at which it ran."""
         return self.options["level"]
+
+    @property
+    def features(self) -> Features:
+        """What its level has: has_network, has_time, has_spikes and has_conductances."""
+        return features_of(self.level)
 
     @property
     def seed(self) -> int:

@@ -11,6 +11,7 @@ from ...models.cells.replayed import SpikeCode
 from ...models.core import limits
 from ...models.core.blueprint import State, prefixed
 from ...models.core.parameters import Count, Index, Parameters
+from ...models.levels.features import Features, features_of
 from ...models.networks.areas import Area, Stack
 from ...models.networks.levels import Level
 from ...models.networks.manipulations import Manipulation
@@ -73,6 +74,10 @@ class Design:
     earlier: int = 0
     replayed: Mapping[str, SpikeCode | None] = field(default_factory=dict)  # by fibres that replay spikes
 
+    @property
+    def features(self) -> Features:
+        return features_of(self.options.level)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Presentations:
@@ -86,6 +91,10 @@ class _Presentations:
     schedule: Schedule
     second: Self | None = None  # the same, with the task that a manipulation switches to
     earlier: int = 0  # presentations of the runs that this one goes on from, which it does not repeat
+
+    @property
+    def features(self) -> Features:
+        return features_of(self.options.level)
 
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         start, stop = start + self.earlier, stop + self.earlier
