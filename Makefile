@@ -18,7 +18,7 @@ test-all: $(VENV)/installed-dev
 	$(PYTEST)
 
 test-slurm: $(VENV)/installed-dev
-	tests/simulations/parallel/with_slurm.sh $(BIN)/python -m pytest tests/simulations/parallel/test_real_slurm.py
+	tests/simulations/batch/with_slurm.sh $(BIN)/python -m pytest tests/simulations/batch/test_real_slurm.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

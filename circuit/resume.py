@@ -12,14 +12,14 @@ from .circuit import Circuit
 from .results.last_task import last_shown
 from .results.result import Result, scaling_of
 from .run.checkpoints import progress_of
-from .run.run import Run, carry_out, versions
+from .run.run import Run, execute_run, versions
 from .setup.defaults import is_sparse_control
 from .setup.prepare import prepare
 from .setup.recording import Recording
 from .setup.setup import Options, Start
 from .simulate import simulate
 from .storage import spool
-from .storage.files import claimed, resolved
+from .storage.files import locked, resolved
 from .tasks.task import Task
 from .tasks.trials import SETTINGS_DIGITS, Trials
 
@@ -81,7 +81,7 @@ def _finish(
             f"This run began under {', '.join(changed)}, so it is not promised to end exactly as an "
             "unbroken one would."
         )
-    return carry_out(run, now, saved.path, out, overwrite, progress)
+    return execute_run(run, now, saved.path, out, overwrite, progress)
 
 
 def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> Task:
@@ -161,7 +161,7 @@ def resume(
             )
         assert saved.path
         target = resolved(out) if out is not None else saved.path
-        with claimed(target, overwrite or target == saved.path):
+        with locked(target, overwrite or target == saved.path):
             # Its own run may have moved on, or ended, just before it let go of the file.
             if not (saved := Result.load(saved.path)).finished:
                 return _finish(saved, task, second_task, backend, target, overwrite, progress)
@@ -169,7 +169,7 @@ def resume(
         if asked:
             raise InputError("A finished run cannot be recorded again. Give presentations, to learn more.")
         if saved.path and spool.folder_of(saved.path).exists():  # killed in the moment of finishing
-            with suppress(InputError), claimed(saved.path, overwrite=True):
+            with suppress(InputError), locked(saved.path, overwrite=True):
                 if Result.load(saved.path).finished:
                     spool.remove(saved.path)
         if out is not None and resolved(out) != saved.path:

@@ -17,12 +17,12 @@ from .results.result import Result
 from .results.start_file import open_start
 from .run import health, retrying
 from .run.loop import Progress
-from .run.run import Run, carry_out
+from .run.run import Run, execute_run
 from .setup.columns import names_of, renamed
 from .setup.prepare import prepare
 from .setup.recording import Recording
 from .setup.setup import Options
-from .storage.files import claimed, resolved
+from .storage.files import locked, resolved
 from .tasks.task import Task
 
 
@@ -107,7 +107,7 @@ def simulate(
     init = open_start(init) if isinstance(init, str | os.PathLike) else init
     if path and isinstance(init, Result) and path == init.path:
         raise InputError(f"{path} is the result that this run starts from. Choose another name.")
-    with claimed(path, overwrite) if path else nullcontext():
+    with locked(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
         circuit = with_size(circuit, level)
         failures: list[Runaway] = []
@@ -121,7 +121,7 @@ def simulate(
             if failures:
                 run.warn(retrying.retry_warning(failures[0], len(failures)))
             try:
-                return carry_out(run, Progress(), None, path, overwrite or bool(failures), progress)
+                return execute_run(run, Progress(), None, path, overwrite or bool(failures), progress)
             except Runaway as error:
                 is_last = len(failures) == retrying.MOST_RETRIES
                 if is_last or not (failures or retrying.may_retry(setup, init is not None)):

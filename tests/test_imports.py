@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "models": "core theory rules synapses mechanisms cells networks __init__",
     "circuit": "storage tasks setup engines notation circuit results run simulate resume __init__",
-    "simulations": "readers datasets analysis experiments parallel sweeps studies export plot protocols "
+    "simulations": "readers datasets analysis experiments batch sweeps studies export plot protocols "
     "replications paper demo __init__ cli",
 }
 PARTS = [(package, part) for package, parts in ORDER.items() for part in parts.split()]

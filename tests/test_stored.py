@@ -10,7 +10,7 @@ from stored import awkward
 from stored.make import TASK, small_sweep
 
 from bmvr.circuit import BMVRWarning, Result, Task, resume
-from bmvr.simulations import run_experiment, sweep
+from bmvr.simulations import sweep
 from bmvr.simulations.sweeps import store
 
 # What the spiking results and checkpoints were run on.

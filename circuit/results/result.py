@@ -27,7 +27,7 @@ from ..engines.unused import unused_parameters
 from ..setup.display import as_html
 from ..setup.replay import check_new_spikes
 from ..setup.setup import Options, Start, design_of, named_weights
-from ..storage.files import claimed, resolved, written_whole
+from ..storage.files import atomic_write, locked, resolved
 from ..storage.netcdf import read_tree, write_tree
 from ..storage.states import state_of
 from ..tasks.arrays import new_inputs
@@ -110,7 +110,7 @@ def scaling_of(group: xr.Dataset) -> Scaling:
 def write(tree: xr.DataTree, path: Path, overwrite: bool) -> None:
     """Write a file whole or not at all."""
     try:
-        with written_whole(path, overwrite) as scratch, scratch.open("w+b", buffering=0) as file:
+        with atomic_write(path, overwrite) as scratch, scratch.open("w+b", buffering=0) as file:
             write_tree(tree, file)
     except OSError as error:
         raise SimulationError(
@@ -354,7 +354,7 @@ class Result:
         """Write a NetCDF file, whole or not at all."""
         self._require_finished()
         path = resolved(path)
-        with claimed(path, overwrite):
+        with locked(path, overwrite):
             write(self.tree, path, overwrite)
         self.path = path
 

@@ -20,7 +20,7 @@ from ...models.networks.areas import Area
 from ...models.theory.bmvr import Weights
 from ..results.result import write
 from ..storage import signals, spool
-from ..storage.files import cache_folder, claimed
+from ..storage.files import cache_folder, locked
 from ..storage.spool import Mark, Spool
 from ..storage.states import state_group, state_of
 from .loop import Progress
@@ -121,7 +121,7 @@ class Checkpointer:
     def _save_anywhere(self) -> None:
         name = f"bmvr-interrupted-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.nc"
         for folder in (Path(), cache_folder()):
-            with suppress(InputError, SimulationError, OSError), claimed(path := (folder / name).absolute()):
+            with suppress(InputError, SimulationError, OSError), locked(path := (folder / name).absolute()):
                 try:
                     with closing(Spool(path)) as beside:
                         beside.copy_from(self._spool, self.latest.recorded)

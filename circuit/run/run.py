@@ -258,7 +258,7 @@ def _check_room(run: Run, recorder: Recorder, out: Path | None, now: Progress) -
     check_disk(needed, out.parent if out else tempfile.gettempdir(), what, remedy)
 
 
-def carry_out(
+def execute_run(
     run: Run, now: Progress, source: Path | None, out: Path | None, overwrite: bool, progress: bool | None
 ) -> Result:
     """`source` is the checkpoint that `now` came from, if any. `out` is claimed, and may be the same."""

@@ -55,7 +55,7 @@ def check_writable(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def claimed(path: Path, overwrite: bool = False) -> Iterator[None]:
+def locked(path: Path, overwrite: bool = False) -> Iterator[None]:
     """Be the only writer of a file. The system lets go of the lock however this process ends."""
     check_writable(path, overwrite=True)
     lock = FileLock(path.with_name(f"{_hidden(path)}.lock"))
@@ -64,7 +64,7 @@ def claimed(path: Path, overwrite: bool = False) -> Iterator[None]:
     except Timeout:
         raise InputError(f"Another run is writing {path}. Wait for it, or choose another name.") from None
     except (NotImplementedError, OSError):
-        pass  # some network file systems have no locks; `written_whole` still replaces nothing unasked
+        pass  # some network file systems have no locks; `atomic_write` still replaces nothing unasked
     try:
         check_writable(path, overwrite)
         if lock.is_locked:
@@ -90,7 +90,7 @@ def _publish(partial: Path, path: Path) -> None:
 
 
 @contextmanager
-def written_whole(path: Path, overwrite: bool = True) -> Iterator[Path]:
+def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
     partial = _beside(path)
     try:

@@ -44,9 +44,9 @@ def sweep(
 
     from ...circuit.storage.files import check_writable
     from .. import plot, sweeps
+    from ..batch.slurm import described
     from ..experiments.planner import Planner
     from ..experiments.reading import read
-    from ..parallel.slurm import described
     from ..plot.sweeps import scores_in
     from ..sweeps.design import design
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
-from ..parallel.pools import Pool
+from ..batch.pools import Pool
 from ..plot import style
 from .convergence import trajectory
 from .outcome import Comparison, Outcome

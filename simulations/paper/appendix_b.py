@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models.theory import bmvr
 from ...models.theory.bmvr import Weights
-from ..parallel.pools import Pool
+from ..batch.pools import Pool
 from ..plot import style
 from . import convergence, protocol
 from .outcome import Comparison, Outcome

@@ -8,7 +8,7 @@ from ...circuit import BMVRWarning, Task
 from ...circuit.results.result import weights_of
 from ...models.theory.bmvr import Weights
 from .. import datasets
-from ..parallel.pools import THREADS, Pool
+from ..batch.pools import THREADS, Pool
 from . import protocol
 from .protocol import Rates
 

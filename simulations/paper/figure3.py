@@ -14,7 +14,7 @@ from ...circuit import BMVRWarning, Recording, Task
 from ...circuit.run.progress_bar import progress_bar
 from ...models.theory.optimum import Moments
 from .. import datasets
-from ..parallel.pools import Pool
+from ..batch.pools import Pool
 from ..plot import style
 from . import protocol
 from .outcome import METHODS, Comparison, Outcome

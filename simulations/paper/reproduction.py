@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...circuit.storage.files import check_writable, written_whole
+from ...circuit.storage.files import atomic_write, check_writable
 from ...models.core.errors import InputError, SimulationError, unknown
-from ..parallel.pools import Pool, open_pool
+from ..batch.pools import Pool, open_pool
 from ..plot import save
 from . import appendix_a, appendix_b, appendix_d, convergence, figure3, report, schematics, table1
 from .outcome import Comparison, Outcome
@@ -94,7 +94,7 @@ def reproduce(
     if not tables:
         return ""
     markdown = report.as_markdown(comparisons, quick)
-    with _writing(tables[0]), written_whole(tables[0]) as partial:
+    with _writing(tables[0]), atomic_write(tables[0]) as partial:
         partial.write_text(markdown, encoding="utf-8")
     with _writing(tables[1]):
         _write_csv(report.as_frame(comparisons), tables[1], quick)
@@ -110,5 +110,5 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def _write_csv(frame: pd.DataFrame, path: Path, quick: bool) -> None:
-    with written_whole(path) as partial:
+    with atomic_write(path) as partial:
         frame.assign(quick_run=quick).to_csv(partial, index=False)

@@ -12,7 +12,7 @@ from ...circuit.results.result import weights_of
 from ...circuit.run.progress_bar import progress_bar
 from ...models.theory import bmvr
 from .. import datasets
-from ..parallel.pools import Pool
+from ..batch.pools import Pool
 from ..plot import style
 from ..studies.rate_search import RateSearch, search_rates
 from . import protocol

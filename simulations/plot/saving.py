@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...circuit.storage.files import check_writable, written_whole
+from ...circuit.storage.files import atomic_write, check_writable
 from ...models.core.errors import InputError
 
 
@@ -43,6 +43,6 @@ def save(
     check_figure_file(path := Path(path).expanduser(), overwrite)
     with (
         matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}),
-        written_whole(path, overwrite) as partial,
+        atomic_write(path, overwrite) as partial,
     ):
         whole.savefig(partial, dpi=dpi)

@@ -13,7 +13,7 @@ from ...circuit import Circuit, Manipulation, Recording, Result, Trials
 from ...circuit.engines.unused import Unused
 from ...circuit.results.experiment_file import experiment_text
 from ...circuit.run.loop import Progress
-from ...circuit.run.run import Run, carry_out
+from ...circuit.run.run import Run, execute_run
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options
 from ...models.core.errors import InputError, SimulationError, unknown
@@ -89,7 +89,7 @@ class Animal:
         if learns and kind not in _unused:
             _unused[kind] = run.unused
         run.unused = _unused[kind] if learns else []
-        result = carry_out(run, Progress(), None, None, False, False)
+        result = execute_run(run, Progress(), None, None, False, False)
         if len(result.trials) < trials.count:
             raise SimulationError(str(result.outcome))
         self.warnings += result.warnings

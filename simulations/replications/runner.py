@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...circuit.run.progress_bar import progress_bar
-from ...circuit.storage.files import claimed, resolved
+from ...circuit.storage.files import locked, resolved
 from ...models.core.errors import InputError
 from ..analysis import paired
+from ..batch.pools import open_pool
 from ..experiments.lists import seed_list
 from ..export import to_csv
-from ..parallel.pools import open_pool
 from ..plot import save
 from . import figures, store
 from .animal import Animal
@@ -145,7 +145,7 @@ def replicate(
     report = folder / "blocked" if block_plasticity else folder
     for each in (folder / "animals", report):
         each.mkdir(parents=True, exist_ok=True)
-    with claimed(report / "findings.csv", overwrite=True):
+    with locked(report / "findings.csv", overwrite=True):
         observed = _run(jobs, folder, workers, scheduler, progress)
     groups = [{name: {rule: dict[int, Observed]() for rule in rules} for name in loaded} for _ in range(2)]
     for (file, animal), each in zip(jobs, observed, strict=True):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ...circuit.run.progress_bar import progress_bar
 from ...models.core.errors import InputError, SimulationError
+from ..batch.pools import open_pool
 from ..experiments.lists import seed_list
-from ..parallel.pools import open_pool
 from .animal import Animal
 from .regions import rule_list
 from .store import Observed, observe

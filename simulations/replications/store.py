@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...circuit.engines.builds import NoCompiler
-from ...circuit.storage.files import written_whole
+from ...circuit.storage.files import atomic_write
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
 from .animal import Animal
 from .regions import TUNED, circuit_of
@@ -56,7 +56,7 @@ def file_of(folder: Path, name: str, code: str, animal: Animal) -> Path:
 
 
 def save(path: Path, observed: Observed) -> None:
-    with written_whole(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(json.dumps({"format": FORMAT_VERSION} | observed._asdict()), encoding="utf-8")
 
 

@@ -30,10 +30,10 @@ from ...models import (
 from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
 from ...models.networks.levels import Level, at_level
 from ..analysis.costs import read_outs
-from ..experiments.attempt import beside_others, unfinished
+from ..batch.jobs import run_in_thread, unfinished
+from ..batch.pools import open_pool
 from ..experiments.lists import seed_list
 from ..experiments.planner import PlannedRun
-from ..parallel.pools import open_pool
 
 _BASELINE = "spiking"
 _KEPT = ("pyramidal_hz", "sst_hz", "plateau_fraction", "seconds")
@@ -209,7 +209,7 @@ def ladder(
         # With no compiler, the NumPy mode would take days.
         chosen = Options(level=rung.level, presentations=presentations, seed=seed, backend="standalone")
         try:
-            result = beside_others(PlannedRun(rung.of(circuit), task, chosen, Recording(curve_points=1)))
+            result = run_in_thread(PlannedRun(rung.of(circuit), task, chosen, Recording(curve_points=1)))
         except NoCompiler:
             raise
         except SimulationError as error:

@@ -14,7 +14,7 @@ from ...models.core.errors import InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
 from ...models.networks.levels import Level
 from ...models.theory.optimum import Moments
-from ..parallel.pools import THREADS
+from ..batch.pools import THREADS
 
 # Without a list of ranks, the most that are tried: in closed form, and by running circuits.
 _MOST_SOLVED, _MOST_RUN = 50, 5

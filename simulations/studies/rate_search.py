@@ -18,8 +18,8 @@ from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import free_rates
 from ...circuit.setup.setup import Options
 from ...circuit.tasks.trials import require_rows
+from ..batch.pools import Pool, open_pool
 from ..experiments.lists import seed_list
-from ..parallel.pools import Pool, open_pool
 
 RATES = tuple(float(f"{rate:.2g}") for rate in np.geomspace(1e-4, 1, 12))
 DECAY_TIMES = (1e2, 1e3, 1e4, 1e5, None)

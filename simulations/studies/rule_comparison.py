@@ -21,9 +21,9 @@ from ...models.theory import bmvr
 from ...models.theory.rivals import RIVALS, backprop, sweep
 from ..analysis.costs import read_outs, trouble_text
 from ..analysis.measures import angle
-from ..experiments.attempt import unfinished
+from ..batch.jobs import unfinished
+from ..batch.pools import open_pool
 from ..experiments.lists import seed_list
-from ..parallel.pools import open_pool
 from .rate_search import RateSearch, search_rates
 
 CONTROL = "frozen"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...models.core.errors import InputError, unknown
+from ..batch.slurm import Slurm, from_table
 from ..experiments.lists import MOST_RUNS, seed_list, value_list
 from ..experiments.settings import Settings, dotted, located
-from ..parallel.slurm import Slurm, from_table
 from .measures import Measures
 
 POINT = "point"  # the dimension of a list of points

@@ -15,13 +15,13 @@ from ...circuit import Circuit, Task
 from ...circuit.results.experiment_file import as_toml
 from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.setup import REVISION
-from ...circuit.storage.files import check_writable, claimed
+from ...circuit.storage.files import check_writable, locked
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
-from ..experiments.attempt import unfinished
+from ..batch.jobs import unfinished
+from ..batch.pools import Status, open_pool
 from ..experiments.planner import PlannedRun, Planner
 from ..experiments.reading import Document, Source, read
 from ..experiments.settings import dotted
-from ..parallel.pools import Status, open_pool
 from . import store
 from .checkpoints import CheckpointedRun, Checkpoints
 from .design import design
@@ -198,7 +198,7 @@ def sweep(
 
     checkpoints = Checkpoints.beside(path) if path else None
     with (
-        claimed(path, overwrite=True) if path else nullcontext(),
+        locked(path, overwrite=True) if path else nullcontext(),
         checkpoints.in_use(afresh=overwrite) if checkpoints else nullcontext(),
     ):
         records = _earlier(path, planned, planner) if path and path.exists() and not overwrite else {}

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ...circuit.storage.files import written_whole
+from ...circuit.storage.files import atomic_write
 from ...circuit.storage.netcdf import check_seal, write_tree
 from ...models.core.errors import InputError, SimulationError
 
@@ -54,7 +54,7 @@ def save(path: Path, data: xr.Dataset, records: Mapping[str, dict]) -> None:
     texts = np.array([json.dumps(records[key]) for key in keys], dtype=object)
     runs = xr.Dataset({"record": ("key", texts.astype(str))}, {"key": np.array(keys, dtype=str)})
     try:
-        with written_whole(path) as partial, partial.open("w+b", buffering=0) as file:
+        with atomic_write(path) as partial, partial.open("w+b", buffering=0) as file:
             write_tree(xr.DataTree.from_dict({"/": data, "runs": runs}), file)
     except OSError as error:
         raise SimulationError(

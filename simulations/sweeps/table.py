@@ -11,7 +11,7 @@ from ...circuit.engines.builds import NoCompiler
 from ...models.core.blueprint import prefixed
 from ...models.core.errors import InputError, SimulationError
 from ..analysis.measures import CONFIDENCE, over_seeds
-from ..experiments.attempt import beside_others, unfinished
+from ..batch.jobs import run_in_thread, unfinished
 from ..experiments.planner import PlannedRun
 from .measures import Measures
 from .plan import Plan
@@ -30,7 +30,7 @@ def is_sweep(data: object) -> TypeGuard[xr.Dataset]:
 def record_of(run: PlannedRun, measures: Measures | None = None) -> Record:
     """Do the run. Whatever goes wrong with it alone is its outcome."""
     try:
-        result = beside_others(run)
+        result = run_in_thread(run)
     except NoCompiler:
         raise
     except (InputError, SimulationError, MemoryError, OSError) as error:

@@ -18,7 +18,7 @@ import xarray as xr
 from bmvr.circuit import Circuit, InputError, Recording, Result, SimulationError, Task, resume, simulate
 from bmvr.circuit.engines import builds
 from bmvr.circuit.run import checkpoints, scoring
-from bmvr.circuit.storage.files import written_whole
+from bmvr.circuit.storage.files import atomic_write
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
 QUICK = {"level": "equations", "presentations": 50}
@@ -102,7 +102,7 @@ def test_a_result_is_never_replaced_unasked(circuit, few_digits, path):
         simulate(circuit, few_digits, out=path, overwrite=True, init={"W9": 1}, **QUICK)
     assert path.read_bytes() == before
     late = path.with_name("late.nc")
-    with pytest.raises(InputError, match="exists already"), written_whole(late, overwrite=False) as partial:
+    with pytest.raises(InputError, match="exists already"), atomic_write(late, overwrite=False) as partial:
         partial.write_text("ours")
         late.write_text("theirs")
     assert late.read_text() == "theirs"

@@ -10,7 +10,7 @@ import pytest
 
 from bmvr.circuit import Circuit, InputError, SimulationError, Task, simulate
 from bmvr.simulations import datasets
-from bmvr.simulations.parallel import pools
+from bmvr.simulations.batch import pools
 from bmvr.simulations.studies.rate_search import RATES, search_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
@@ -155,7 +155,7 @@ def test_jobs_run_side_by_side_and_come_back_in_order(monkeypatch):
 def test_ctrl_c_waits_for_no_job():
     script = (
         "import signal, threading\n"
-        "from bmvr.simulations.parallel.pools import THREADS\n"
+        "from bmvr.simulations.batch.pools import THREADS\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "THREADS.run_all(lambda job: (print(flush=True), threading.Event().wait()), range(100))"
     )

@@ -18,8 +18,8 @@ from scipy import stats
 
 from bmvr.circuit import BMVRWarning, Circuit, InputError, Manipulation, Recording, SimulationError, simulate
 from bmvr.simulations import datasets, export, plot, sweep
+from bmvr.simulations.batch.pools import Pool
 from bmvr.simulations.experiments import planner
-from bmvr.simulations.parallel.pools import Pool
 from bmvr.simulations.sweeps import store
 
 TASK = datasets.low_rank(inputs=6, targets=4, rank=2, samples=200)

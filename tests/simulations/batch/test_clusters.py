@@ -20,11 +20,11 @@ from distributed import Client
 
 from bmvr.circuit import Circuit, InputError, Result, SimulationError, simulate
 from bmvr.simulations import datasets, ladder, search_rates
+from bmvr.simulations.batch import clusters
+from bmvr.simulations.batch.pools import open_pool
+from bmvr.simulations.batch.slurm import Slurm
 from bmvr.simulations.cli import main
 from bmvr.simulations.paper import convergence
-from bmvr.simulations.parallel import clusters
-from bmvr.simulations.parallel.pools import open_pool
-from bmvr.simulations.parallel.slurm import Slurm
 from bmvr.simulations.sweeps import sweep
 
 SLURM = """

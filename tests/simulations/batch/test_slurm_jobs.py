@@ -9,10 +9,10 @@ import pytest
 from batch import FILE, command
 
 from bmvr.circuit import InputError, SimulationError
-from bmvr.simulations.parallel import slurm_jobs
-from bmvr.simulations.parallel.clusters import DaskPool
-from bmvr.simulations.parallel.slurm import Slurm, described
-from bmvr.simulations.parallel.slurm_jobs import Jobs
+from bmvr.simulations.batch import slurm_jobs
+from bmvr.simulations.batch.clusters import DaskPool
+from bmvr.simulations.batch.slurm import Slurm, described
+from bmvr.simulations.batch.slurm_jobs import Jobs
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the stand-in commands are shell scripts")
 SIZE = {"memory": "1 GB", "walltime": "01:00:00"}

@@ -6,13 +6,13 @@ from dataclasses import replace
 from ...circuit import Result
 from ...circuit.engines.builds import NoCompiler
 from ...models.core.errors import InputError
-from .planner import PlannedRun
+from ..experiments.planner import PlannedRun
 
 # Brian2's NumPy mode is not thread-safe, whereas a compiled circuit is a process of its own.
 _NUMPY_MODE = threading.Lock()
 
 
-def beside_others(run: PlannedRun) -> Result:
+def run_in_thread(run: PlannedRun) -> Result:
     """The run's result, from any thread."""
     if run.options.level == "equations":
         return run.simulate(progress=False)
