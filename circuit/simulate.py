@@ -50,7 +50,6 @@ def simulate(
     second_task: Task | None = None,
     backend: Literal["auto", "standalone", "numpy"] = "auto",
     precision: Literal["float64", "float32"] = "float64",
-    revision: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -73,7 +72,6 @@ def simulate(
         second_task: what a "switch_task" manipulation switches to.
         backend: "auto" runs compiled code if it can, "standalone" insists, "numpy" compiles nothing.
         precision: of the weights, at the equations level.
-        revision: of the rules that choose what is left open. 1 chooses as bmvr 0.1 did; left out, the newest.
         out: a file for checkpoints and then for the result. Left out, only a run that is interrupted
             in the main thread writes one, in the current folder.
         overwrite: whether `out` may replace a file, which it does as the run starts.
@@ -101,7 +99,6 @@ def simulate(
         precision=precision,
         manipulations=cast(Any, manipulations),  # Options checks it, and makes it a tuple
         sham=sham,
-        revision=revision,
     )
     path, record = None if out is None else resolved(out), record or Recording()
     init = open_start(init) if isinstance(init, str | os.PathLike) else init
@@ -112,7 +109,7 @@ def simulate(
         circuit = with_size(circuit, level)
         failures: list[Runaway] = []
         while True:
-            experiment = experiment_text(circuit, options, record, task, second_task, init, setup=setup)
+            experiment = experiment_text(circuit, options, record, task, second_task, init)
             run = Run(setup, record, circuit.model_dump(), experiment)
             if order is None and setup.options.order == "stretches":
                 run.warn(health.SHUFFLED)

@@ -9,8 +9,7 @@ import xarray as xr
 from stored import awkward
 from stored.make import TASK, small_sweep
 
-from bmvr.circuit import BMVRWarning, Result, Task, resume
-from bmvr.simulations import sweep
+from bmvr.circuit import Result, Task, resume
 from bmvr.simulations.sweeps import store
 
 # What the spiking results and checkpoints were run on.
@@ -50,18 +49,12 @@ def test_a_sweep_keeps_its_runs_and_can_grow(folder):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
-def test_a_sweep_goes_on_and_repeats_with_the_choices_of_its_release(folder):
+def test_a_sweep_does_the_runs_that_it_lacks(folder):
     path = folder / "wide-sweep-1.nc"
     before, records = store.load(path)
-    with pytest.warns(BMVRWarning, match="bmvr 0.1 wrote this"):
-        repeated = sweep(before.attrs["experiment"], awkward.wide(), workers=0)
     store.save(path, before, {key: record | {"outcome": "failed"} for key, record in records.items()})
-    finished, today = awkward.wide_sweep(path), awkward.wide_sweep()
-    for again in (repeated, finished):
-        np.testing.assert_allclose(again["objective"], before["objective"], rtol=1e-9)
-        assert "revision = 1" in again.attrs["experiment"]
-    assert (abs(today["objective"] / before["objective"] - 1) > 0.01).all()
-    assert "revision = 2" in today.attrs["experiment"]
+    assert (awkward.wide_sweep(path)["outcome"] == "done").all()
+    assert store.load(path)[1].keys() == records.keys()
 
 
 @pytest.mark.slow

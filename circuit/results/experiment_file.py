@@ -1,7 +1,6 @@
 """Write the experiment file that repeats a run. `simulations/experiments` reads it."""
 
 import hashlib
-import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -13,7 +12,6 @@ import tomli_w
 
 from ...models.core.parameters import Parameters
 from ..setup.given_weights import plain_weights
-from ..setup.setup import REVISION, Setup
 from ..tasks.task import Task
 
 EXPERIMENT_FORMAT = 1
@@ -24,11 +22,6 @@ _SUPPLY = {
     "init": "The starting weights were made in memory. "
     "Supply them: run_experiment(..., init=...) or --init FILE.",
 }
-
-_CHOSEN = """
-# What bmvr chose for the parameters that were left open. These values hold while nothing above changes but
-# the seed and the recordings. Otherwise they are chosen afresh. To fix one, move it up.
-"""
 
 
 class WeightsFile(dict[str, np.ndarray]):
@@ -84,30 +77,6 @@ def origin_table(data: Any) -> dict[str, Any]:
     return {"data": given.pop("source"), "hold_out": "auto"} | given | {"fingerprint": data.fingerprint}
 
 
-def basis(document: Mapping[str, Any]) -> str:
-    """A hash of the parts of an experiment file on which the chosen values may depend."""
-    apart = ("format", "seed", "backend", "record", "chosen", "sweep")
-    kept = {name: value for name, value in document.items() if name not in apart}
-    for name in _SUPPLY:  # data are known by their fingerprint, wherever they are moved
-        if isinstance(kept.get(name), dict):
-            kept[name] = kept[name].get("fingerprint")
-    return hashlib.sha256(json.dumps(kept, sort_keys=True, default=str).encode()).hexdigest()[:12]
-
-
-def _chosen(circuit: Parameters, options: Parameters, setup: Setup) -> dict[str, Any]:
-    def differences(given: dict[str, Any], used: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: differences(given[name], value) if isinstance(given.get(name), dict) else value
-            for name, value in used.items()
-            if given.get(name) != value
-        }
-
-    run = {"presentations": setup.presentations, "order": setup.options.order}
-    # A table without a revision is the first release's.
-    run = differences(as_toml(options), run) | {"revision": REVISION}
-    return run | {"circuit": differences(as_toml(circuit), as_toml(setup.circuit))}
-
-
 def toml_text(document: dict[str, Any]) -> str:
     text = tomli_w.dumps(document, multiline_strings=True)
     # A multi-line string cannot hold a carriage return.
@@ -121,14 +90,11 @@ def experiment_text(
     task: Task,
     second_task: Task | None = None,
     init: Any = None,
-    *,
-    setup: Setup | None = None,
 ) -> str:
     """TOML that names every parameter, so that it does not depend on the defaults of one version.
 
     The arguments are as the user gave them. `init` is arrays by name, or a result; if it has a `path`, the
-    text names that file. What `setup` filled in goes in a table of its own: among the given values it would
-    pin the switches, and a copy of the file with another level would run the old level under a new name.
+    text names that file. What was left open stays open, so a copy with another level gets its own values.
     """
     document = {"format": EXPERIMENT_FORMAT, **as_toml(options)}
     for name, data in zip(_SUPPLY, (task, second_task, init), strict=True):
@@ -137,7 +103,4 @@ def experiment_text(
     document |= {"record": as_toml(recording), "circuit": as_toml(circuit)}
     notes = ["A bmvr experiment. Repeat it with: bmvr run FILE.toml"]
     notes += [note for name, note in _SUPPLY.items() if "supplied" in document.get(name, {})]
-    text = "".join(f"# {note}\n" for note in notes) + toml_text(document)
-    if setup is not None:
-        text += _CHOSEN + toml_text({"chosen": {"basis": basis(document)} | _chosen(circuit, options, setup)})
-    return text
+    return "".join(f"# {note}\n" for note in notes) + toml_text(document)

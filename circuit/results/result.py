@@ -253,7 +253,7 @@ class Result:
     @property
     def options(self) -> dict[str, Any]:
         """The level, seed and other keyword arguments of `simulate` that repeat the run."""
-        return self._json("options")
+        return {name: value for name, value in self._json("options").items() if name != "revision"}
 
     @property
     def level(self) -> str:

@@ -12,7 +12,7 @@ _LOWER_BY, MOST_RETRIES = 3, 3
 def may_retry(setup: Setup, has_init: bool) -> bool:
     """A manipulated run must keep the rates of its sham, and a trial function may keep a count of its own."""
     is_plain = not (has_init or setup.options.manipulations or isinstance(setup.task, Trials))
-    is_offered = setup.options.level != "in-vivo" and setup.options.revision != 1
+    is_offered = setup.options.level != "in-vivo"
     return is_plain and is_offered and causes.are_chosen_rates(setup)
 
 

@@ -289,8 +289,8 @@ def complete(
     below: Sequence[Microcircuit],
 ) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
-    given, level, is_first = circuit.plasticity, options.level, options.revision == 1
-    rates = _rates(circuit, data, presentations, heeds_noise=not (area.senders or is_first))
+    given, level = circuit.plasticity, options.level
+    rates = _rates(circuit, data, presentations, heeds_noise=not area.senders)
     numbers = {f"plasticity.{name}": value for name, value in rates.items()}
     if (given.eta_basal, given.eta_tuft, given.eta_sst) != (None, None, None):
         del numbers["plasticity.t0"]
@@ -304,7 +304,7 @@ def complete(
     if level in WITH_SPIKES:
         numbers |= _biology(circuit, data, labelled)
         numbers |= Milstein.chosen(data.input_power) if given.rule == "milstein" else {}
-        chosen |= _spike_code(circuit, data, is_quiet=level == "spiking" and not is_first)
+        chosen |= _spike_code(circuit, data, is_quiet=level == "spiking")
     if below:  # only the first area has input fibres
         circuit = circuit.replace(inputs=below[0].inputs)
     # Three digits, so that the values can be quoted, and do not depend on the linear algebra library.

@@ -23,7 +23,7 @@ from ..tasks.task import Task
 from ..tasks.trials import Trials, require_rows
 from . import capacity, columns, defaults, in_vivo_defaults, replay, rival_defaults, trial_defaults
 from .given_weights import plain_weights
-from .order import chosen_order, plain_order
+from .order import chosen_order
 from .schedule import Schedule, plan
 from .seeds import Stream, generator
 from .setup import AreaSetup, Options, Setup, Start, named_weights
@@ -192,7 +192,7 @@ def _settled(
         circuit = in_vivo_defaults.complete(circuit, data, task._spikes.get("inputs"))
         weights = in_vivo_defaults.starting_weights(circuit, data, rng)
     else:
-        if f"{area.prefix}W1" not in (init or {}) and options.revision != 1:
+        if f"{area.prefix}W1" not in (init or {}):
             circuit = defaults.matched_control(circuit, seen)
         circuit = defaults.complete(circuit, seen, presentations, options, labelled, area, below)
         weights = defaults.starting_weights(circuit, seen, rng, area)
@@ -250,11 +250,6 @@ def prepare(
         options = options.replace(scaling=start.scaled)
     elif not isinstance(init, Mapping | None):
         raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
-    if options.revision == 1:
-        is_plain = options.scaling == "auto" and not start
-        options = options.replace(
-            order=options.order or plain_order(task), scaling="plain" if is_plain else options.scaling
-        )
     init = None if init is None else plain_weights(init)
     _check_names(init or {}, circuit.places)
     if options.level == "in-vivo":

@@ -23,9 +23,6 @@ from . import replay
 from .schedule import Schedule, plan
 from .seeds import Stream, sample_rows
 
-# Of the rules that choose what is left open. Raise it when they change, and keep the earlier ones.
-REVISION = 2
-
 
 class Options(Parameters):
     """How a circuit is run. `simulate` describes the fields."""
@@ -39,7 +36,6 @@ class Options(Parameters):
     precision: Literal["float64", "float32"] = "float64"
     manipulations: tuple[Manipulation, ...] = ()
     sham: bool = False
-    revision: Annotated[Count, Field(le=REVISION)] | None = None
 
 
 @dataclass(frozen=True, eq=False)

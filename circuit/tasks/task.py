@@ -159,8 +159,6 @@ class Task:
             )
         return warnings
 
-    doubts = warnings  # its name in the first release
-
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the data, by which a stored run knows its task."""

@@ -321,8 +321,6 @@ class Trials(Task):
     def warnings(self) -> list[str]:
         return []
 
-    doubts = warnings
-
     def __repr__(self) -> str:
         return f"<Trials {self.name!r}: {self.count} trials, {self.inputs} inputs, {self.targets} targets>"
 

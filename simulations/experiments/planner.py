@@ -4,26 +4,21 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ...circuit import Circuit, Recording, Result, Task, simulate
 from ...circuit.results.experiment_file import (
     EXPERIMENT_FORMAT,
     WeightsFile,
     as_toml,
-    basis,
     origin_table,
     toml_text,
     weights_fingerprint,
 )
-from ...circuit.results.migrations import with_earlier_choices
-from ...circuit.setup.order import plain_order
 from ...circuit.setup.prepare import prepare
-from ...circuit.setup.setup import REVISION, Options, Setup
+from ...circuit.setup.setup import Options, Setup
 from ...circuit.storage.files import check_writable
 from ...models.core.errors import BMVRWarning, InputError
 from ...models.networks.levels import with_size
@@ -44,6 +39,8 @@ from .settings import (
     overridden,
 )
 
+# With these keys, releases before 0.3 fixed the values that they had chosen.
+_RETIRED = ("chosen", "revision")
 _SUPPLIED = {
     "task": ("task", "task=... in Python, or --data FILE"),
     "second_task": ("second task", "second_task=... in Python, or --set second_task.data=FILE"),
@@ -91,7 +88,9 @@ class Planner:
         self.document, self.warnings = document, list[str]()
         self._supplied = {part: value for part, value in (supplied or {}).items() if value is not None}
         self._opened: dict[Origin, Any] = {}
-        tables = {name: table for name, table in document.tables.items() if name not in ("chosen", "sweep")}
+        tables = {name: table for name, table in document.tables.items() if name not in (*_RETIRED, "sweep")}
+        if document.tables.keys() & _RETIRED:
+            self.warn("An earlier release wrote it. What it leaves open is chosen by today's rules.")
         with self.naming_the_file():
             self._settings = located(dotted(tables, in_file=True), document.folder)
 
@@ -112,8 +111,7 @@ class Planner:
         experiment = self.experiment(changes)
         found = {part: self._data(part, getattr(experiment, part), changes) for part in PLACES}
         circuit = with_size(experiment.circuit, experiment.options.level)
-        run = PlannedRun(circuit, options=experiment.options, record=experiment.record, **found)
-        return self._as_chosen(run, changes)
+        return PlannedRun(circuit, options=experiment.options, record=experiment.record, **found)
 
     def text(self, changes: Settings, run: PlannedRun, sweep: dict[str, Any], varied: list[str]) -> str:
         """The file with these changes and this [sweep] table. `run` is one of its runs."""
@@ -125,7 +123,6 @@ class Planner:
                 settings |= dotted({part: origin_table(data)})
             elif data is not None and not any(name.startswith(f"{part}.") for name in varied):
                 settings[f"{part}.fingerprint"] = fingerprint(data)
-        settings = {"revision": REVISION} | settings
         return toml_text(as_toml({"format": EXPERIMENT_FORMAT, **as_tables(settings), "sweep": sweep}))
 
     def _data(self, part: str, origin: Data | Start, changes: Settings) -> Any:
@@ -168,40 +165,6 @@ class Planner:
     def warn(self, message: str) -> None:
         if (message := f"{self.document.name}: {message}".removeprefix(": ")) not in self.warnings:
             self.warnings.append(message)
-
-    def _as_chosen(self, run: PlannedRun, changes: Settings) -> PlannedRun:
-        """The run with the values that were chosen when the file was written, if they still apply."""
-        tables = self.document.tables
-        if not isinstance(chosen := tables.get("chosen", {}), dict):
-            raise InputError("chosen must be a table. Remove it.")
-        if not chosen or not all(name.split(".")[0] in ("seed", "backend", "record") for name in changes):
-            return run
-        if chosen.get("basis") != basis(tables):
-            self.warn("It has been edited, so the values under [chosen] are ignored and chosen afresh.")
-            return run
-        values = dotted(
-            {n: value for n, value in chosen.items() if n not in ("basis", "revision")}, in_file=True
-        )
-        experiment = self.experiment(values | changes)
-        pinned = replace(run, circuit=with_earlier_choices(experiment.circuit), options=experiment.options)
-        now = run.setup()
-        if "revision" not in chosen:
-            pinned = replace(pinned, options=_as_first_released(pinned, now))
-        # If the same would be chosen today, the parameters stay open in the new result's file too.
-        then = pinned.setup()
-        is_alike = (then.circuit, then.presentations) == (now.circuit, now.presentations)
-        is_alike &= (then.options.order, then.options.scaling) == (now.options.order, now.options.scaling)
-        return run if is_alike else pinned
-
-
-def _as_first_released(run: PlannedRun, now: Setup) -> Options:
-    """The first release never shuffled a time series, and its scaling is now called plain."""
-    options = run.options.replace(order=run.options.order or plain_order(run.task))
-    if options.scaling == "auto":
-        plain = replace(run, options=options.replace(scaling="plain")).setup().scaling
-        if now.scaling.row_limit is not None or not np.array_equal(plain.x_offset, now.scaling.x_offset):
-            return options.replace(scaling="plain")
-    return options
 
 
 def fingerprint(data: Any) -> str | None:

@@ -82,7 +82,7 @@ class Animal:
         learns, options = learn and not self.blocked, Options(level="in-vivo", backend="standalone")
         circuit = self.circuit_for(trials).replace({} if learns else _FROZEN)
         setup = prepare(circuit, trials, options := options.replace(seed=self.seed), after)
-        experiment = experiment_text(circuit, options, _SPIKES, trials, None, after, setup=setup)
+        experiment = experiment_text(circuit, options, _SPIKES, trials, None, after)
         run = Run(setup, _SPIKES, circuit.model_dump(), experiment)
         # Finding them takes longer than a session, and a frozen one is meant to leave its rates unused.
         kind = self.region, self.rule, *self.factors, *(self.tuned or ())

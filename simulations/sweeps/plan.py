@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 from ...circuit import Task
 from ...circuit.engines.unused import Unused, messages_of, unused_in
 from ...circuit.results.experiment_file import as_toml
-from ...circuit.setup.setup import REVISION
 from ...models.core.errors import InputError
 from ..experiments.planner import PlannedRun, Planner, fingerprint
 from ..experiments.settings import Experiment, Settings, located
@@ -41,13 +40,13 @@ def _hash(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _identity(run: PlannedRun, measured: list[Any]) -> str:
+def _identity(run: PlannedRun, measured: list[Any], stored: set[str]) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
-    revision = run.options.revision or REVISION  # the first release's keys have none
-    options = run.options.replace(seed=0, revision=None if revision == 1 else revision)
-    settings = [as_toml(part) for part in (run.circuit, options, run.record)]
+    circuit, options, record = map(as_toml, (run.circuit, run.options.replace(seed=0), run.record))
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
-    return _hash([settings, data, *measured])
+    # Release 0.2 hashed one more option. A run that it stored keeps its key.
+    earlier = _hash([[circuit, options | {"revision": 2}, record], data, *measured])
+    return earlier if earlier in stored else _hash([[circuit, options, record], data, *measured])
 
 
 def _ready(
@@ -67,7 +66,8 @@ def _ready(
     return run
 
 
-def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
+def plan(planner: Planner, changes: Settings, design: Design, stored: set[str]) -> Plan:
+    """`stored` has the hashes of the runs that the sweep's file or checkpoints hold."""
     dimensions, folder = design.dimensions, planner.document.folder
     varied = [name for dimension in dimensions for name in dimension.names] + ["seed"] * bool(design.seeds)
     if twice := sorted(changes.keys() & varied):
@@ -106,7 +106,7 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
         labels |= coordinates(dimension, [known[index] for index in sorted(known)])
     measured = design.measures.identity() if design.measures else []
     names = {
-        p: _identity(cell, measured) if isinstance(cell, PlannedRun) else _hash(str(cell))
+        p: _identity(cell, measured, stored) if isinstance(cell, PlannedRun) else _hash(str(cell))
         for p, cell in cells.items()
     }
     runs, refused = {}, {}

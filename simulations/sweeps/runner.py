@@ -14,7 +14,6 @@ import xarray as xr
 from ...circuit import Circuit, Task
 from ...circuit.results.experiment_file import as_toml
 from ...circuit.run.progress_bar import progress_bar
-from ...circuit.setup.setup import REVISION
 from ...circuit.storage.files import check_writable, locked
 from ...models.core.errors import BMVRWarning, InputError, SimulationError
 from ..batch.jobs import unfinished
@@ -30,36 +29,9 @@ from .plan import Plan, plan
 from .table import FINAL, SCORED, Record, data_set, measured_in, record_of
 
 
-def _plan_like_stored(
-    make: Callable[[bool], tuple[Planner, Plan]], path: Path | None
-) -> tuple[Planner, Plan]:
-    """The plan of today or of the first release, whichever made the file's runs. Only their keys tell."""
-    keys = set[str]()
-    if path:
-        keys = Checkpoints.beside(path).keys() | (store.load(path)[1].keys() if path.exists() else set())
-    stored = {key.partition("-")[0] for key in keys}
-
-    def unknown(planned: Plan) -> int:
-        return len(stored - {key.partition("-")[0] for key in planned.runs})
-
-    try:
-        today = make(False)
-    except InputError as error:
-        today = error
-    if left := len(stored) if isinstance(today, InputError) else unknown(today[1]):
-        with suppress(InputError):
-            planner, planned = make(True)
-            if unknown(planned) < left:
-                return planner, planned
-    if isinstance(today, InputError):
-        raise today
-    return today
-
-
-def _is_first_record(document: Document) -> bool:
-    """Whether a file without a revision is the text that a sweep keeps of itself, and no user's own."""
-    tables, task = document.tables, document.tables.get("task")
-    return "sweep" in tables and "chosen" not in tables and isinstance(task, dict) and "fingerprint" in task
+def _stored_hashes(path: Path) -> set[str]:
+    keys = Checkpoints.beside(path).keys() | (store.load(path)[1].keys() if path.exists() else set())
+    return {key.partition("-")[0] for key in keys}
 
 
 def _earlier(path: Path, planned: Plan, planner: Planner) -> dict[str, Record]:
@@ -180,21 +152,7 @@ def sweep(
     with planner.naming_the_file(bool(settings)):
         given = {"grid": grid, "points": points, "seeds": seeds, "measure": measure, "slurm": slurm}
         designed = design(document.tables.get("sweep", {}), given)
-
-    def make(as_first_released: bool) -> tuple[Planner, Plan]:
-        planner = Planner(document, supplied)
-        varied = [name for dimension in designed.dimensions for name in dimension.names]
-        is_open = "revision" not in (*document.tables, *settings, *varied)
-        first = {"revision": 1} if is_open and (as_first_released or _is_first_record(document)) else {}
-        if first and not as_first_released:
-            planner.warn(
-                "bmvr 0.1 wrote this, so what it leaves open is chosen as it was then. To choose as today, "
-                f"set revision = {REVISION}."
-            )
-        with planner.naming_the_file(bool(settings)):
-            return planner, plan(planner, settings | first, designed)
-
-    planner, planned = _plan_like_stored(make, None if overwrite else path)
+        planned = plan(planner, settings, designed, _stored_hashes(path) if path and not overwrite else set())
 
     checkpoints = Checkpoints.beside(path) if path else None
     with (

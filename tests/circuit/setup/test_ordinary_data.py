@@ -102,14 +102,8 @@ def test_stretches_show_every_row_once_a_pass_however_the_run_is_cut():
 
 
 @pytest.mark.parametrize("name", awkward.TASKS)
-def test_what_the_first_release_stored_keeps_its_scaling_order_and_rates(name, tmp_path):
+def test_a_stored_result_learns_more_with_its_own_scaling_and_order(name, tmp_path):
     task, result = awkward.TASKS[name](), Result.load(STORED / f"{name}-1.nc")
-    repeated = run_experiment(result, task=task)
-    asked = run(task, Circuit(pyramidal=4), presentations=300, revision=1)
-    for again in (repeated, run_experiment(repeated, task=task), asked):
-        xr.testing.assert_allclose(again.weights, result.weights, rtol=1e-9)
-    today = run(task, Circuit(pyramidal=4), presentations=300)
-    assert not np.allclose(today.weights.W1, result.weights.W1, rtol=0.01)
     more = resume(shutil.copy(STORED / f"{name}-1.nc", tmp_path), task, presentations=10)
     assert more.options["order"] == result.options["order"] and more["scaling"].equals(result["scaling"])
 

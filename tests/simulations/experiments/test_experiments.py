@@ -175,17 +175,14 @@ def test_the_given_order_holds_no_rows_out_unless_asked(bmvr, arrays):
     assert_repeats(run_experiment(result), result)
 
 
-def test_chosen_values_hold_until_the_experiment_changes(digits):
+def test_the_choices_in_an_earlier_releases_file_are_made_afresh(digits):
     result = simulate(Circuit(pyramidal=12), digits, **QUICK)
-    rate = result.circuit.plasticity.eta_basal
-    assert tomllib.loads(result.experiment)["chosen"]["circuit"]["plasticity"]["eta_basal"] == rate
-    older = result.experiment.replace(f"eta_basal = {rate}", "eta_basal = 0.011")  # as another version chose
-    assert run_experiment(older, {"seed": 1}).circuit.plasticity.eta_basal == 0.011
-    wider = simulate(Circuit(pyramidal=14), digits, **QUICK).circuit
-    assert run_experiment(older, {"pyramidal": 14}).circuit == wider
-    with pytest.warns(BMVRWarning, match="chosen afresh"):
-        assert run_experiment(older.replace("pyramidal = 12", "pyramidal = 14")).circuit == wider
-    assert Planner(read(older)).run({"level": "cortical"}).setup().circuit.synapses.dale
+    assert "eta_basal" not in tomllib.loads(result.experiment)["circuit"]["plasticity"]
+    older = (
+        f"revision = 1\n{result.experiment}[chosen]\nbasis = 'f00'\ncircuit.plasticity.eta_basal = 0.011\n"
+    )
+    with pytest.warns(BMVRWarning, match="chosen by today's rules"):
+        assert_repeats(run_experiment(older), result)
 
 
 def test_options_override_the_file_and_paths_start_from_it(bmvr, arrays, tmp_path):
