@@ -1,6 +1,5 @@
 """Find an experiment's text, in a file or a result, and parse it."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -12,6 +11,7 @@ from ...circuit import Result
 from ...circuit.results.experiment_file import EXPERIMENT_FORMAT
 from ...models.core.errors import InputError
 from ...models.core.toml_text import parsed_toml
+from ..readers.grids import decoded
 
 Source = str | os.PathLike[str] | Result
 _LARGEST_MB = 10
@@ -26,18 +26,6 @@ class Document:
     folder: Path = Path()  # what its paths are relative to
 
 
-def _decoded(content: bytes) -> str:
-    """The text, as any of the Windows editors may have saved it."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if 0 in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
-
-
 def _file_text(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name.")
@@ -47,9 +35,7 @@ def _file_text(path: Path) -> str:
     try:
         if path.stat().st_size > _LARGEST_MB * 1e6:
             raise other
-        text = _decoded(path.read_bytes())
-    except UnicodeDecodeError:
-        raise other from None
+        text = decoded(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
     if "\0" in text:

@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 # Other minus signs, and the spaces and apostrophes that group thousands.
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009\u2019'", " "))
 _GROUP = {".": ",", ",": "."}
@@ -16,7 +14,6 @@ _NUMBER = {
     )
     for mark, group in _GROUP.items()
 }
-_PLAIN = re.compile(r"[-+0-9.eE]*")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "na", "n/a", "nan", "null", "<na>", "nat", "?", "-", "--", ".", "[]"}
 
@@ -38,17 +35,24 @@ def number(cell: Any, mark: str) -> float | None:
     return float(cell.replace(" ", "").replace(_GROUP[mark], "").replace(mark, "."))
 
 
-def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
-    """A column at one go, if it is all plain numbers with decimal points. Cell by cell is far slower."""
-    try:
-        return np.array(cells, dtype=float) if _PLAIN.fullmatch("".join(cells)) else None
-    except (TypeError, ValueError):
-        return None
+def decimal_marks(cells: Iterable[Any]) -> tuple[dict[str, str], dict[str, str]]:
+    """A cell that proves each decimal mark, and a cell with each mark that fits both, as 1,234 does."""
+    proof, unsure = {}, {}
+    for cell in cells:
+        if isinstance(cell, str) and any(mark in cell and mark not in proof for mark in ".,"):
+            fits = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(fits) == 1:
+                proof.setdefault(fits[0], cell)
+            elif fits:
+                unsure.setdefault("," if "," in cell else ".", cell)
+    return proof, unsure
 
 
 def is_number(cell: Any) -> bool:
     """With either decimal mark. True and false count as words here."""
-    return not isinstance(cell, str) or any(p.fullmatch(cell.translate(_SIGNS)) for p in _NUMBER.values())
+    if not isinstance(cell, str) or _NUMBER["."].fullmatch(cell):
+        return True
+    return any(pattern.fullmatch(cell.translate(_SIGNS)) for pattern in _NUMBER.values())
 
 
 def count_numbers(cells: Iterable[Any]) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...circuit.tasks.arrays import DROP_IT, plain_name
 from ...models.core.errors import InputError
-from .cells import count_numbers, is_missing, is_number, listed, number, plain_numbers, text
+from .cells import count_numbers, decimal_marks, is_missing, is_number, listed, number, text
 from .missing import complete_rows
 from .options import Reading
 from .series import FEW_CLASSES
@@ -27,7 +27,9 @@ class Columns:
     rows: Sequence[int]  # what messages call each row
     how: Reading
     separator: str | None = None
-    likelihoods: dict[int, int] = field(default_factory=dict)  # of a pose tracker's coordinates, by column
+    likelihoods: dict[int, int | None] = field(default_factory=dict)
+    """In a pose tracker's table: for each column of coordinates, that of its likelihood, if it has one."""
+    mark: str | None = None  # the decimal one, if it is certain
 
     @cached_property
     def names(self) -> list[str]:
@@ -49,21 +51,14 @@ class Columns:
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         """The one mark that fits every cell. 1,234 and 1.234 fit both, and so settle nothing."""
-        proof: dict[str, tuple[int, str]] = {}
-        unsure: dict[str, tuple[int, str]] = {}
-        for column in columns:
-            for cell in self._distinct(column):
-                if isinstance(cell, str) and (
-                    ("," in cell and "," not in proof) or ("." in cell and "." not in proof)
-                ):
-                    fits = [mark for mark in ".," if number(cell, mark) is not None]
-                    if len(fits) == 1:
-                        proof.setdefault(fits[0], (column, cell))
-                    elif fits:
-                        unsure.setdefault("," if "," in cell else ".", (column, cell))
+        owners = {cell: column for column in columns for cell in self._distinct(column)}
+        proof, unsure = (
+            {mark: self._cell(owners[cell], cell) for mark, cell in found.items()}
+            for found in decimal_marks(owners)
+        )
         if len(proof) == 2:
             raise InputError(
-                f"{self._cell(*proof[','])}, with a decimal comma. {self._cell(*proof['.'])}, with a decimal "
+                f"{proof[',']}, with a decimal comma. {proof['.']}, with a decimal "
                 "point. Write all numbers one way."
             )
         if proof or not unsure:
@@ -71,11 +66,11 @@ class Columns:
         usual = "," if self.separator == ";" else "."
         if list(unsure) != [usual]:
             raise InputError(
-                f"{self._cell(*unsure['.' if usual == ',' else ','])}, which could have decimals or "
+                f"{unsure['.' if usual == ',' else ',']}, which could have decimals or "
                 "thousands. Give the decimal mark: --decimal . or --decimal ,"
             )
         if self.separator != ",":
-            self.how.notes.append(f"{self._cell(*unsure[usual])}, read with decimals. If not, use --decimal.")
+            self.how.notes.append(f"{unsure[usual]}, read with decimals. If not, use --decimal.")
         return usual
 
     def _check_thousands(self, column: int, values: dict[Any, Any], mark: str) -> None:
@@ -93,7 +88,7 @@ class Columns:
     def _not_a_number(self, column: int, cell: Any) -> InputError:
         remedy = "Write a plain number there, or delete the row."
         if is_number(cell):
-            remedy = "It does not fit the decimal mark: check --decimal."
+            remedy = "It does not fit the decimal mark of the other cells. Correct it, or check --decimal."
         elif is_missing(cell):
             remedy = DROP_IT
         if len(self.rows) > 1 and not count_numbers(self.columns[column]):
@@ -104,24 +99,23 @@ class Columns:
         return InputError(f"{self._cell(column, cell)}. {remedy}")
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        mark = self.how.decimal or self._decimal_mark(columns)
-        matrix = np.empty((len(self.rows), len(columns)))
+        mark = self.how.decimal or self.mark or self._decimal_mark(columns)
+        matrix = np.empty((len(columns), len(self.rows)))
         for place, column in enumerate(columns):
             cells = self.columns[column]
-            if mark == "." and isinstance(cells, tuple) and (plain := plain_numbers(cells)) is not None:
-                cells = plain
-            elif values := {cell: number(cell, mark) for cell in self._distinct(column)}:
+            if values := {cell: number(cell, mark) for cell in self._distinct(column)}:
                 if bad := [cell for cell, value in values.items() if value is None]:
                     raise self._not_a_number(column, bad[0])
                 self._check_thousands(column, values, mark)
                 cells = [values[cell] for cell in cells]
-            matrix[:, place] = cells
+            matrix[place] = cells
+        matrix = np.ascontiguousarray(matrix.T)
         if not (finite := np.isfinite(matrix)).all():
             row, place = np.argwhere(~finite)[0]
-            raise InputError(
-                f"Row {self.rows[row]}, {self.called(columns[place])} is {matrix[row, place]}. "
-                + (DROP_IT if np.isnan(matrix[row, place]) else "Correct the value, or delete the row.")
-            )
+            value, cell = matrix[row, place], f"Row {self.rows[row]}, {self.called(columns[place])}"
+            if np.isnan(value):
+                raise InputError(f"{cell} is empty. {DROP_IT}")
+            raise InputError(f"{cell} is {value}. Correct the value, or delete the row.")
         return matrix
 
     def _gaps(self, column: int) -> np.ndarray:
@@ -134,16 +128,16 @@ class Columns:
     def gaps(self, columns: Sequence[int]) -> np.ndarray:
         """Rows x columns: where a value is missing, or was tracked with too low a likelihood."""
         lost = np.column_stack([self._gaps(column) for column in columns])
-        if not (tracked := [place for place, column in enumerate(columns) if column in self.likelihoods]):
+        tracked = {place: sure for place, c in enumerate(columns) if (sure := self.likelihoods.get(c))}
+        if not tracked:
             return lost
         least = self.how.take("likelihood")
-        sure = [self.likelihoods[columns[place]] for place in tracked]
-        read = {c: self.only(~self._gaps(c), [c]).numbers([c])[:, 0] for c in set(sure)}
         low = np.ones((len(self.rows), len(tracked)), dtype=bool)
-        for place, column in enumerate(sure):
-            low[~self._gaps(column), place] = read[column] < (least or _UNSURE)
+        for place, column in enumerate(tracked.values()):
+            known = ~self._gaps(column)
+            low[known, place] = self.only(known, [column]).numbers([column])[:, 0] < (least or _UNSURE)
         if least:
-            lost[:, tracked] |= low
+            lost[:, list(tracked)] |= low
         elif low.any():
             self.how.notes.append(
                 f"In {low.any(axis=1).sum()} of {len(low)} frames, a body part has a likelihood below "
@@ -163,13 +157,14 @@ class Columns:
         return replace(self, columns=cut, rows=[self.rows[at] for at in places])
 
     def complete(self, columns: Sequence[int]) -> Self:
-        """Without the rows that lack a value in these columns, if the user has asked for that."""
-        if not (self.how.missing or self.likelihoods):
-            return self
+        """Down to the end of these columns, and without the rows that lack a value if the user so asks."""
         lost = self.gaps(columns)
-        if not self.how.missing:
-            return self
-        kept = complete_rows(lost, [self.called(column) for column in columns], self.how.notes)
+        # Panels that stand side by side may differ in length.
+        kept = np.logical_or.accumulate(~lost.all(axis=1)[::-1])[::-1] | lost.all()
+        if self.how.missing:
+            kept = complete_rows(lost, [self.called(column) for column in columns], self.how.notes)
+        elif not kept.all():
+            self.how.notes.append(f"The columns in use end at row {self.rows[kept.sum() - 1]}.")
         return self.only(kept, range(len(self.columns)))
 
     def holds_words(self, column: int, target_type: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...models.core.errors import InputError
-from . import grids, layout, matlab, npz, nwb, phy, suite2p
+from . import grids, layout, matlab, npz, nwb, phy, pose, suite2p
 from .arrays import NamedArrays
 from .options import Reading
 from .source import Source
@@ -61,11 +61,10 @@ def read(
         return _folder(data, how)
     suffix = _suffix(data)
     if suffix in TABLES:
-        grid = grids.read_text(data) if suffix in _TEXT else grids.read_workbook(data, how.sheet)
-        wide = len(grid.rows) < max((len(row.cells) for row in grid.rows), default=0)
-        turn = how.transpose and (wide or not teacher) and how.take("transpose")
-        wanted = [layout.as_in_header(name, grid) for name in wanted]
-        return layout.from_grid(grid, wanted, how, turn, numbered)
+        grid = grids.read_text(data) if suffix in _TEXT else grids.read_workbook(data, how.sheet, how.notes)
+        return layout.from_grid(grid, wanted, how, teacher, numbered)
+    if suffix == ".h5":
+        return layout.from_frame(pose.read_hdf5(data), how)
     if suffix == ".npy":
         return layout.from_array(how.turned(data.name, npz.read_npy(data), teacher), how)
     if suffix in (".npz", ".mat"):

@@ -1,28 +1,21 @@
-"""Read delimited text and Excel workbooks as rows of cells, with no meaning given to them yet."""
+"""Read delimited text and Excel workbooks as numbered lines of cells, with no meaning given to them yet."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ...circuit.tasks.arrays import places_of
 from ...models.core.errors import InputError, unknown
+from ...models.core.lazy import pd
 from .cells import count_numbers, is_number, listed
 from .guards import Budget, open_zip, parsing
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 # Bytes of memory, while a table is read, for each cell and for each byte of a workbook's XML.
 _CELL_BYTES, _XML_BYTES = 32, 4
@@ -31,106 +24,120 @@ _EXCEL_ROWS = 1 << 20
 
 class Row(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
-    cells: list[Any]  # text without outer spaces, or numbers; no empty ones at the end
+    cells: list[str]  # without outer spaces, and with no empty ones at the end
 
 
-@dataclass
-class Grid:
-    rows: list[Row]  # none is empty
-    separator: str | None = None
-    notes: list[str] = field(default_factory=list)
-
-
-def trimmed(cells: list[Any]) -> list[Any]:
-    while cells and cells[-1] == "":
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _decode(data: bytes, notes: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    even, odd = (data[start:2000:2].count(0) for start in (0, 1))
-    if encoding == "utf-8" and max(even, odd) > len(data[:2000]) / 4:
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        content = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise
-        content = data.decode("cp1252")
-        notes.append("The file is not UTF-8, so it is read as Windows-1252.")
-    if "\0" in content:
-        line = content.count("\n", 0, content.index("\0")) + 1
-        raise ValueError(f"row {line} holds binary data")
-    return content.replace("\ufeff", "").removesuffix("\x1a")
+@dataclass
+class Grid:
+    """The rows of a table that are not empty, each as a line of text, by their numbers."""
+
+    lines: dict[int, str]
+    separator: str
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[int, Sequence[str]]], separator: str = ",") -> Self:
+        lines = {}
+        for number, cells in rows:
+            if any(cells := [" ".join(cell.split()) for cell in cells]):
+                csv.writer(line := io.StringIO(), delimiter=separator, lineterminator="").writerow(cells)
+                lines[number] = line.getvalue()
+        return cls(lines, separator)
+
+    def row(self, number: int) -> Row:
+        return Row(number, _cells(self.lines[number], self.separator))
+
+    def rows(self, most: int | None = None) -> list[Row]:
+        return [self.row(number) for number in itertools.islice(self.lines, most)]
+
+    def frame(self, **options: Any) -> Any:
+        """All lines, parsed by pandas, with columns counted from 0. Only an empty cell is missing."""
+        width = max(line.count(self.separator) for line in self.lines.values()) + 1
+        Budget().spend(_CELL_BYTES * len(self.lines) * (width + 4), "the table")
+        header = self.separator.join(map(str, range(width)))
+        if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+            options["float_precision"] = "round_trip"  # or the last digit may be lost
+        return pd.read_csv(
+            io.BytesIO("\n".join([header, *self.lines.values()]).encode()),
+            sep=self.separator,
+            header=0,
+            names=range(width),
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+            **options,
+        )
 
 
-def _split(content: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(content, newline=None), delimiter=separator, skipinitialspace=True)
-    line = 1
-    for cells in reader:
-        yield Row(line, trimmed([cell.strip() for cell in cells]))
-        line = reader.line_num + 1
+def decoded(content: bytes) -> str:
+    """Text in the encoding of its byte-order mark, or else in UTF-8, or else in Windows-1252."""
+    from bs4.dammit import UnicodeDammit  # slow to import
+
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
 
 
-def _separator(content: str) -> str:
-    """Of those that split most rows, the one that uncovers the most numbers."""
-    scores, content = {}, content[:100_000]
-    bare = re.sub(r"(?m)(?:^|(?<=\r))[#%][ #][^\r\n]*", "", content)
-    if re.search(r"\d", bare):
-        content = bare  # comments may hold any mark
+def _separator(lines: list[str]) -> str:
+    """The one that uncovers the most numbers, in some lines below any title. Comments may hold any mark."""
+    lines = [line for line in lines if re.search(r"\d", line)]
+    lines = ([line for line in lines if not re.match("[#%][ #]", line)] or lines)[-20:]
+    scores = {}
     for separator in _SEPARATORS:
-        rows = (row.cells for row in _split(content, separator) if row.cells)
-        split = [cells for cells in itertools.islice(rows, 200) if len(cells) > 1]
-        scores[separator] = sum(map(count_numbers, split))
-    spaced = sum(map(count_numbers, map(str.split, content.splitlines()[:200])))
-    return max(scores, key=scores.__getitem__) if any(scores.values()) or not spaced else " "
+        rows = [_cells(line, separator) for line in lines if separator in line]
+        scores[separator] = sum(count_numbers(cells) for cells in rows if len(cells) > 1)
+    if not any(scores.values()) and any(count_numbers(line.split()) for line in lines):
+        return " "
+    return max(scores, key=scores.__getitem__)
 
 
-def _check_quotes(rows: list[Row], separator: str) -> None:
-    """A stray quote swallows the rows that follow it."""
-    for row in rows:
-        for cell in row.cells:
-            if "\n" in cell and cell.partition("\n")[2].count(separator) >= max(len(row.cells) - 1, 1):
-                raise InputError(f"Row {row.number} opens a quote that takes in later rows. Close it.")
+def _rows_over_several_lines(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell may hold a line break, but a stray quote swallows the rows that follow it."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    number = 1
+    for cells in reader:
+        if any(cell.partition("\n")[2].count(separator) >= max(len(cells) - 1, 1) for cell in cells):
+            raise InputError(f"Row {number} opens a quote that takes in later rows. Close it.")
+        yield number, cells
+        number = reader.line_num + 1
 
 
 def read_text(path: Path) -> Grid:
-    notes: list[str] = []
     Budget().spend(path.stat().st_size, "the text")
     data = path.read_bytes()
     if data.startswith(b"PK\x03\x04"):
         raise InputError("This is a workbook or an archive, not text. If it is a workbook, rename it .xlsx.")
     with parsing("a table of text", "Save it as CSV in UTF-8."):
-        content = _decode(data, notes)
-        if hint := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content, re.IGNORECASE):
-            separator, content = hint[1], content[hint.end() :]
+        content = decoded(data).replace("\ufeff", "").removesuffix("\x1a")
+        if "\0" in content:
+            raise ValueError("it holds binary data, or UTF-16 with no byte-order mark")
+        lines = content.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        if hint := re.match(r'"?sep=(.)"?\W*$', lines[0], re.IGNORECASE):  # as Excel takes it
+            separator, lines[0] = hint[1], ""
         else:
-            separator = _separator(content)
-        lines = max(content.count("\n"), content.count("\r"))
-        Budget().spend(_CELL_BYTES * (content.count(separator) + 4 * lines), "the table")
+            separator = _separator(lines[:300])
         if separator == " ":
-            content = re.sub(r"(?m)(?:^|(?<=\r))[#%] +", "#", content)
-        rows = [row for row in _split(content, separator) if row.cells]
-    if '"' in content:
-        _check_quotes(rows, separator)
-    return Grid(rows, separator, notes)
+            lines = [" ".join(line.split()) for line in lines]
+        if any('"' in line and line.count('"') % 2 for line in lines):
+            return Grid.from_rows(_rows_over_several_lines(lines, separator), separator)
+        filled = re.compile(rf'[^\s"{re.escape(separator)}]').search
+        return Grid({number: line for number, line in enumerate(lines, 1) if filled(line)}, separator)
 
 
-def _cell(value: Any) -> Any:
-    if type(value) in (int, float):
-        return value
-    return "" if value is None else str(value).strip()  # dates too: they are not numbers to learn from
-
-
-def _sheet_rows(sheet: Any, budget: Budget) -> Iterator[Row]:
+def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
+    budget = Budget()
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         budget.spend(_CELL_BYTES * len(values), f"the sheet's first {number} rows")
         if number > _EXCEL_ROWS:
             raise ValueError("it has more rows than Excel allows")
-        if values.count(None) < len(values) and (cells := trimmed([_cell(value) for value in values])):
-            yield Row(number, cells)
+        if values.count(None) < len(values):
+            yield number, ["" if value is None else str(value) for value in values]
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
@@ -142,8 +149,8 @@ def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
         return sheets[places[0]]
 
     def has_data(sheet: Any) -> bool:
-        rows = itertools.islice(_sheet_rows(sheet, Budget()), 100)
-        return any(len(row.cells) > 1 and any(map(is_number, row.cells)) for row in rows)
+        rows = itertools.islice(_sheet_rows(sheet), 100)
+        return any(any(cells[1:]) and any(map(is_number, cells)) for _, cells in rows)
 
     filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and has_data(sheet)]
     if len(filled) > 1:
@@ -152,7 +159,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
     return (filled or sheets)[0]
 
 
-def read_workbook(path: Path, sheet: str | None) -> Grid:
+def read_workbook(path: Path, sheet: str | None, notes: list[str]) -> Grid:
     """Formulas are never run: a cell has the value that was saved with it."""
     import openpyxl  # slow to import
 
@@ -163,5 +170,6 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
         with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
             chosen = _choose_sheet(book.worksheets, sheet)
-            notes = [f"The sheet {chosen.title!r} is read."] if len(book.worksheets) > 1 else []
-            return Grid(list(_sheet_rows(chosen, Budget())), notes=notes)
+            if len(book.worksheets) > 1:
+                notes.append(f"The sheet {chosen.title!r} is read.")
+            return Grid.from_rows(_sheet_rows(chosen))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
+import pickle
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -113,5 +115,31 @@ def read_dataset(dataset: Any, budget: Budget, columns: slice | None = None) -> 
     shape = dataset.shape if columns is None else (dataset.shape[0], columns.stop - columns.start)
     shape = max(shape, dataset.chunks or (), key=math.prod)  # a chunk is unpacked whole
     budget.spend_array(shape, dataset.name.lstrip("/"), dataset.dtype.itemsize)
-    readable = dataset.asstr() if h5py.check_string_dtype(dataset.dtype) else dataset
+    readable = dataset.asstr("utf-8", "replace") if h5py.check_string_dtype(dataset.dtype) else dataset
     return readable[()] if columns is None else readable[:, columns]
+
+
+class Stub:
+    """Stands for any class or function that a pickle names, and keeps what would have been given to it."""
+
+    args: tuple[Any, ...] = ()
+    state: Any = None
+
+    def __init__(self, *args: Any) -> None:
+        self.args = args
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        pass
+
+
+def unpickled_data(content: bytes) -> Any:
+    """The numbers, text, lists and dictionaries in a pickle. Nothing that it names is imported or called."""
+
+    class DataOnly(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> type:
+            return type("Stub", (Stub,), {})  # a pickle can change the class that it is given
+
+    return DataOnly(io.BytesIO(content), encoding="latin-1").load()

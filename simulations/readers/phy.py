@@ -47,7 +47,7 @@ def _labels(folder: Path, ids: np.ndarray) -> dict[str, np.ndarray]:
         if not path.stat().st_size:
             continue
         with reading(path):
-            header, *rows = [row.cells for row in grids.read_text(path).rows] or [[""]]
+            header, *rows = [row.cells for row in grids.read_text(path).rows()] or [[""]]
         if header[0] not in ("cluster_id", "id"):
             continue
         by_id = {row[0]: row for row in rows}

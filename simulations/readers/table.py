@@ -18,12 +18,12 @@ class Table(Columns):
     def matching(self, name: str) -> list[int]:
         """By name, by a pattern with *, or by place, counted from 1."""
         if len(places := places_of(name, self.names)) > 1:
-            raise InputError(f"Columns {places[0] + 1} and {places[1] + 1} are both {name!r}. Rename one.")
+            raise InputError(f"Columns {places[0] + 1} and {places[1] + 1} are both {name!r}. Give a number.")
         if not places and "*" in name:
             pattern = re.compile(".*".join(map(re.escape, plain_name(name).split("*"))))
             places = [i for i in self.data_columns if pattern.fullmatch(plain_name(self.names[i]))]
         if not places and self.likelihoods:  # a body part or an animal
-            places = [i for i in self.likelihoods if self.names[i].lower().startswith(f"{name.lower()} ")]
+            places = [i for i in self.likelihoods if re.match(f"(?i){re.escape(name)}[ .]", self.names[i])]
         if not places and name.isdecimal() and 1 <= int(name) <= len(self.names):
             places = [int(name) - 1]
         if not places and self.header is None:
@@ -42,14 +42,16 @@ class Table(Columns):
 
     @cached_property
     def data_columns(self) -> list[int]:
+        if self.likelihoods:
+            return list(self.likelihoods)
         index = [i for i, name in enumerate(self.names) if _INDEX.fullmatch(name) and (name or i == 0)]
-        if index and not self.likelihoods:
+        if index:
             self.how.notes.append("The unnamed index column is left out.")
         for i, name in enumerate(self.names):
             if _ROW_NAMES.fullmatch(plain_name(name)):
                 self.how.notes.append(f"The column {name!r} only names the rows, and is left out.")
                 index.append(i)
-        return [i for i in range(len(self.names)) if i not in (*index, *self.likelihoods.values())]
+        return [i for i in range(len(self.names)) if i not in index]
 
     def pick(self, names: Sequence[str], taken: Sequence[int] = ()) -> list[int]:
         """Columns in the order asked for. A name after a minus sign is left out."""
@@ -69,6 +71,6 @@ class Table(Columns):
         for i in picked:
             if not self.names[i] and i:
                 raise InputError(f"Column {i + 1} has values but no name. Name it, or delete it.")
-            if uses[self.names[i]] > 1:
+            if uses[self.names[i]] > 1 and str(i + 1) not in names:
                 self.matching(self.names[i])
         return picked

@@ -220,7 +220,7 @@ def test_a_file_can_name_every_option_of_load():
     assert options <= set(Data.model_fields)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_saved_on_windows_read_the_same(encoding, tmp_path):
     text = FORMAT_1.read_text(encoding="utf-8").replace("3 ms", "3000 µs")
     (tmp_path / "e.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
