@@ -77,3 +77,9 @@ def bmvr(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def double_precision(monkeypatch):
+    """Compiled circuits then round as NumPy mode does, so the two give the same spikes."""
+    monkeypatch.setattr("bmvr.circuit.engines.brian.single_variables", lambda *_: [])

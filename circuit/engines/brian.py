@@ -24,6 +24,7 @@ from .builds import NoCompiler, build
 from .description import Description
 from .fibres import joined_fibres, split_inputs
 from .network import build_network, set_state
+from .precision import single_variables
 from .runtime import RuntimeProgram
 from .standalone import StandaloneProgram
 
@@ -68,10 +69,17 @@ def hand_over(setup: Setup) -> Any:
 
 
 class BrianResponder:
-    """A network that responds from any state that it is given. It needs no task."""
+    """A network that responds from any state that it is given. It needs no task.
+
+    `state` is any state of the run. Its constants say which variables single precision can hold.
+    """
 
     def __init__(
-        self, description: Description, on_compile: Callable[[], None], warn: Callable[[str], None]
+        self,
+        description: Description,
+        state: State,
+        on_compile: Callable[[], None],
+        warn: Callable[[str], None],
     ) -> None:
         description.check()
         self._description, self._blueprint = description, description.blueprint
@@ -81,7 +89,8 @@ class BrianResponder:
         self._program: StandaloneProgram | RuntimeProgram
         if design.options.backend != "numpy":
             try:
-                self._program = StandaloneProgram(build(self._blueprint, rows, on_compile))
+                singles = single_variables(self._blueprint, state)
+                self._program = StandaloneProgram(build(self._blueprint, rows, on_compile, singles))
                 self.backend, self.chunk = "standalone", rows
                 return
             except NoCompiler as error:
@@ -128,6 +137,9 @@ class BrianResponder:
         return list(outputs.values())
 
     def weights(self, state: State) -> tuple[Weights, ...]:
+        state = state | {
+            name: w.astype(float, copy=False) for name, w in state.items() if name.endswith(".w")
+        }
         return tuple(
             joined_fibres(weights_in(within(one.area.prefix, state)), one.circuit)
             for one in self._design.areas
@@ -139,10 +151,18 @@ class BrianEngine(BrianResponder):
         self._setup = split_inputs(setup)
         description = Description(self._setup.design)
         self.start = description.starting_state(self._setup.areas, _rows(description.design))
-        super().__init__(description, on_compile, warn)
+        super().__init__(description, self.start, on_compile, warn)
         self.variables = self._program.variables
         for message in replay.late_spikes(self._setup):
             warn(message)
+
+    def weights(self, state: State) -> tuple[Weights, ...]:
+        """A weight that has only been rounded to single precision is given as it started."""
+        exact = {}
+        for name, w in state.items():
+            if name.endswith(".w") and w.dtype == np.float32:
+                exact[name] = np.where(w == self.start[name].astype(np.float32), self.start[name], w)
+        return super().weights(state | exact)
 
     def _switches(self, area: Area, watch: Recording) -> State:
         """The settings that turn an area's monitors on. They are state, so recording needs no rebuild."""

@@ -9,7 +9,7 @@ import shutil
 import stat
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from subprocess import CalledProcessError
 
@@ -29,7 +29,10 @@ from .toolchain import NoCompiler
 PROGRAM = "main.exe" if os.name == "nt" else "main"
 _HERE = Path(__file__).parent
 _GENERATORS = (
-    *(_HERE / f"{name}.py" for name in ("compiler", "device", "generator", "server", "network")),
+    *(
+        _HERE / f"{name}.py"
+        for name in ("compiler", "device", "expressions", "generator", "server", "network")
+    ),
     *sorted((_HERE / "templates").iterdir()),
     Path(noise.__file__),
 )
@@ -72,11 +75,24 @@ def _starts(folder: Path) -> bool:
         return False
 
 
-def build(blueprint: Blueprint, rows: int, on_compile: Callable[[], None]) -> Path:
-    """The folder of the compiled blueprint, which is built first if it is missing or damaged."""
+def _vector_flags() -> list[str]:
+    """For the widest vectors that this processor has. Those without VBMI2 slow down for AVX-512."""
+    features = llvmlite.binding.get_host_cpu_features()
+    if features.get("avx512vbmi2"):
+        return ["-mavx512f", "-mavx512vl", "-mavx512bw", "-mavx512dq", "-mprefer-vector-width=512"]
+    return ["-mavx2"] if features.get("avx2") else []
+
+
+def build(
+    blueprint: Blueprint, rows: int, on_compile: Callable[[], None], singles: Sequence[str] = ()
+) -> Path:
+    """The folder of the compiled blueprint, which is built first if it is missing or damaged.
+
+    `singles` are the variables that it holds in single precision.
+    """
     # The instruction set is part of the key, so that unlike nodes of a cluster can share a cache.
-    avx2 = bool(llvmlite.binding.get_host_cpu_features().get("avx2"))
-    request = json.dumps({"blueprint": dataclasses.asdict(blueprint), "rows": rows, "avx2": avx2})
+    settings = {"rows": rows, "singles": singles, "vectors": _vector_flags()}
+    request = json.dumps({"blueprint": dataclasses.asdict(blueprint), **settings})
     host = (brian2.__version__, platform.system(), platform.machine(), platform.libc_ver())
     key = hashlib.sha256(f"{request}{host}".encode() + b"".join(file.read_bytes() for file in _GENERATORS))
     builds, structure = cache_folder() / "builds", key.hexdigest()[:20]

@@ -18,7 +18,7 @@ from .network import build_network
 from .runtime import PREFERENCES
 
 
-def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
+def _compile(blueprint: Blueprint, rows: int, singles: list[str], vectors: list[str]) -> dict[str, Any]:
     """Build in the current folder, and return the program's arrays, in the order in which it has them."""
     prefs = brian2.prefs
     # A user's own preference file is read here too, and must not change what the circuit computes.
@@ -26,20 +26,18 @@ def _compile(blueprint: Blueprint, rows: int, avx2: bool) -> dict[str, Any]:
     prefs.codegen.cpp.compiler, prefs.codegen.cpp.extra_compile_args = "", None
     prefs.devices.cpp_standalone.openmp_threads = 0
     prefs.devices.cpp_standalone.extra_make_args_unix = []
-    # No fast-math and no fused multiply-add: every processor rounds as NumPy does.
+    # No fast-math and no fused multiply-add: every processor rounds alike.
     flags = "-w -O3 -std=c++17 -ffp-contract=off -fno-math-errno -fno-trapping-math"
-    prefs.codegen.cpp.extra_compile_args_gcc = flags.split() + ["-mavx2"] * avx2
+    prefs.codegen.cpp.extra_compile_args_gcc = flags.split() + vectors
     prefs.codegen.cpp.extra_compile_args_msvc = ["/O2", "/w", "/fp:precise", "/std:c++17"]
     brian2.set_device(device := Device(blueprint), build_on_run=False)
     stimuli = {p.name: np.zeros((rows, p.columns)) for p in blueprint.populations if p.columns}
-    manifest = device.lay_out(build_network(blueprint, stimuli, connect=False), stimuli)
+    manifest = device.lay_out(build_network(blueprint, stimuli, connect=False, singles=singles), stimuli)
     device.build(directory=".", compile=True, run=False)
     return manifest
 
 
 def main() -> None:
     request = json.loads(Path("request.json").read_text(encoding="utf-8"))
-    manifest = _compile(
-        TypeAdapter(Blueprint).validate_python(request["blueprint"]), request["rows"], request["avx2"]
-    )
+    manifest = _compile(TypeAdapter(Blueprint).validate_python(request.pop("blueprint")), **request)
     Path("manifest.json").write_text(json.dumps(manifest), encoding="utf-8")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...models.core import noise
 from ...models.core.blueprint import Blueprint, SynapseGroup
 from ...models.core.brian_import import brian2
 from . import server
@@ -66,8 +67,8 @@ class _Array:
 
     @property
     def room(self) -> int:
-        """Events may be written a little too far. And arrays a whole page apart would crowd the cache."""
-        return self.size + 8 * (self.is_events or self.size % 64 == 0)
+        """A vector may reach past the end. And arrays a whole page apart would crowd the cache."""
+        return self.size + 16 * (self.is_events or self.size > 1)
 
 
 class Device(_standalone.device.CPPStandaloneDevice):
@@ -79,6 +80,8 @@ class Device(_standalone.device.CPPStandaloneDevice):
         self._program: dict[str, Any] = {}
         self.facts: dict[str, dict[str, Any]] = {}
         """What the generator has found in each code object."""
+        self.keywords: dict[str, Any] = {}
+        """What the template will be told of the code object that is being made."""
 
     def code_object_class(self, *_: Any, **__: Any) -> Any:
         return _CodeObject
@@ -101,6 +104,7 @@ class Device(_standalone.device.CPPStandaloneDevice):
             )
             keywords |= {"events": Generator.get_array_name(space), "senders": space.size - 1}
             keywords["is_for_all"] = keywords["events"] in self._shared_events
+        self.keywords = keywords
         code = super().code_object(owner, template_name=template_name, template_kwds=keywords, **rest)
         if template_name == "threshold" and self.facts[code.name]["is_shared"]:
             self._shared_events.add(Generator.get_array_name(keywords["eventspace_variable"]))
@@ -198,7 +202,10 @@ class Device(_standalone.device.CPPStandaloneDevice):
         for header in TEMPLATES.glob("*.h"):
             shutil.copy(header, writer.project_dir)
         protocol = {"ready": server.READY.decode().strip(), "commands": list(server.Command)}
-        support = {"universal_support_code": Generator.__base__.universal_support_code}
+        support = {
+            "universal_support_code": Generator.__base__.universal_support_code,
+            "noise_code": noise.SINGLE_CPP,
+        }
         writer.write(
             "main.cpp", _CodeObject.templater.main(None, None, **self._program, **protocol, **support)
         )

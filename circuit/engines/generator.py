@@ -1,20 +1,16 @@
 """Brian2's C++ generator, which also tells the templates what they may assume of the statements."""
 
 import ast
-import copy
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from ...models.core.brian_import import brian2
+from .expressions import CELL_NUMBER, POST, PRE, Rewriter, parse
 
 _Brian = brian2.codegen.generators.CPPCodeGenerator
-_ENDS = {"pre": "_presynaptic_idx", "post": "_postsynaptic_idx"}
-
-
-def _names(statement: Any) -> set[str]:
-    return {statement.var, *brian2.utils.stringtools.get_identifiers(statement.expr)}
+_Array = brian2.core.variables.ArrayVariable
 
 
 def _conjuncts(node: ast.expr) -> list[ast.expr]:
@@ -23,26 +19,8 @@ def _conjuncts(node: ast.expr) -> list[ast.expr]:
     return [node]
 
 
-def _count_in_doubles(node: ast.expr) -> None:
-    """Among sums and products, int() of a condition has the same value as a double."""
-    match node:
-        case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult(), right):
-            _count_in_doubles(left)
-            _count_in_doubles(right)
-        case ast.Call(ast.Name("int") as function, [ast.Compare() | ast.BoolOp()]):
-            function.id = "_as_double"
-
-
 class Generator(_Brian):
     universal_support_code = ""  # the program has it once
-
-    def _with_doubles(self, statement: Any, integers: set[str]) -> Any:
-        if "int(" not in statement.expr or statement.dtype != np.float64 or _names(statement) & integers:
-            return statement
-        tree, statement = ast.parse(statement.expr.strip(), mode="eval"), copy.copy(statement)
-        _count_in_doubles(tree.body)
-        statement.expr = ast.unparse(tree)
-        return statement
 
     def _independence(self, statements: list[Any]) -> dict[str, Any]:
         """Whether all cells or synapses ("own"), or those of one source ("pre"), can go in any order."""
@@ -51,7 +29,7 @@ class Generator(_Brian):
         for name in read | written:
             indices[self.get_array_name(self.variables[name])].add(self.variable_indices[name])
         changed = [indices[self.get_array_name(self.variables[name])] for name in written]
-        allowed = {"own": [], "pre": [{_ENDS["post"]}], "post": [{_ENDS["pre"]}]}
+        allowed = {"own": [], "pre": [{POST}], "post": [{PRE}]}
         return {
             "independent": {
                 kind: all(used in ({"_idx"}, *others) for used in changed) for kind, others in allowed.items()
@@ -60,35 +38,60 @@ class Generator(_Brian):
             "written": {self.get_array_name(self.variables[name]) for name in written},
         }
 
+    def _crossing(self, part: ast.expr, temporaries: set[str]) -> dict[str, Any] | None:
+        """If this is a variable that passes a bound, both in C++. `temporaries` are shared by all cells."""
+        match part:
+            case ast.Compare(ast.Name(name), [ast.Gt() | ast.GtE() as operator], [right]):
+                bound = ast.unparse(right)
+            case _:
+                return None
+        if self._is_for_each(bound):
+            bound = self.get_array_name(self.variables[bound])
+        elif isinstance(self.variables.get(bound), _Array) and self.variables[bound].scalar:
+            bound = f"{self.get_array_name(self.variables[bound])}[0]"
+        elif bound not in temporaries and not isinstance(right, ast.Constant):
+            return None
+        if not self._is_for_each(name):
+            return None
+        values = self.get_array_name(self.variables[name])
+        return {"array": values, "bound": bound, "is_exact": isinstance(operator, ast.GtE)}
+
+    def _is_for_each(self, name: str) -> bool:
+        """Whether it is an array with a real number for each cell."""
+        variable = self.variables.get(name)
+        is_real = isinstance(variable, _Array) and np.dtype(variable.dtype).kind == "f"
+        return is_real and not variable.scalar and self.variable_indices[name] == "_idx"
+
     def _condition(self, scalar: list[Any], test: Any) -> dict[str, Any]:
         """Of what an event needs: the parts that all cells share, and a variable that crosses a bound."""
-        shared = {statement.var for statement in scalar}
-        shared |= {name for name, variable in self.variables.items() if getattr(variable, "scalar", False)}
-        doubles = {
-            name: self.get_array_name(self.variables[name])
-            for name in self.arrays_helper([test])[0] - shared
-            if self.variables[name].dtype == np.float64 and self.variable_indices[name] == "_idx"
-        }
-        parts, crossing = _conjuncts(ast.parse(test.expr.strip(), mode="eval").body), None
-        for part in parts:
-            match part:
-                case ast.Compare(ast.Name(name), [ast.Gt() | ast.GtE()], [right]) if name in doubles:
-                    if (bound := ast.unparse(right)) in doubles:
-                        crossing = doubles[name], doubles[bound]
-                    elif bound in shared or isinstance(right, ast.Constant):
-                        crossing = doubles[name], f"static_cast<double>({bound})"
-        conditions = [text for text in map(ast.unparse, parts) if text in shared]
+        temporaries = {statement.var for statement in scalar}
+        shared = {name for name, variable in self.variables.items() if getattr(variable, "scalar", False)}
+        parts = _conjuncts(parse(test.expr))
+        conditions = [text for text in map(ast.unparse, parts) if text in shared | temporaries]
+        crossing = next(filter(None, (self._crossing(part, temporaries) for part in parts)), None)
         return {
             "shared_conditions": conditions,
             "is_shared": len(conditions) == len(parts),
             "crossing": crossing,
+            "is_only_crossing": crossing and crossing["is_exact"] and len(conditions) == len(parts) - 1,
         }
 
     def _recovers_apart(self, statements: list[Any]) -> bool:
-        """The end of refractoriness can have its own loop, which keeps its bytes from among the doubles."""
+        """The end of refractoriness can have its own loop, which keeps its bytes from among the numbers."""
         if self.template_name != "stateupdate" or not statements or statements[0].var != "not_refractory":
             return False
         return "not_refractory" not in self.arrays_helper(statements[1:])[0]
+
+    def _ahead(self, independent: dict[str, bool]) -> str | None:
+        """What a loop ahead of the main one can go over: the cells with an event, or all that one reaches."""
+        keywords = brian2.get_device().keywords
+        if self.template_name == "reset" and not keywords["is_for_all"]:
+            return CELL_NUMBER
+        if self.template_name == "synapses" and keywords["shape"].is_all_to_all:
+            side = keywords["pathway"].prepost
+            if independent[side]:
+                return POST if side == "pre" else PRE
+        return None
 
     def _constants(self, pointers: list[str]) -> list[str]:
         render = brian2.parsing.rendering.CPPNodeRenderer().render_expr
@@ -98,18 +101,30 @@ class Generator(_Brian):
             if isinstance(variable, brian2.core.variables.Constant)
         ]
 
+    def _lines(self, scalar: list[Any], vector: list[Any]) -> dict[str, list[str]]:
+        code = super().translate_statement_sequence({None: scalar}, {None: vector})
+        return {"scalar": code[0][None], "vector": code[1][None]}
+
     def translate_statement_sequence(self, sc_statements: Any, ve_statements: Any) -> Any:
         scalar, vector = sc_statements[None], ve_statements[None]
-        dtypes = {name: getattr(variable, "dtype", None) for name, variable in self.variables.items()}
-        dtypes |= {statement.var: statement.dtype for statement in scalar + vector}
-        integers = {name for name, dtype in dtypes.items() if dtype and np.issubdtype(dtype, np.integer)}
-        facts = self._independence(vector) | {"recovery": None}
+        facts = self._independence(vector)
         if self.template_name == "threshold":
             facts |= self._condition(scalar, vector[-1])
         brian2.get_device().facts[self.name] = facts
-        if self._recovers_apart(vector):
-            own = super().translate_statement_sequence({None: []}, {None: vector[:1]})
-            facts["recovery"], vector = (own[0][None], own[1][None]), vector[1:]
-        vector = [self._with_doubles(statement, integers) for statement in vector]
-        *code, keywords = super().translate_statement_sequence({None: scalar}, {None: vector})
-        return *code, keywords | facts | {"constants_lines": self._constants(keywords["pointers_lines"])}
+        rewriter = Rewriter(self.variables, self.variable_indices, self._ahead(facts["independent"]))
+        found = rewriter.rewrite(scalar, vector)
+        ahead = [statement.var for statement in found.ahead if statement.var.startswith("_ahead")]
+        recovery = found.vector[: self._recovers_apart(vector)]
+        *code, keywords = super().translate_statement_sequence(
+            {None: found.scalar}, {None: found.vector[len(recovery) :]}
+        )
+        keywords |= {
+            "constants_lines": self._constants(keywords["pointers_lines"]),
+            "fixed": {statement.var: self.c_data_type(statement.dtype) for statement in found.fixed},
+            "fixed_code": self._lines(found.fixed, [])["scalar"],
+            "counters": found.counters,
+            "ahead": ahead,
+            "ahead_code": ahead and self._lines([], found.ahead),
+            "recovery": recovery and self._lines([], recovery),
+        }
+        return *code, keywords | facts

@@ -1,11 +1,12 @@
 """Turn a blueprint into ordinary Brian2 objects, on whichever device is active."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...models.core.blueprint import Blueprint, NeuronGroup, Operation, State, SynapseGroup
+from ...models.core.blueprint import Blueprint, NeuronGroup, Operation, State, SynapseGroup, within
 from ...models.core.brian_import import brian2
 from ...models.core.noise import brian_uniform
 
@@ -19,27 +20,36 @@ _WIRING = {
 
 
 def build_network(
-    blueprint: Blueprint, stimuli: dict[str, np.ndarray], wiring: State | None = None, connect: bool = True
+    blueprint: Blueprint,
+    stimuli: dict[str, np.ndarray],
+    wiring: State | None = None,
+    connect: bool = True,
+    singles: Sequence[str] = (),
 ) -> Any:
     """The network, with no values set. Its TimedArrays read from the given arrays, not from copies.
 
     With no `wiring`, sparse projections get placeholders, and their i and j are set with the other state.
-    bmvr's own device lays out the synapses itself, and needs no `connect`.
+    bmvr's own device lays out the synapses itself, and needs no `connect`. `singles` are the variables,
+    as "group.variable", that are held in single precision.
     """
     clock = brian2.Clock(blueprint.dt * brian2.second, name="circuit_clock")
     network = brian2.Network(name="circuit_network")
+    dtypes = dict.fromkeys(singles, np.float32)
     for population in blueprint.populations:
-        network.add(*_population(population, clock, stimuli))
+        network.add(*_population(population, clock, stimuli, within(f"{population.name}.", dtypes)))
     for axons in blueprint.populations:
         for own, sent in axons.links:
             setattr(network[axons.name], own, brian2.linked_var(network[axons.sender], sent))
     for projection in blueprint.projections:
         ends = network[projection.source], network[projection.target]
-        network.add(_projection(projection, clock, *ends, (wiring or {}) if connect else None))
+        own = within(f"{projection.name}.", dtypes)
+        network.add(_projection(projection, clock, *ends, (wiring or {}) if connect else None, own))
     return network
 
 
-def _population(population: NeuronGroup, clock: Any, stimuli: dict[str, np.ndarray]) -> list[Any]:
+def _population(
+    population: NeuronGroup, clock: Any, stimuli: dict[str, np.ndarray], dtypes: dict[str, Any]
+) -> list[Any]:
     name = population.name
     namespace = {"uniform": brian_uniform()}
     if population.columns:
@@ -56,7 +66,8 @@ def _population(population: NeuronGroup, clock: Any, stimuli: dict[str, np.ndarr
         refractory=refractory,
         events={event.name: event.condition for event in events},
         namespace=namespace,
-        dtype={
+        dtype=dtypes
+        | {
             key: np.int64
             for key, unit in population.units.items()
             if unit == "integer" and _WIDE.fullmatch(key)
@@ -86,7 +97,14 @@ def pathway_name(operation: Operation) -> str:
     return f"{'on' if operation.side == 'pre' else 'after'}_{operation.event}"
 
 
-def _projection(projection: SynapseGroup, clock: Any, source: Any, target: Any, wiring: State | None) -> Any:
+def _projection(
+    projection: SynapseGroup,
+    clock: Any,
+    source: Any,
+    target: Any,
+    wiring: State | None,
+    dtypes: dict[str, Any],
+) -> Any:
     operations = {pathway_name(operation): operation for operation in projection.operations}
     on_event: Any = {name: operation.event for name, operation in operations.items()}
     on_pre, on_post = (
@@ -104,6 +122,7 @@ def _projection(projection: SynapseGroup, clock: Any, source: Any, target: Any, 
         delay=dict.fromkeys(operations, 0 * brian2.second),
         namespace={"uniform": brian_uniform()},
         method="euler",
+        dtype=dtypes,
         clock=clock,
         name=projection.name,
     )

@@ -326,8 +326,10 @@ class Result:
         description = Description(
             design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset), replayed)
         )
-        network = BrianResponder(description, lambda: None, partial(warnings.warn, category=BMVRWarning))
-        return network.respond(state_of(whole["state"]), seen, self._elapsed, spikes)
+        state, warn = state_of(whole["state"]), partial(warnings.warn, category=BMVRWarning)
+        return BrianResponder(description, state, lambda: None, warn).respond(
+            state, seen, self._elapsed, spikes
+        )
 
     def predict(self, x: Any) -> np.ndarray:
         """Labels, or values as samples x targets in the user's units, with the teacher and plasticity off.

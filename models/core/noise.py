@@ -1,7 +1,8 @@
 """Random numbers for Brian2 that depend only on a key, a cell and a time step.
 
-With no generator state, a run is the same however it is cut into chunks, and C++ and NumPy
-draw the same numbers. The mixing function is SplitMix64's (Steele, Lea and Flood 2014).
+With no generator state, a run is the same however it is cut into chunks, and C++ and NumPy draw the same
+numbers. SplitMix64 (Steele, Lea and Flood 2014) mixes the key with the step, once for all cells. Two rounds
+of 32 bits, which vectorise well, then mix in the cell.
 """
 
 from typing import Any
@@ -10,32 +11,48 @@ import numpy as np
 
 from .brian_import import brian2
 
-_CELL, _STEP = 0xD1B54A32D192ED03, 0x9E3779B97F4A7C15
-_MIX_1, _MIX_2 = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_STEP, _MIX_1, _MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_CELL, _MIX_3, _MIX_4 = 0x9E3779B9, 0x21F0AAAD, 0x735A2D97
 
 # The same lines are valid C++ and Cython.
-_BODY = f"""
-    h += cell * {_CELL:#x}ULL + step * {_STEP:#x}ULL;
+_MIXING = f"""
+    h += step * {_STEP:#x}ULL;
     h = (h ^ (h >> 30)) * {_MIX_1:#x}ULL;
     h = (h ^ (h >> 27)) * {_MIX_2:#x}ULL;
+    h ^= h >> 31;
+    low = h;
+    high = h >> 32;
+    x = x * {_CELL:#x}U + low;
+    x = (x ^ (x >> 16)) * {_MIX_3:#x}U;
+    x = (x ^ (x >> 15) ^ high) * {_MIX_4:#x}U;
+    bits = x ^ (x >> 15);
 """
-_CYTHON_END = f"    return (((h ^ (h >> 31)) >> 12) + 0.5) / {2.0**52!r}"
-# The same number, by way of a double from 1 to 2. AVX2 cannot convert 64-bit integers.
-_CPP_END = f"""
-    union {{ unsigned long long bits; double value; }} number = {{(h ^ (h >> 31)) >> 12 | 1023ULL << 52}};
-    return number.value - {1 - 2.0**-53!r};
-"""
-_SIGNATURE = "inline double uniform(unsigned long long h, unsigned long long cell, unsigned long long step)"
+_ARGUMENTS = "(unsigned long long h, unsigned int x, unsigned long long step)"
+_DOUBLE = f"bits * {2.0**-32!r} + {0.5 + 2.0**-33!r}"
+
+
+def _in_cpp(signature: str, result: str) -> str:
+    return (
+        f"static inline {signature}{_ARGUMENTS} {{ unsigned low, high; int bits;{_MIXING}return {result}; }}"
+    )
+
+
+SINGLE_CPP = _in_cpp("float _single_uniform", f"(bits >> 9) * {2.0**-23!r}f + {0.5 + 2.0**-24!r}f")
+"""The same number to 23 bits, which is also strictly between 0 and 1."""
 
 
 def uniform(key: Any, cell: Any, step: Any) -> np.ndarray:
     """A number strictly between 0 and 1."""
-    key, cell, step = (np.asarray(value).astype(np.uint64) for value in (key, cell, step))
+    key, step = (np.asarray(value).astype(np.uint64) for value in (key, step))
     with np.errstate(over="ignore"):
-        h = key + cell * np.uint64(_CELL) + step * np.uint64(_STEP)
+        h = key + step * np.uint64(_STEP)
         h = (h ^ (h >> 30)) * np.uint64(_MIX_1)
         h = (h ^ (h >> 27)) * np.uint64(_MIX_2)
-    return (((h ^ (h >> 31)) >> 12) + 0.5) / 2.0**52
+        h = h ^ (h >> 31)
+        x = np.asarray(cell).astype(np.uint32) * np.uint32(_CELL) + h.astype(np.uint32)
+        x = (x ^ (x >> 16)) * np.uint32(_MIX_3)
+        x = (x ^ (x >> 15) ^ (h >> 32).astype(np.uint32)) * np.uint32(_MIX_4)
+    return ((x ^ (x >> 15)).astype(np.int32) + 0.5) / 2.0**32 + 0.5
 
 
 def brian_uniform() -> Any:
@@ -43,11 +60,12 @@ def brian_uniform() -> Any:
     function = brian2.Function(
         uniform, arg_units=[1, 1, 1], return_unit=1, arg_types=["integer"] * 3, return_type="float"
     )
-    function.implementations.add_implementation("numpy", uniform, name="uniform")
-    function.implementations.add_implementation(
-        "cpp", f"static {_SIGNATURE} {{{_BODY}{_CPP_END}}}", name="uniform"
-    )
-    function.implementations.add_implementation(
-        "cython", f"cdef {_SIGNATURE}:{_BODY}{_CYTHON_END}", name="uniform"
-    )
+    declarations = "\n    cdef unsigned int low, high\n    cdef int bits"
+    cython = f"cdef inline double uniform{_ARGUMENTS}:{declarations}{_MIXING}    return {_DOUBLE}"
+    for target, code in {
+        "numpy": uniform,
+        "cpp": _in_cpp("double uniform", _DOUBLE),
+        "cython": cython,
+    }.items():
+        function.implementations.add_implementation(target, code, name="uniform")
     return function

@@ -106,6 +106,7 @@ def test_several_fibres_for_each_input_act_as_copies_of_its_column(circuit, few_
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("double_precision")
 def test_all_switches_together_agree_across_back_ends_and_cuts(circuit, digits):
     task = Task(digits.x[:14], np.arange(14) % 10)
     more = {"plasticity.timing": "continuous", "synapses.bounded": True, "synapses.sst_connectivity": 0.7}

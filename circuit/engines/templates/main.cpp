@@ -7,6 +7,9 @@ enum { {% for command in commands %}{{command.name}} = {{command.value}}, {% end
 }
 #include "server.h"
 {{universal_support_code}}
+#include "numbers.h"
+#include "crossings.h"
+{{noise_code}}
 
 // At fixed places, small arrays need no pointers, and the compiler sees that they do not overlap.
 static struct {
@@ -45,8 +48,12 @@ static void _rewire() {
 }
 
 static void _run(int64_t first, int64_t steps) {
+{% for code in schedule %}
+    {{code}}::_prepare();
+{% endfor %}
     for(int64_t step = first; step < first + steps; step++) {
         {{clock.timestep}}[0] = step;
+        _choose_dither(step);
         {{clock.t}}[0] = step * {{clock.dt}}[0];
 {% for code in schedule %}
         {{code}}::_run();

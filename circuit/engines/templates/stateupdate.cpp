@@ -4,9 +4,9 @@
     {{scalar_code|autoindent}}
     {% if recovery %}
     {
-        {{recovery[0]|autoindent}}
+        {{recovery.scalar|autoindent}}
         for(size_t _idx = 0; _idx < {{shape.size}}; _idx++) {
-            {{recovery[1]|autoindent}}
+            {{recovery.vector|autoindent}}
         }
     }
     {% endif %}

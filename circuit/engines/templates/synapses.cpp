@@ -2,11 +2,32 @@
 {% block body %}
     {% set side = pathway.prepost %}
     {% set others = shape.targets if side == "pre" else shape.sources %}
+    {% set other = "_target_cell" if side == "pre" else "_source_cell" %}
+    {% set sender = "_source_cell" if side == "pre" else "_target_cell" %}
     {{scalar_code|autoindent}}
     const int32_t _events = {{events}}[{{senders}}];
     {% if shape.is_all_to_all %}
-    const auto _synapse = [=](size_t {{"_source_cell, size_t _target_cell" if side == "pre" else "_target_cell, size_t _source_cell"}}) BMVR_WITHIN {
+    {% if ahead %}
+    {# What depends only on the cell that is reached is computed once, for all the events. #}
+    alignas(64) static float {% for name in ahead %}_all{{name}}[{{others}}]{{"," if not loop.last}}{% endfor %};
+    {
+        {{ahead_code.scalar|autoindent}}
+        for(size_t {{sender}} = 0, {{other}} = 0; {{other}} < {{others}}; {{other}}++) {
+            {% include "each_synapse.cpp" %}
+
+            {{ahead_code.vector|autoindent}}
+            {% for name in ahead %}
+            _all{{name}}[{{other}}] = {{name}};
+            {% endfor %}
+        }
+    }
+    {% endif %}
+    const auto _synapse = [=](size_t {{sender}}, size_t {{other}}) BMVR_WITHIN {
         {% include "each_synapse.cpp" %}
+
+        {% for name in ahead %}
+        const float {{name}} = _all{{name}}[{{other}}];
+        {% endfor %}
         {{vector_code|autoindent}}
     };
     {% if independent[side] and not writes_own %}

@@ -34,6 +34,7 @@ def engine(circuit, ten_digits):
     return BrianEngine(prepare(circuit, ten_digits, Options(backend="standalone"), None), lambda: None, print)
 
 
+@pytest.mark.usefixtures("double_precision")
 def test_numpy_mode_matches_standalone_spike_for_spike(circuit, ten_digits):
     record = Recording(variables=["spikes", "v_tuft"], start=5, curve_points=1)
     compiled, interpreted = (
@@ -49,6 +50,7 @@ def test_numpy_mode_matches_standalone_spike_for_spike(circuit, ten_digits):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("level", ["rate", "spiking"])
+@pytest.mark.usefixtures("double_precision")
 def test_the_handed_over_network_in_one_piece_matches_a_chunked_run(circuit, ten_digits, level, monkeypatch):
     monkeypatch.setitem(brian2.prefs, "codegen.target", "numpy")
     circuit = circuit.replace(presentation="100 ms")

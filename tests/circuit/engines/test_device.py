@@ -101,7 +101,7 @@ def test_the_usual_circuit_gets_the_fast_loops(circuit, few_digits):
     setup = prepare(circuit, few_digits, Options(backend="standalone"), None)
     folder = BrianEngine(setup, lambda: None, print)._program._folder / "code_objects"
     for name, signs in {
-        "pyramidal_stateupdater": ["BMVR_INDEPENDENT", "_as_double("],
+        "pyramidal_stateupdater": ["BMVR_INDEPENDENT", "_single_one_if(", "float v_soma"],
         "inputs_spike_thresholder": ["at_least"],
         "sst_spike_thresholder": ["at_least"],
         "inputs_spikes_thresholder": ["if(!watch_spikes) return"],

@@ -195,6 +195,7 @@ def test_light_on_an_epoch_acts_then_and_only_then_and_not_in_a_sham(circuit):
 
 
 @slow
+@pytest.mark.usefixtures("double_precision")
 def test_numpy_mode_takes_up_new_electrodes_as_compiled_code_does(circuit):
     trials = lit(Manipulation(kind="silence", population="sst", start="50 ms"), on=[1])
     compiled, interpreted = (

@@ -130,6 +130,7 @@ def test_a_basal_synapse_changes_by_its_own_input_and_its_cells_calcium(traced):
 
 
 @slow
+@pytest.mark.usefixtures("double_precision")
 def test_numpy_mode_gives_the_same_spikes():
     record, task = BRIEF.replace(variables="spikes", curve_rows=1), Task(X[:2], TINY.y[:2])
     compiled, interpreted = (

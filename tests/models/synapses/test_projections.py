@@ -26,6 +26,7 @@ def conductance(result, source, weights, delays, tau):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("double_precision")
 def test_any_wiring_and_delay_is_the_same_compiled_as_in_numpy_mode_and_as_written_out(seed):
     rng = np.random.default_rng(seed)
     wiring, weights = rng.uniform(size=(5, 4)) < 0.5, rng.uniform(1, 4, (5, 4))
