@@ -9,10 +9,12 @@ from ..models.core.errors import InputError
 from ..models.networks.areas import Area
 from ..models.networks.levels import Level
 from .circuit import Circuit
+from .results.groups import scaling_of
 from .results.last_task import last_shown
-from .results.result import Result, scaling_of
-from .run.checkpoints import progress_of
-from .run.run import Run, execute_run, versions
+from .results.result import Result
+from .run.execute import execute_run
+from .run.progress import progress_of
+from .run.run import Run, versions
 from .setup.defaults import is_sparse_control
 from .setup.prepare import prepare
 from .setup.recording import Recording
@@ -99,7 +101,8 @@ def _continued(saved: Result, level: str) -> Circuit:
     areas, done = saved.circuit.areas(), saved.scores["presentations"]
 
     def continued(area: Area, given: Circuit) -> Circuit:
-        rates = areas[area.index].plasticity
+        ran = areas[area.index]
+        rates = ran.plasticity
         # eta / (1 + (done + t) / t0) is the same decay, from a lower rate and with a longer t0.
         fall = 1 + done / rates.t0 if rates.t0 else 1
         changes = {
@@ -107,7 +110,7 @@ def _continued(saved: Result, level: str) -> Circuit:
             for name in ("basal", "tuft", "sst")
             if name not in rates.freeze
         }
-        if level == saved.level != "in-vivo" and is_sparse_control(ran := areas[area.index]):
+        if level == saved.level and not saved.features.has_conductances and is_sparse_control(ran):
             changes |= {name: ran.flat()[name] for name in ("synapses.basal_inhibition", "soma.bias")}
         return given.replace(changes, **{"plasticity.t0": rates.t0 and rates.t0 + done})
 
@@ -185,6 +188,7 @@ def resume(
     task = _task_to_go_on_with(saved, task, second_task)
     options = saved.options
     kept = {name: options[name] for name in ("seed", "scaling", "order")}
+    kept["score"] = Options(**options).score
     kept |= {"level": level or saved.level, "backend": backend or options["backend"]}
     kept |= {"precision": options["precision"]} if kept["level"] == saved.level else {}
     return simulate(

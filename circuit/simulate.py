@@ -16,8 +16,9 @@ from .results.last_task import going_back
 from .results.result import Result
 from .results.start_file import open_start
 from .run import health, retrying
-from .run.loop import Progress
-from .run.run import Run, execute_run
+from .run.execute import execute_run
+from .run.progress import Progress
+from .run.run import Run
 from .setup.columns import names_of, renamed
 from .setup.prepare import prepare
 from .setup.recording import Recording
@@ -48,6 +49,7 @@ def simulate(
     manipulations: Sequence[Manipulation] = (),
     sham: bool = False,
     second_task: Task | None = None,
+    score: bool = True,
     backend: Literal["auto", "standalone", "numpy"] = "auto",
     precision: Literal["float64", "float32"] = "float64",
     out: str | os.PathLike[str] | None = None,
@@ -70,6 +72,8 @@ def simulate(
             in `outcome`, and holds the data up to there.
         sham: run with the same noise, but leave the manipulations undone.
         second_task: what a "switch_task" manipulation switches to.
+        score: if false, nothing is scored, so there is no learning curve and no warning about how well it
+            learned. Firing rates are still given.
         backend: "auto" runs compiled code if it can, "standalone" insists, "numpy" compiles nothing.
         precision: of the weights, at the equations level.
         out: a file for checkpoints and then for the result. Left out, only a run that is interrupted
@@ -99,6 +103,7 @@ def simulate(
         precision=precision,
         manipulations=cast(Any, manipulations),  # Options checks it, and makes it a tuple
         sham=sham,
+        score=score,
     )
     path, record = None if out is None else resolved(out), record or Recording()
     init = open_start(init) if isinstance(init, str | os.PathLike) else init

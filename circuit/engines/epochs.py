@@ -11,6 +11,7 @@ import numpy as np
 
 from ...models.core.blueprint import State, in_group, prefixed
 from ...models.core.doses import Course, Effect, channels
+from ...models.networks.areas import Area
 from ...models.synapses.pathways import FIBRES
 from ...models.theory import bmvr, stack_steps
 from ...models.theory.bmvr import Intervention, Weights
@@ -26,6 +27,12 @@ _APPARATUS = "trials.apparatus"
 _OFF = Course(0, 0, 0, 1, 1)
 
 
+def rate_code(state: State, area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """The factor and the offset by which spiking pyramidal cells' output is z = factor * rate - offset."""
+    cells = f"{area.prefix}pyramidal"
+    return state[f"{cells}.per_spike"], state[f"{cells}.zbar"] + state.get(f"{cells}.baseline", 0)
+
+
 class Shown(NamedTuple):
     """An epoch in the circuit's units. At a level without time, it is one step."""
 
@@ -38,7 +45,7 @@ class Shown(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The last area's."""
+    """What the last area did in an epoch."""
 
     output: np.ndarray
     read_out: np.ndarray  # through W2 as it was before the epoch's teacher could change it
@@ -46,8 +53,8 @@ class Answer(NamedTuple):
     recorded: State
 
 
-class Sitting(Protocol):
-    """An unbroken stretch of epochs."""
+class EpochRunner(Protocol):
+    """Shows epochs to a circuit that stays alive between them, and can go back to the last whole trial."""
 
     def show(self, epoch: Shown) -> None: ...
 
@@ -65,7 +72,7 @@ class Sitting(Protocol):
 
 
 class EquationEpochs:
-    """The reference itself, as the kernel gains nothing on single samples."""
+    """Epochs at the equations level. They run in NumPy, as the kernel gains nothing on single samples."""
 
     backend = "numpy"
 
@@ -81,14 +88,14 @@ class EquationEpochs:
         )
 
     @contextmanager
-    def sitting(self, state: State, watch: Recording | None) -> Iterator[Sitting]:
-        yield _EquationSitting(self._setup, self.weights(state), bool(watch))
+    def runner(self, state: State, watch: Recording | None) -> Iterator[EpochRunner]:
+        yield _EquationRunner(self._setup, self.weights(state), bool(watch))
 
     def at_rest(self, state: State) -> State:
         return state
 
 
-class _EquationSitting:
+class _EquationRunner:
     def __init__(self, setup: Setup, areas: tuple[Weights, ...], watched: bool) -> None:
         self._places, self._top_down, self._watched = setup.circuit.places, setup.circuit.top_down, watched
         self._areas = [Weights(*(w.astype(setup.options.precision) for w in one)) for one in areas]
@@ -137,7 +144,7 @@ class _Electrode(NamedTuple):
 
 
 class BrianEpochs:
-    """Electrodes are part of a build, so the first epoch that needs another kind moves the run to another."""
+    """Epochs in Brian2. Electrodes are part of a build, so an epoch with a new kind needs another build."""
 
     def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
         self.setup, self._engine = setup, partial(BrianEngine, on_compile=on_compile, warn=warn)
@@ -158,28 +165,27 @@ class BrianEpochs:
         return self._engines[electrodes]
 
     @contextmanager
-    def sitting(self, state: State, watch: Recording | None) -> Iterator[Sitting]:
+    def runner(self, state: State, watch: Recording | None) -> Iterator[EpochRunner]:
         with ExitStack() as stack:
-            yield _BrianSitting(self, state, watch, stack)
+            yield _BrianRunner(self, state, watch, stack)
 
     def at_rest(self, state: State) -> State:
-        """As the network without the epochs' electrodes has it at the start of a presentation."""
+        """The state without the epochs' electrodes, and with the read-out cleared for a new presentation."""
         state = {name: state[name] for name in sorted(state) if name in self._plain.variables}
         counted = (name for name in state if name.endswith(("pyramidal.readout", "pyramidal.readout_count")))
         return state | {name: np.zeros_like(state[name]) for name in counted}
 
 
-class _BrianSitting:
-    """The fibres have a ring of one sample, and the phase at which they take it up moves with each epoch."""
+class _BrianRunner:
+    """Runs epochs in a live simulator. The fibres hold one sample, and load it as each epoch starts."""
 
     def __init__(self, epochs: BrianEpochs, state: State, watch: Recording | None, stack: ExitStack) -> None:
         setup = epochs.setup
         self._epochs, self._watch, self._stack = epochs, watch, stack
-        self._places, self._level, self._copies = (
-            setup.circuit.places,
-            setup.options.level,
-            setup.circuit.input_fibres,
-        )
+        self._places, self._copies = setup.circuit.places, setup.circuit.input_fibres
+        self._has_spikes = setup.features.has_spikes
+        # With time but no spikes, the output is known only as its sum over each presentation.
+        self._is_summed = setup.features.has_time and not self._has_spikes
         self._dt, self._last = float(setup.circuit.dt), self._places[-1].prefix
         self._period = int(state[f"{self._last}pyramidal.steps"][0])
         self._fibres = {
@@ -194,7 +200,7 @@ class _BrianSitting:
         self._arriving = {
             name: tuple((due, np.array(row)) for due, row in arriving.get(name, ())) for name in self._fibres
         }
-        measured = {"rate": "z", "dynamic": "readout"}.get(self._level, "spike_count")
+        measured = "spike_count" if self._has_spikes else "readout" if self._is_summed else "z"
         self._names = [self._last + name for name in (f"pyramidal.{measured}", "pyramidal.zbar", "W2.w")]
         self._base, self._waiting, self._answers = state, list[int](), list[Answer]()
         self._launch(state)
@@ -206,7 +212,7 @@ class _BrianSitting:
         settings = self._electrode_settings(()) | self._modes[True]
         for name in self._fibres:
             settings |= in_group(name, rows=1)
-        if self._level == "dynamic":  # whose output is known only as the sum of each presentation's
+        if self._is_summed:
             settings |= in_group(f"{self._last}pyramidal", watch_activity=True, settle_steps=0)
         self._simulator: Simulator = self._stack.enter_context(engine.live(state, self._watch, settings))
         self._simulator.ask(self._names)
@@ -267,21 +273,21 @@ class _BrianSitting:
                     self._arriving[name] = queue[due < until :]
             simulator.run(now, until - now)
             now = until
-        simulator.ask(self._names, recordings=bool(self._watch) or self._level == "dynamic")
+        simulator.ask(self._names, recordings=bool(self._watch) or self._is_summed)
         self._waiting.append(epoch.steps)
 
     def _answer(self, steps: int, after: State, recorded: State) -> Answer:
-        (then, zbar, w), now = self._before.values(), after[self._names[0]]
+        (then, _, w), now = self._before.values(), after[self._names[0]]
         constant, counts = self._base, None
-        if self._level == "rate":
-            z = now
-        elif self._level == "dynamic":
+        if self._has_spikes:
+            counts = (now - then).astype(np.int32)
+            per_spike, offset = rate_code(constant | self._before, self._places[-1])
+            z = counts * (per_spike / (steps * self._dt)) - offset
+        elif self._is_summed:
             whole = recorded[f"{self._last}pyramidal_activity.output"].reshape(-1, len(now)).sum(axis=0)
             z = (whole + now - then) * (self._period / steps)
         else:
-            counts, cells = (now - then).astype(np.int32), f"{self._last}pyramidal"
-            z = counts * (constant[f"{cells}.per_spike"] / (steps * self._dt))
-            z -= zbar + constant.get(f"{cells}.baseline", 0)
+            z = now
         # Each of a target's fibres has the whole of its weight.
         by_fibre = (w - constant.get(f"{self._last}W2.inhibition", 0)).reshape(-1, len(z)) @ z
         by_target = by_fibre.reshape(self._epochs.setup.task.targets, -1)

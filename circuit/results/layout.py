@@ -12,7 +12,7 @@ from ..setup.given_weights import WEIGHT_DIMS
 _WITH_WEIGHTS = ("", "start", "snapshots")
 # The groups that do not grow with a run's length. The others are recordings, and may stay on disk.
 _SMALL = re.compile(
-    rf"(/{AREA_NAME})?(/|/start|/scaling|/curve|/held_out|/projections|/trials|/state|/checkpoint)?"
+    rf"(/{AREA_NAME})?(/|/start|/scaling|/curve|/held_out|/projections|/trials|/state|/start_state|/checkpoint)?"
 )
 
 
@@ -57,7 +57,9 @@ def taken_out(area: Area, tree: xr.DataTree) -> dict[str, xr.Dataset]:
     top = tree if area.is_last else tree.children[area.name]
     nodes = {"": top, "scaling": tree.children["scaling"]}
     nodes |= {
-        name: node for name, node in top.children.items() if not re.fullmatch(f"{AREA_NAME}|state", name)
+        name: node
+        for name, node in top.children.items()
+        if not re.fullmatch(f"{AREA_NAME}|(start_)?state", name)
     }
     groups = {name: node.to_dataset(inherit=False) for name, node in nodes.items()}
     # The scaling's inputs and targets are the task's, which need not be this area's.

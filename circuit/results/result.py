@@ -1,139 +1,47 @@
-"""The outcome of a run, at any level, and its NetCDF file."""
+"""The outcome of a run, at any level."""
 
 from __future__ import annotations
 
 import json
 import os
-import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from ...models.core.errors import BMVRWarning, InputError, SimulationError
+from ...models.core.blueprint import State
+from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.lazy import pd, xr
 from ...models.levels.features import Features, features_of
 from ...models.networks.areas import Area
-from ...models.networks.levels import WITH_SPIKES
-from ...models.synapses.pathways import FIBRES
 from ...models.theory.bmvr import Weights
+from ...models.theory.rivals import RIVALS
 from ...models.theory.stack_steps import outputs, read_out
 from ..circuit import Circuit
 from ..engines.brian import BrianResponder
 from ..engines.description import Description
+from ..engines.epochs import rate_code
 from ..engines.unused import unused_parameters
-from ..setup.display import as_html
+from ..setup.display import Lines, as_html
 from ..setup.replay import check_new_spikes
 from ..setup.setup import Options, Start, design_of, named_weights
-from ..storage.files import atomic_write, locked, resolved
-from ..storage.netcdf import read_tree, write_tree
+from ..storage.files import locked, resolved
 from ..storage.states import state_of
 from ..tasks.arrays import new_inputs
-from ..tasks.scaling import Scaling
 from ..tasks.spike_rows import SpikeRows
-from ..tasks.task import Task
-from ..tasks.trials import Trials
-from .layout import WEIGHT_DIMS, is_small, placed, taken_out
+from . import result_file
+from .groups import scaling_of, start_state_of, weights_of
+from .layout import placed, taken_out
 from .migrations import with_earlier_choices
-from .summary import result_lines
-
-FORMAT_VERSION = 1
-_SCALING_DIMS = {
-    "x_offset": ("column",),
-    "x_scale": ("column",),
-    "x_mixing": ("column", "input"),
-    "y_offset": ("target",),
-    "classes": ("target",),
-    "row_limit": (),
-}
-SCORES = (
-    "level",
-    "presentations",
-    "seconds",
-    "objective",
-    "optimum",
-    "explained",
-    "train_accuracy",
-    "test_accuracy",
-    "chance",
-    "balanced_accuracy",
-    "test_r2",
-    "fitted_accuracy",
-    "fitted_r2",
-    "floor_accuracy",
-    "floor_r2",
-    "pyramidal_hz",
-    "sst_hz",
-    "plateau_fraction",
-)
-_JSON_ATTRIBUTES = (
-    "circuit",
-    "given_circuit",
-    "options",
-    "recording",
-    "tasks",
-    "scores",
-    "warnings",
-    "versions",
-)
+from .summary import circuit_lines, group_lines, listed
 
 
-def weight_group(weights: Weights) -> xr.Dataset:
-    return xr.Dataset({name: (WEIGHT_DIMS[name], array) for name, array in weights._asdict().items()})
-
-
-def weights_of(group: xr.Dataset) -> Weights:
-    return Weights(*(group[name].to_numpy() for name in Weights._fields))
-
-
-def task_facts(task: Task, notes: list[str]) -> dict[str, Any]:
-    names = ("name", "source", "fingerprint", "input_names", "target_names", "notes", "step")
-    return (
-        {name: getattr(task, name) for name in names}
-        | {"notes": [*task.notes, *notes]}
-        | ({"trials": True} if isinstance(task, Trials) else {})
-        | ({"exact": [name for name in FIBRES if name in task._spikes]} if task._spikes else {})
-    )
-
-
-def scaling_group(scaling: Scaling) -> xr.Dataset:
-    arrays = {name: getattr(scaling, name) for name in _SCALING_DIMS}
-    return xr.Dataset({name: (_SCALING_DIMS[name], a) for name, a in arrays.items() if a is not None})
-
-
-def scaling_of(group: xr.Dataset) -> Scaling:
-    return Scaling(**{str(name): array.to_numpy() for name, array in group.items()})
-
-
-def write(tree: xr.DataTree, path: Path, overwrite: bool) -> None:
-    """Write a file whole or not at all."""
-    try:
-        with atomic_write(path, overwrite) as scratch, scratch.open("w+b", buffering=0) as file:
-            write_tree(tree, file)
-    except OSError as error:
-        raise SimulationError(
-            f"Could not write {path}: {error.strerror}. Make room, or write elsewhere."
-        ) from None
-
-
-def read(path: Path, verify: bool = True) -> xr.DataTree:
-    try:
-        with path.open("rb") as file:
-            return read_tree(file, path, is_small, verify)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-
-
-def off_memory(tree: xr.DataTree) -> xr.DataTree:
-    """The same tree, with its recordings in one nameless file, which goes when they are no longer used."""
-    try:
-        with tempfile.TemporaryFile(buffering=0) as file:
-            write_tree(tree, file)
-            return read_tree(file, "The result", is_small, verify=False)
-    except OSError:
-        return tree  # as good, but it keeps a file open for each array
+def _finite(rows: np.ndarray) -> np.ndarray:
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        raise InputError(f"x[{finite.argmin()}] is too large for the circuit. Check its units.")
+    return rows
 
 
 class Result:
@@ -166,13 +74,13 @@ class Result:
 
     @property
     def _elapsed(self) -> int:
-        """The presentations that the run lasted. With trials, the score of that name counts those."""
+        """How many presentations the run lasted. In trials, `scores["presentations"]` counts trials."""
         return int(self.tree.attrs.get("elapsed_presentations", self.scores["presentations"]))
 
     @property
     def _replayed(self) -> list[str]:
         """The fibres that replayed exact spikes."""
-        return self.task.get("exact", []) if self.level in WITH_SPIKES else []
+        return self.task.get("exact", []) if self.features.has_spikes else []
 
     def _as_start(self) -> Start:
         earlier = int(self.tree.attrs["earlier_presentations"]) + self._elapsed
@@ -191,9 +99,24 @@ class Result:
         """The whole result, and the area that this one's weights and scores are of."""
         return self, self.circuit.places[-1]
 
-    def _all_weights(self) -> tuple[Weights, ...]:
-        lower = (weights_of(self[name]) for name in self.areas[:-1])
-        return (*lower, weights_of(self.weights))
+    def _all_weights(self, when: str = "end") -> tuple[Weights, ...]:
+        """Each area's weights, lowest first."""
+        self._require_finished()
+        nodes = [*(self.tree.children[name] for name in self.areas[:-1]), self.tree]
+        if when == "start":
+            nodes = [node.children["start"] for node in nodes]
+        return tuple(weights_of(node.to_dataset()) for node in nodes)
+
+    def _network_state(self, when: str) -> State:
+        state = state_of(self["state"])
+        if when == "end":
+            return state
+        if "start_state" not in self:
+            raise InputError(
+                "This result is from a release that did not store the network's starting state. Repeat the "
+                "run with run_experiment(result)."
+            )
+        return start_state_of(self["start_state"], state)
 
     def _named_weights(self) -> dict[str, np.ndarray]:
         return named_weights(self.circuit.places, self._all_weights())
@@ -257,7 +180,7 @@ class Result:
 
     @property
     def level(self) -> str:
-        """The level at which it ran."""
+        """The level at which the circuit ran."""
         return self.options["level"]
 
     @property
@@ -306,7 +229,7 @@ class Result:
 
     @property
     def second_task(self) -> dict[str, Any] | None:
-        """The same for the task that a manipulation switched to, if any."""
+        """As `task`, for the task that a manipulation switched to. None if there was none."""
         return next(iter(self._json("tasks")[1:]), None)
 
     @property
@@ -314,22 +237,45 @@ class Result:
         """The experiment file that repeats the run, as TOML."""
         return self.tree.attrs["experiment"]
 
-    def _outputs(self, x: Any) -> list[np.ndarray]:
+    def _outputs(self, x: Any, when: str = "end") -> list[np.ndarray]:
         """Every area's z for these rows, with the teacher and plasticity off."""
         whole, scaling, options = self._in_stack()[0], scaling_of(self["scaling"]), Options(**self.options)
         seen = scaling.inputs(new_inputs(x, self.task["input_names"], len(scaling.x_offset)))
-        if options.level == "equations":
-            return outputs(whole._all_weights(), seen, [one.rule() for one in whole.circuit.areas()])
+        if not self.features.has_network:
+            return outputs(whole._all_weights(when), seen, [one.rule() for one in whole.circuit.areas()])
         options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
         replayed, spikes = self._replayed, x if isinstance(x, SpikeRows) else None
         check_new_spikes(spikes, "inputs" in replayed, self.task["step"])
         description = Description(
             design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset), replayed)
         )
-        state, warn = state_of(whole["state"]), partial(warnings.warn, category=BMVRWarning)
-        return BrianResponder(description, state, lambda: None, warn).respond(
-            state, seen, self._elapsed, spikes
-        )
+        state, first = whole._network_state(when), self._elapsed if when == "end" else 0
+        warn = partial(warnings.warn, category=BMVRWarning)
+        return BrianResponder(description, state, lambda: None, warn).respond(state, seen, first, spikes)
+
+    def responses(self, x: Any, when: Literal["end", "start"] = "end") -> np.ndarray:
+        """Each pyramidal cell's response to each row, with the teacher and plasticity off: samples x cells.
+
+        With spikes, it is the firing rate in Hz once `settle` has passed. Without, it is the output z.
+
+        Args:
+            x: samples x inputs, as for `predict`.
+            when: "start" asks the circuit as it was before this run's learning.
+
+        Examples:
+            >>> result = simulate(circuit, task, level="equations", presentations=1000)
+            >>> result.responses(task.x[:5], when="start").shape
+            (5, 64)
+        """
+        if when not in ("end", "start"):
+            raise InputError(unknown("value of when,", when, ("end", "start")))
+        whole, area = self._in_stack()
+        with np.errstate(all="ignore"):
+            z = _finite(self._outputs(x, when)[area.index])
+        if not self.features.has_spikes:
+            return z
+        per_spike, offset = rate_code(whole._network_state(when), area)
+        return np.maximum(z + offset, 0) / per_spike
 
     def predict(self, x: Any) -> np.ndarray:
         """Labels, or values as samples x targets in the user's units, with the teacher and plasticity off.
@@ -342,14 +288,11 @@ class Result:
         """
         self._require_finished()
         whole, area = self._in_stack()
-        if self.scores["objective"] is None and not self.task.get("trials"):
+        if not area.is_last and whole.circuit.plasticity.rule in RIVALS:
             raise InputError(f"{area.name} has no read-out under this rule. Predict with the whole result.")
-        with np.errstate(all="ignore"):  # overflow is reported next
-            predicted = read_out(
-                whole._all_weights(), area.index, self._outputs(x)[area.index], area.top_down
-            )
-        if not (finite := np.isfinite(predicted).all(axis=1)).all():
-            raise InputError(f"x[{finite.argmin()}] is too large for the circuit. Check its units.")
+        with np.errstate(all="ignore"):
+            z = self._outputs(x)[area.index]
+            predicted = _finite(read_out(whole._all_weights(), area.index, z, area.top_down))
         return scaling_of(self["scaling"]).answers(predicted)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -357,35 +300,30 @@ class Result:
         self._require_finished()
         path = resolved(path)
         with locked(path, overwrite):
-            write(self.tree, path, overwrite)
+            result_file.write(self.tree, path, overwrite)
         self.path = path
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
         """Open a result or a checkpoint. That runs no code from the file."""
-        if not (file := resolved(path)).is_file():
-            raise InputError(f"There is no file {path}. Check the name.")
-        result = cls(read(file), file)
-        attributes = result.tree.attrs
-        if (version := attributes.get("bmvr_format")) is None:
-            raise InputError(f"{path} is not a bmvr result. Give a file written by --out or Result.save.")
-        if not np.array_equal(version, FORMAT_VERSION):
-            raise InputError(
-                f"{path} has format {version}, and this bmvr reads format {FORMAT_VERSION}. Upgrade bmvr."
-            )
-        needed = ["scaling", *([*WEIGHT_DIMS, "start", "curve"] if result.finished else [])]
-        needed += ["task", "experiment", "backend", "earlier_presentations"]
-        faulty = [name for name in needed if name not in result.tree and name not in attributes]
-        for name in _JSON_ATTRIBUTES:
-            try:
-                result._json(name)
-            except (KeyError, TypeError, ValueError):
-                faulty.append(name)
-        if result.finished and not faulty:
-            faulty = [name for name in result.areas[:-1] if name not in result]
-        if faulty:
-            raise InputError(f"{path} is damaged: it has no readable {faulty[0]}. Use another copy.")
-        return result
+        path = resolved(path)
+        return cls(result_file.load(path), path)
+
+    def _summary(self) -> Lines:
+        """All but the scores in a few labelled lines, for `bmvr show` and for notebooks."""
+        options, task, circuit = self.options, self.task, self.circuit
+        source = task["source"]
+        origin = listed(source).removeprefix("source ") if source else f"{task['name']}, made in memory"
+        lines = [("task", origin), *(("note", note) for note in task["notes"])]
+        lines += [*circuit_lines(circuit), ("seed", str(self.seed))]
+        lines += [
+            ("sham" if options["sham"] else "manipulation", listed(m)) for m in options["manipulations"]
+        ]
+        if self.finished:
+            for area, name in zip(circuit.places, self.areas, strict=True):
+                lines += group_lines(area, self.area(name).tree)
+        lines += [("warning", warning) for warning in self.warnings]
+        return [*lines, ("versions", listed(self.versions))]
 
     def __repr__(self) -> str:
         scores = self.scores
@@ -403,7 +341,7 @@ class Result:
     def _repr_html_(self) -> str:
         scores = [(name, f"{value:.4g}") for name, value in self.scores.items() if isinstance(value, float)]
         title = repr(self).strip("<>")
-        return as_html(title.rpartition(" presentations")[0] + " presentations", scores + result_lines(self))
+        return as_html(title.rpartition(" presentations")[0] + " presentations", scores + self._summary())
 
 
 class _OneArea(Result):

@@ -1,50 +1,42 @@
-"""A result in a few labelled lines, for `bmvr show` and for notebooks."""
+"""The parts of a result as labelled lines of text."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ...models.networks.areas import Stack
+from ...models.core.lazy import xr
+from ...models.networks.areas import Area, Stack
 from ..setup.display import Lines
 
-if TYPE_CHECKING:
-    from .result import Result
-
-_BOOKKEEPING = ("start", "scaling", "state")
+_BOOKKEEPING = ("start", "scaling", "state", "start_state")
 
 
-def _listed(values: Mapping[Any, Any]) -> str:
+def listed(values: Mapping[Any, Any]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None)
 
 
-def _circuit_lines(circuit: Stack) -> Lines:
+def circuit_lines(circuit: Stack) -> Lines:
     lines = []
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         plasticity, label = one.plasticity, area.prefix.replace("_", " ")
         cells = f"{one.pyramidal} pyramidal ({one.activation}) and {one.sst_count} SST cells"
-        cells += ", taught by the area above" * ("teacher" in area.senders)
-        cells += f", frozen {' and '.join(plasticity.freeze)}" * bool(plasticity.freeze)
+        if "teacher" in area.senders:
+            cells += ", taught by the area above"
+        if plasticity.freeze:
+            cells += f", frozen {' and '.join(plasticity.freeze)}"
         rates = {name: getattr(plasticity, name) for name in ("eta_basal", "eta_tuft", "eta_sst", "t0")}
-        lines += [(f"{label}circuit", cells), (f"{label}rule", f"{plasticity.rule}: {_listed(rates)}")]
+        lines += [(f"{label}circuit", cells), (f"{label}rule", f"{plasticity.rule}: {listed(rates)}")]
     return lines
 
 
-def result_lines(result: "Result") -> Lines:
-    """All but the scores."""
-    options, task = result.options, result.task
-    source = task["source"]
-    origin = _listed(source).removeprefix("source ") if source else f"{task['name']}, made in memory"
-    lines = [
-        ("task", origin),
-        *(("note", note) for note in task["notes"]),
-        *_circuit_lines(result.circuit),
-        ("seed", str(result.seed)),
+def group_lines(area: Area, tree: xr.DataTree) -> Lines:
+    """The variables and sizes of one area's weights and recordings."""
+    groups = {"weights": tree} | {
+        name: node for name, node in tree.children.items() if name not in _BOOKKEEPING
+    }
+    label = area.prefix.replace("_", " ")
+    return [
+        (label + name, f"{', '.join(map(str, node.data_vars))} ({listed(node.to_dataset().sizes)})")
+        for name, node in groups.items()
     ]
-    lines += [("sham" if options["sham"] else "manipulation", _listed(m)) for m in options["manipulations"]]
-    for area, name in zip(result.circuit.places, result.areas, strict=True) if result.finished else ():
-        own = result.area(name)
-        groups = {name: own[name] for name in own.tree.children if name not in _BOOKKEEPING}
-        for kind, group in ({"weights": own.weights} | groups).items():
-            label = area.prefix.replace("_", " ") + kind
-            lines.append((label, f"{', '.join(map(str, group))} ({_listed(group.sizes)})"))
-    lines += [("warning", warning) for warning in result.warnings]
-    return [*lines, ("versions", _listed(result.versions))]

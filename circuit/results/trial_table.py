@@ -13,6 +13,7 @@ import numpy as np
 from ...models.core.lazy import xr
 from ..storage.mapping import dataset
 from ..tasks.trials import TRIAL, spread
+from .groups import curve_group
 
 # The scores are means over this last share of the trials.
 _SCORED = 0.2
@@ -101,12 +102,9 @@ def trial_scores(trials: xr.Dataset) -> dict[str, float]:
 
 
 def trial_curve(trials: xr.Dataset, points: int) -> xr.Dataset:
-    """The same means in equal blocks of trials, each at the number of trials done by its end."""
+    """The mean of each returned number in equal blocks of trials, by the trials done at a block's end."""
     count = trials.sizes[TRIAL]
     edges = np.linspace(0, count, min(points, count) + 1).round().astype(int)
-    blocks = [_means(trials, slice(first, stop)) for first, stop in itertools.pairwise(edges)]
-    names = dict.fromkeys(name for block in blocks for name in block)
-    return xr.Dataset(
-        {name: ("presentation", [block.get(name, math.nan) for block in blocks]) for name in names},
-        {"presentation": edges[1:]},
+    return curve_group(
+        {stop: _means(trials, slice(first, stop)) for first, stop in itertools.pairwise(edges)}
     )

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
-import shlex
 import sys
 import threading
 import time
@@ -13,18 +11,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ...models.core.blueprint import State
 from ...models.core.errors import InputError, Runaway, SimulationError
 from ...models.core.lazy import xr
-from ...models.networks.areas import Area
-from ...models.theory.bmvr import Weights
-from ..results.result import write
+from ..results.result_file import write
 from ..storage import signals, spool
 from ..storage.files import cache_folder, locked
-from ..storage.spool import Mark, Spool
-from ..storage.states import state_group, state_of
-from .loop import Progress
-from .trials import BOOK, TrialError
+from ..storage.spool import Spool
+from .driver import Driver, ResumableError
+from .progress import Progress
 
 _SECONDS = 15.0
 
@@ -38,41 +32,23 @@ def interval() -> float:
     raise InputError(f"BMVR_CHECKPOINT_SECONDS is {text!r}. Set it to a number of seconds above 0.")
 
 
-def checkpoint_group(now: Progress, start: State) -> xr.Dataset:
-    parts = {"state": now.state, "spike_counts": now.spike_counts, "start": start}
-    plain = {name: value for name, value in vars(now).items() if name not in parts}
-    arrays = {f"{part}/{name}": values for part, state in parts.items() for name, values in state.items()}
-    return state_group(arrays).assign_attrs(progress=json.dumps(plain))
-
-
-def progress_of(group: xr.Dataset, places: tuple[Area, ...]) -> tuple[Progress, tuple[Weights, ...], State]:
-    """The progress in a checkpoint, and the weights and other learned state from which its run started."""
-    parts: dict[str, State] = {"state": {}, "spike_counts": {}, "start": {}}
-    for key, values in state_of(group).items():
-        part, _, name = key.partition("/")
-        parts[part][name] = values
-    plain = json.loads(group.attrs["progress"])
-    plain["curve"] = {int(done): scores for done, scores in plain["curve"].items()}
-    plain["outcomes"] = tuple(plain["outcomes"])
-    plain["recorded"] = {
-        name: Mark(t, tuple(shape), crc) for name, (t, shape, crc) in plain["recorded"].items()
-    }
-    start = parts["start"]
-    weights = tuple(Weights(*(start[area.prefix + name] for name in Weights._fields)) for area in places)
-    return Progress(parts["state"], spike_counts=parts["spike_counts"], **plain), weights, start
-
-
 class Checkpointer:
     """Writes the latest progress from a thread of its own, so the timing never depends on what the run does.
 
-    `path` must have been claimed. With none, the progress is saved only if the run is interrupted, or
-    its trial function fails.
+    `path` must have been locked. With none, the progress is saved only if the run is interrupted, or
+    meets a `ResumableError`.
     """
 
     def __init__(
-        self, path: Path | None, now: Progress, recordings: Spool, describe: Callable[[Progress], xr.DataTree]
+        self,
+        path: Path | None,
+        now: Progress,
+        recordings: Spool,
+        describe: Callable[[Progress], xr.DataTree],
+        driver: type[Driver] = Driver,
     ) -> None:
         self.latest, self._path, self._spool, self._describe = now, path, recordings, describe
+        self._driver = driver
         self._saved: Progress | None = None
         self._error: Exception | None = None
         self._ending = threading.Event()
@@ -123,8 +99,8 @@ class Checkpointer:
         for folder in (Path(), cache_folder()):
             with suppress(InputError, SimulationError, OSError), locked(path := (folder / name).absolute()):
                 try:
-                    with closing(Spool(path)) as beside:
-                        beside.copy_from(self._spool, self.latest.recorded)
+                    with closing(Spool(path)) as copy:
+                        copy.copy_from(self._spool, self.latest.recorded)
                     write(self._describe(self.latest), path, overwrite=False)
                 except SimulationError:
                     spool.remove(path)
@@ -135,16 +111,8 @@ class Checkpointer:
     def _whereabouts(self) -> str:
         if self._saved is None:
             return "Nothing could be saved."
-        name = f'"{self._path}"' if os.name == "nt" else shlex.quote(str(self._path))
-        if BOOK in self._saved.state:
-            return (
-                f"The first {self._saved.done} trials are saved in {self._path}. Go on with "
-                f"resume({str(self._path)!r}, trials), or for a built-in task with: bmvr resume {name}"
-            )
-        return (
-            f"The run is saved up to presentation {self._saved.done} in {self._path}. "
-            f"Go on with: bmvr resume {name}"
-        )
+        assert self._path
+        return self._driver.how_to_resume(self._path, self._saved.done)
 
     def _interrupted(self) -> None:
         if self._path:
@@ -156,7 +124,12 @@ class Checkpointer:
             print(f"Interrupted. {self._whereabouts()}", file=sys.stderr, flush=True)
 
     def _failed(self, error: Exception, fresh: bool) -> None:
-        if isinstance(error, TrialError) and self.latest.done and not self._path and signals.in_main_thread():
+        if (
+            isinstance(error, ResumableError)
+            and self.latest.done
+            and not self._path
+            and signals.in_main_thread()
+        ):
             self._save_anywhere()
         if not (self._path and self._saved):
             return
@@ -168,8 +141,8 @@ class Checkpointer:
             self._path.unlink(missing_ok=True)
             spool.remove(self._path)
         elif isinstance(error, Runaway):
-            unit = "trial" if BOOK in self._saved.state else "presentation"
-            error.args = (f"{error} {self._path} is its checkpoint at {unit} {self._saved.done}.",)
+            where = f"{self._driver.unit} {self._saved.done}"
+            error.args = (f"{error} {self._path} is its checkpoint at {where}.",)
         elif isinstance(error, SimulationError):
             error.args = (f"{error} {self._whereabouts()}",)
         else:

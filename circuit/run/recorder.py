@@ -10,24 +10,19 @@ import numpy as np
 from ...models.core.blueprint import NeuronGroup, State, within
 from ...models.core.errors import InputError, unknown
 from ...models.core.lazy import xr
-from ...models.core.parameters import Quantity
-from ...models.networks.levels import WITH_SPIKES
 from ...models.theory.bmvr import Weights
 from ..engines.description import Description, SynapseList
 from ..results.layout import WEIGHT_DIMS
 from ..results.projections import projection_group, shown_in, synapse_coordinates
-from ..results.trial_table import trial_groups
 from ..setup.recording import Recording
 from ..setup.setup import AreaSetup, Setup
 from ..storage.mapping import dataset
 from ..storage.resources import check_memory
 from ..storage.spool import Spool
-from ..storage.states import as_text
-from ..tasks.trials import Trials
 
 # An engine hands over about this much at a time.
 _PIECE_BYTES = 2**23
-# Spikes are reckoned at this rate, and take a cell's number and a time.
+# Spikes are estimated at this rate, and take a cell's number and a time.
 _TYPICAL_HZ, _SPIKE_BYTES = 50, 12
 _SNAPSHOT_NAMES = ("presentation", "input", "target", "zbar")
 _ACTIVITY = {"pyramidal": ("z", "a", "plateau", "output"), "sst": ("n",)}
@@ -46,7 +41,7 @@ class _AreaRecorder:
         ]
         self._cells = {name: request.cells(name, size) for name, size in self._sizes.items()}
         timed = [name for name in request.variables if name != "activity"]
-        if timed and setup.options.level not in WITH_SPIKES:
+        if timed and not setup.features.has_spikes:
             raise InputError(
                 f"Only levels with spikes have {timed[0]}. Run one of those, or record 'activity'."
             )
@@ -183,19 +178,13 @@ class _AreaRecorder:
 class Recorder:
     def __init__(self, request: Recording, setup: Setup, spool: Spool) -> None:
         self.request, self.spool, self._areas = request, spool, list[_AreaRecorder]()
-        self._setup = setup
-        if isinstance(setup.task, Trials) and any(
-            isinstance(end, Quantity) for end in (request.start, request.stop)
-        ):
-            raise InputError(
-                "How long trials last is not known beforehand. Give the recording window in trials."
-            )
         self.window, self.snapshots = request.window(setup), request.snapshots(setup)
         for name in request.areas or ():
             setup.circuit.place(name)
-        self._description = None if setup.options.level == "equations" else Description(setup.design)
-        groups = self._description.blueprint.populations if self._description else ()
-        groups = groups if setup.options.level in WITH_SPIKES else ()
+        self._description = Description(setup.design) if setup.features.has_network else None
+        groups = (
+            self._description.blueprint.populations if self._description and setup.features.has_spikes else ()
+        )
         for one in setup.areas:
             own = within(one.area.prefix, {group.name: group for group in groups})
             renamed = [replace(group, name=name) for name, group in own.items()]
@@ -204,6 +193,7 @@ class Recorder:
         self._counted = f"{setup.areas[-1].area.prefix}snapshots/presentation"
         handed_over = sum(area.handed_over for area in self._areas)
         check_memory(4 * handed_over, "The recordings of one presentation", "Record fewer cells.")
+        self.bytes_per_presentation = handed_over
         self.most_at_once = max(1, int(_PIECE_BYTES / handed_over))
         kept = sum(area.kept for area in self._areas)
         snapshot = sum(array.nbytes for one in setup.areas for array in one.weights)
@@ -212,28 +202,10 @@ class Recorder:
     def watching(self, presentation: int) -> Recording | None:
         return self.request if self.request.variables and presentation in self.window else None
 
-    def add(self, recorded: State, start: int, stop: int) -> None:
-        """Keep what was asked for from these presentations, or trials."""
-        if not (trials := within("trials.", recorded)):
-            steps = self._setup.circuit.presentation_steps
-            self._add(recorded, start, self._setup.rows(start, stop), range(start * steps, stop * steps))
-            return
-        for name, values in within("epochs.", recorded).items():
-            self.spool.append(f"epochs/{name}", values)
-        self.spool.append("trials/returned", trials["returned"])
-        if self.watching(start):
-            # Activity is still recorded once a presentation. Its row is the epoch in which that ends.
-            (epoch, step), stops, steps = trials["first"][0], trials["stops"], self._setup.schedule.steps
-            ends = (np.arange(step // steps, stops[-1] // steps) + 1) * steps
-            self._add(recorded, step // steps, epoch + np.searchsorted(stops, ends), range(step, stops[-1]))
-
-    def _add(self, recorded: State, start: int, rows: np.ndarray, times: range) -> None:
+    def add(self, recorded: State, start: int, rows: np.ndarray, times: range) -> None:
+        """Keep what was asked for. `rows` were shown from presentation `start` on, in these time steps."""
         for area in self._areas:
             area.add(recorded, start, rows, times)
-
-    def trial_groups(self) -> dict[str, xr.Dataset]:
-        arrays = {name: self.spool.array(f"epochs/{name}") for name in within("epochs/", self.spool.marks)}
-        return trial_groups(arrays, as_text(self.spool.array("trials/returned")))
 
     def wants_snapshot(self, done: int) -> bool:
         return done in self.snapshots and self.snapshots.index(done) == self.spool.rows(self._counted)

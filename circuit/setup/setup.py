@@ -36,6 +36,7 @@ class Options(Parameters):
     precision: Literal["float64", "float32"] = "float64"
     manipulations: tuple[Manipulation, ...] = ()
     sham: bool = False
+    score: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock, Timeout
 
-from ...models.core.errors import InputError
+from ...models.core.errors import InputError, SimulationError
 
 
 def cache_folder() -> Path:
@@ -28,7 +28,7 @@ def _hidden(path: Path) -> str:
     return f".bmvr-{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
-def _beside(path: Path) -> Path:
+def _scratch_for(path: Path) -> Path:
     return path.with_name(f"{_hidden(path)}-{uuid.uuid4().hex[:12]}.partial{path.suffix}")
 
 
@@ -47,7 +47,7 @@ def check_writable(path: Path, overwrite: bool) -> None:
         if path.exists() and not overwrite:
             raise _exists_already(path)
         path.parent.mkdir(parents=True, exist_ok=True)
-        probe = _beside(path)
+        probe = _scratch_for(path)
         probe.touch()
         probe.unlink()
     except OSError as error:
@@ -92,7 +92,7 @@ def _publish(partial: Path, path: Path) -> None:
 @contextmanager
 def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
-    partial = _beside(path)
+    partial = _scratch_for(path)
     try:
         yield partial
         with partial.open("rb+") as file:
@@ -101,5 +101,9 @@ def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
             partial.replace(path)
         else:
             _publish(partial, path)
+    except OSError as error:
+        raise SimulationError(
+            f"Could not write {path}: {error.strerror or error}. Make room, or write elsewhere."
+        ) from None
     finally:
         partial.unlink(missing_ok=True)

@@ -1,36 +1,15 @@
 """How each cell answers the classes of a task, before learning and after it."""
 
-import warnings
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from ...circuit import Result, Task
-from ...circuit.engines.brian import BrianEngine
-from ...circuit.results.result import scaling_of, weights_of
-from ...circuit.setup.prepare import prepare
-from ...circuit.setup.setup import Options, named_weights
-from ...models.core.errors import BMVRWarning, InputError
-from ...models.theory.stack_steps import outputs
-from .reading import areas_of, one_area, rules_of, same_task
+from ...models.core.errors import InputError
+from .reading import one_area, same_task
 from .spike_trains import sums_by
 
 _MOST_ROWS = 1000
-
-
-def _outputs_at_start(result: Result, task: Task, x: np.ndarray) -> list[np.ndarray]:
-    whole, seen = result._in_stack()[0], scaling_of(result["scaling"]).inputs(x)
-    weights = [weights_of(area["start"]) for area in areas_of(result)]
-    if result.level == "equations":
-        return outputs(weights, seen, rules_of(result))
-    if result.tree.attrs["earlier_presentations"]:
-        raise InputError("This run went on from another, whose state it does not hold. Give that as before=.")
-    backend = "numpy" if result.options["backend"] == "numpy" else "auto"
-    options = Options(**result.options).replace(manipulations=(), sham=False, backend=backend)
-    setup = prepare(whole.circuit, task, options, named_weights(whole.circuit.places, weights))
-    engine = BrianEngine(setup, lambda: None, partial(warnings.warn, category=BMVRWarning))
-    return engine.respond(engine.start, seen, 0)
 
 
 def _selectivity(z: np.ndarray, means: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -75,7 +54,7 @@ def tuning_change(result: Result, task: Task, *, before: Result | None = None) -
             raise InputError("before must be a result of the same circuit.")
         same_task(before, task)
     last = result._outputs(x)[area]
-    first = (_outputs_at_start(result, task, x) if before is None else before._outputs(x))[area]
+    first = (result._outputs(x, "start") if before is None else before._outputs(x))[area]
     if first.shape != last.shape:
         raise InputError("before has another number of cells. Give a result of the same circuit.")
     means = [sums_by(group, z) / np.bincount(group)[:, None] for z in (first, last)]

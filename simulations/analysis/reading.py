@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...circuit import Recording, Result, Task
-from ...circuit.results.result import scaling_of, weights_of
+from ...circuit.results.groups import scaling_of, weights_of
 from ...circuit.setup.schedule import plan
 from ...circuit.setup.setup import Options
 from ...models.core.blueprint import within

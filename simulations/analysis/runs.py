@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from ...circuit import Circuit, Result
-from ...circuit.results.result import weights_of
+from ...circuit.results.groups import weights_of
 from ...circuit.setup.setup import Options
 from ...models.core.errors import InputError
 from ...models.core.parameters import Quantity

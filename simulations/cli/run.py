@@ -82,6 +82,9 @@ def run(
     sham: Annotated[
         bool | None, Option("--sham/--no-sham", help="The same noise, with the manipulations left undone.")
     ] = None,
+    score: Annotated[
+        bool | None, Option("--score/--no-score", help="--no-score leaves out the scores and the curve.")
+    ] = None,
     assignments: Assignments = None,
     backend: Annotated[Text, Option(metavar="auto|standalone|numpy", help="numpy compiles nothing.")] = None,
     precision: Annotated[Text, Option(metavar="float64|float32", help="At the equations level.")] = None,
@@ -98,7 +101,7 @@ def run(
 
     flags |= dict(level=level, presentations=presentations, seed=seed, scaling=scaling, order=order)
     flags |= dict(backend=backend, precision=precision, pyramidal=pyramidal, sst=sst, activation=activation)
-    flags |= dict(preset=preset, sham=sham)
+    flags |= dict(preset=preset, sham=sham, score=score)
     flags |= {"plasticity.freeze": freeze, "plasticity.t0": t0, "init.file": init} | _rates(eta)
     flags = {name: value for name, value in flags.items() if value is not None}
     settings = assigned(assignments)

@@ -54,7 +54,6 @@ def show(
 ) -> None:
     """Summarise a result or a sweep."""
     from ...circuit import Result
-    from ...circuit.results.summary import result_lines
 
     if experiment and (area or score):
         raise InputError("--experiment prints the file that repeats the whole run. Drop --area and --score.")
@@ -77,5 +76,5 @@ def show(
         if not result.finished:
             typer.echo(unfinished(result, file))
         print_scores(result.scores)
-        for name, text in result_lines(result):
+        for name, text in result._summary():
             typer.echo(f"{name:<18} {text}")

@@ -12,7 +12,7 @@ from ...circuit import Result, Task
 from ...circuit.engines.description import Description
 from ...circuit.engines.fibres import joined_fibres, split_inputs
 from ...circuit.results.experiment_file import weights_fingerprint
-from ...circuit.results.result import scaling_of, weights_of
+from ...circuit.results.groups import scaling_of, weights_of
 from ...circuit.results.start_file import open_start
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options, Setup, Start

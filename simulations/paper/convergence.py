@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ...circuit import BMVRWarning, Task
-from ...circuit.results.result import weights_of
+from ...circuit.results.groups import weights_of
 from ...models.theory.bmvr import Weights
 from .. import datasets
 from ..batch.pools import THREADS, Pool

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...circuit import Result, Task
-from ...circuit.results.result import weights_of
+from ...circuit.results.groups import weights_of
 from ...circuit.run.progress_bar import progress_bar
 from ...models.theory import bmvr
 from .. import datasets

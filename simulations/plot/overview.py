@@ -152,7 +152,7 @@ def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
         figure = style.new_figure()
     whole, result = result, result.area(result.areas[-1])
     panels, timed = _panels(result), signals_of(result)
-    if len(whole.areas) > 1 and "trials" not in whole:
+    if len(whole.areas) > 1 and "objective" in result.curve:
         panels.insert(
             0, partial(_by_area, whole, next(name for name in style.SCORES if name in result.curve))
         )

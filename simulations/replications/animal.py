@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from ...circuit import Circuit, Manipulation, Recording, Result, Trials
 from ...circuit.engines.unused import Unused
 from ...circuit.results.experiment_file import experiment_text
-from ...circuit.run.loop import Progress
-from ...circuit.run.run import Run, execute_run
+from ...circuit.run.execute import execute_run
+from ...circuit.run.progress import Progress
+from ...circuit.run.run import Run
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options
 from ...models.core.errors import InputError, SimulationError, unknown

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...circuit import Circuit, Recording, Result, Task, simulate
-from ...circuit.results.result import scaling_of
+from ...circuit.results.groups import scaling_of
 from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import settings_of

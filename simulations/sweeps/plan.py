@@ -43,6 +43,8 @@ def _hash(described: Any) -> str:
 def _identity(run: PlannedRun, measured: list[Any], stored: set[str]) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
     circuit, options, record = map(as_toml, (run.circuit, run.options.replace(seed=0), run.record))
+    if run.options.score:
+        del options["score"]
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
     # Release 0.2 hashed one more option. A run that it stored keeps its key.
     earlier = _hash([[circuit, options | {"revision": 2}, record], data, *measured])

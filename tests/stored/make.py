@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 
 from bmvr.circuit import Circuit, Recording, Task, simulate
-from bmvr.circuit.results.result import FORMAT_VERSION
+from bmvr.circuit.results.result_file import FORMAT_VERSION
 from bmvr.circuit.run.checkpoints import Checkpointer
 from bmvr.simulations import sweep
 from bmvr.simulations.sweeps.store import SWEEP_FORMAT

@@ -6,9 +6,9 @@ import weakref
 import numpy as np
 import xarray as xr
 
-from bmvr.circuit.results.result import write
+from bmvr.circuit.results.result_file import write
 from bmvr.circuit.run.checkpoints import Checkpointer
-from bmvr.circuit.run.loop import Progress
+from bmvr.circuit.run.progress import Progress
 from bmvr.circuit.storage import states
 from bmvr.circuit.storage.spool import Spool
 

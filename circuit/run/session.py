@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import time
 import traceback
 from collections.abc import Callable
@@ -15,12 +14,11 @@ import numpy as np
 
 from ...models.core.blueprint import State, prefixed
 from ...models.core.doses import Course, Effect
-from ...models.core.errors import InputError, Runaway, SimulationError
+from ...models.core.errors import InputError
 from ...models.core.parameters import Quantity
-from ...models.networks.levels import WITH_TIME
 from ...models.networks.manipulations import Manipulation
 from ..engines.base import joined_recordings
-from ..engines.epochs import BrianEpochs, EquationEpochs, Shown, Sitting
+from ..engines.epochs import BrianEpochs, EpochRunner, EquationEpochs, Shown
 from ..setup import defaults, trial_defaults
 from ..setup.capacity import synapses
 from ..setup.recording import Recording
@@ -29,16 +27,16 @@ from ..setup.seeds import Stream, generator
 from ..setup.setup import Setup
 from ..storage.states import as_array, as_text
 from ..tasks.trials import Epoch, Measured, Response, Trials, as_row, state_text
-from . import health
+from .driver import Piece, ResumableError
 
-BOOK = "trials.book"
+SESSION = "trials.book"
 _FOREVER = 2**40
 # Epochs wait until a response is looked at, or until there are this many, or this many synapses x steps.
 _MOST_WAITING, _MOST_WORK = 128, 5e8
 _PIECE_BYTES = 2**24
 
 
-class TrialError(SimulationError):
+class TrialError(ResumableError):
     """The trial function failed. The trials before it are sound."""
 
 
@@ -46,8 +44,8 @@ class BadTrial(TrialError, InputError):
     """The trial function asked for something that makes no sense."""
 
 
-class _Book(NamedTuple):
-    """Where a session stands."""
+class SessionState(NamedTuple):
+    """How far a run of trials has come. The engine's state holds it, so a checkpoint does too."""
 
     state: str  # the user's
     mean_y: list[float]  # follows y as zbar follows the cells, so that the read-out can add it back
@@ -57,29 +55,11 @@ class _Book(NamedTuple):
     manipulated: bool = False
 
     @classmethod
-    def of(cls, state: State) -> "_Book":
-        return cls(*json.loads(as_text(state[BOOK])))
+    def of(cls, state: State) -> "SessionState":
+        return cls(*json.loads(as_text(state[SESSION])))
 
     def stored(self) -> State:
-        return {BOOK: as_array(json.dumps(self))}
-
-
-class Piece(NamedTuple):
-    state: State
-    recorded: State
-    stop: int  # the trial that it reached
-    error: TrialError | None = None  # of that trial
-
-
-def was_manipulated(state: State) -> bool:
-    return BOOK in state and _Book.of(state).manipulated
-
-
-def in_trials(error: Runaway, first: int, stop: int) -> Runaway:
-    """The same finding of a health check, which counts in presentations."""
-    when = f"in trial {first}" if stop == first + 1 else f"in trials {first} to {stop - 1}"
-    text = re.sub(r"(at|by|between) presentations? \d+( and \d+)?", when, str(error), count=1)
-    return Runaway(text, error.kind, stop)
+        return {SESSION: as_array(json.dumps(self))}
 
 
 class TrialEngine:
@@ -89,16 +69,20 @@ class TrialEngine:
 
     def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
         assert isinstance(setup.task, Trials)
-        self.setup, self.trials, level = setup, setup.task, setup.options.level
-        self.epochs = EquationEpochs(setup) if level == "equations" else BrianEpochs(setup, on_compile, warn)
+        self.setup, self.trials = setup, setup.task
+        self.epochs = (
+            BrianEpochs(setup, on_compile, warn) if setup.features.has_network else EquationEpochs(setup)
+        )
         self.backend, self.weights = self.epochs.backend, self.epochs.weights
-        self.start = self.epochs.start | _Book(self.trials.first_state, [0.0] * self.trials.targets).stored()
-        self.dt = float(setup.circuit.dt) if level in WITH_TIME else None
+        self.start = (
+            self.epochs.start | SessionState(self.trials.first_state, [0.0] * self.trials.targets).stored()
+        )
+        self.dt = float(setup.circuit.dt) if setup.features.has_time else None
         self.period = setup.schedule.steps
         self.effects_of: Callable[..., tuple[tuple[int, Effect], ...]] = lru_cache(1024)(self._effects_of)
 
     def _effects_of(self, manipulation: Manipulation) -> tuple[tuple[int, Effect], ...]:
-        """With times that count from an epoch's start. Without time, it acts on the whole sample."""
+        """A manipulation's effects in each area, timed from an epoch's start, or on the whole sample."""
         setup, options = self.setup, self.setup.options
         trial_defaults.check_kind(manipulation)
         for name in trial_defaults.TIMING:
@@ -115,18 +99,11 @@ class TrialEngine:
             found += [(one.area.index, effect) for effect in plan((manipulation,), *how).effects]
         return tuple(found)
 
-    def presentations(self, state: State) -> float:
-        """How many the session has lasted."""
-        return _Book.of(state).step / self.period
-
-    def mean_y(self, state: State) -> np.ndarray:
-        return np.array(_Book.of(state).mean_y)
-
     def play(self, state: State, start: int, stop: int, watch: Recording | None, seconds: float) -> Piece:
         """Run the trials from start to stop, or fewer if one fails, or once they have taken `seconds`."""
         deadline, error, done = time.monotonic() + seconds, None, start
-        with self.epochs.sitting(state, watch) as sitting:
-            session = _Session(self, sitting, _Book.of(state))
+        with self.epochs.runner(state, watch) as runner:
+            session = _Session(self, runner, SessionState.of(state))
             while done < stop:
                 try:
                     session.trial(done)
@@ -153,15 +130,6 @@ class TrialEngine:
     def respond(self, state: State, x: np.ndarray, first: int) -> list[np.ndarray]:
         raise InputError("Trials have no rows to be scored on. Probe the circuit with Epoch(learn=False).")
 
-    def check_firing(self, before: State, after: State, start: int, stop: int) -> None:
-        """Silence is no fault here, as the trials may have shown nothing."""
-        first, last = (round(self.presentations(state)) if state else 0 for state in (before, after))
-        try:
-            health.check_firing(self.setup, before, after, first, max(last, first + 1))
-        except Runaway as error:
-            if error.kind == "diverged":
-                raise in_trials(error, start, stop) from None
-
 
 class _Row(NamedTuple):
     """An epoch, as `result["epochs"]` has it."""
@@ -176,15 +144,17 @@ class _Row(NamedTuple):
 
 
 class _Session:
-    def __init__(self, engine: TrialEngine, sitting: Sitting, book: _Book) -> None:
+    """Plays trials on one runner, and gathers a row for each epoch."""
+
+    def __init__(self, engine: TrialEngine, runner: EpochRunner, now: SessionState) -> None:
         setup = engine.setup
-        self._engine, self._sitting, self._trials, self._scaling = (
+        self._engine, self._runner, self._trials, self._scaling = (
             engine,
-            sitting,
+            runner,
             engine.trials,
             setup.scaling,
         )
-        self._first = self._book = self._kept = book
+        self._first = self._now = self._kept = now
         self._synapses = synapses(setup.circuit, setup.task)
         self._mean_rate = setup.areas[-1].circuit.rule().mean_rate
         self._rows, self._stops, self._offsets = list[_Row](), list[int](), list[np.ndarray]()
@@ -193,7 +163,7 @@ class _Session:
 
     def _catch_up(self) -> None:
         self._broken = True  # if this fails, it is not the user's function that did
-        for output, read_out, counts, recorded in self._sitting.answers():
+        for output, read_out, counts, recorded in self._runner.answers():
             self._measured.append(Measured(read_out + self._offsets[len(self._measured)], output, counts))
             self._recorded.append(recorded)
             self.recorded_bytes += output.nbytes + sum(values.nbytes for values in recorded.values())
@@ -221,24 +191,27 @@ class _Session:
         return tuple(
             (
                 area,
-                replace(effect, course=effect.course._replace(start=effect.course.start + self._book.step)),
+                replace(effect, course=effect.course._replace(start=effect.course.start + self._now.step)),
             )
             for area, effect in effects
         )
 
-    def _followed(self, y: np.ndarray, steps: int) -> list[float]:
-        engine, book = self._engine, self._book
+    def _running_mean(self, y: np.ndarray, steps: int) -> list[float]:
+        """The mean of y after this epoch, which moves as fast as the cells' own running means."""
+        engine, now = self._engine, self._now
         share = 1 - (1 - self._mean_rate) ** (steps / engine.period)
-        if engine.dt and engine.setup.circuit.in_vivo:  # whose means are at first those of all there has been
+        if (
+            engine.dt and engine.setup.features.has_conductances
+        ):  # whose cells at first average all their past
             share = max(
-                share, steps / (engine.setup.earlier * engine.period + book.step + steps + 1 / engine.dt)
+                share, steps / (engine.setup.earlier * engine.period + now.step + steps + 1 / engine.dt)
             )
-        return (book.mean_y + share * (y - book.mean_y)).tolist() if share else book.mean_y
+        return (now.mean_y + share * (y - now.mean_y)).tolist() if share else now.mean_y
 
     def _show(self, epoch: Any, trial: int, standing: tuple[tuple[int, Effect], ...]) -> Response:
         if not isinstance(epoch, Epoch):
             raise InputError(f"The function yielded a {type(epoch).__name__}. Yield an Epoch.")
-        book, dt, scaling = self._book, self._engine.dt, self._scaling
+        now, dt, scaling = self._now, self._engine.dt, self._scaling
         if not (steps := round(epoch.duration / dt) if dt else 1):
             raise InputError(f"{epoch} is shorter than the time step. Lengthen it, or lower dt.")
         x, y = self._trials.x_range.checked(epoch.x), self._trials.y_range.checked(epoch.y)
@@ -246,16 +219,16 @@ class _Session:
         effects = standing + self._own_effects(epoch, steps) if epoch.manipulations else standing
         teacher = y - scaling.y_offset
         self._broken = True
-        self._sitting.show(Shown(book.step, steps, scaling.inputs(x), teacher, epoch.learn, effects))
+        self._runner.show(Shown(now.step, steps, scaling.inputs(x), teacher, epoch.learn, effects))
         self._broken = False
-        step = book.step + steps
-        seconds = round(step * dt if dt else book.seconds + epoch.duration, 9)
-        self._rows.append(_Row(trial, book.seconds, seconds, epoch.learn, bool(effects), x, y))
+        step = now.step + steps
+        seconds = round(step * dt if dt else now.seconds + epoch.duration, 9)
+        self._rows.append(_Row(trial, now.seconds, seconds, epoch.learn, bool(effects), x, y))
         self._stops.append(step)
-        self._offsets.append(scaling.y_offset + book.mean_y)
-        manipulated = book.manipulated or bool(effects and not self._engine.setup.options.sham)
-        mean_y = self._followed(teacher, steps) if epoch.learn else book.mean_y
-        self._book = _Book(book.state, mean_y, step, seconds, book.epochs + 1, manipulated)
+        self._offsets.append(scaling.y_offset + now.mean_y)
+        manipulated = now.manipulated or bool(effects and not self._engine.setup.options.sham)
+        mean_y = self._running_mean(teacher, steps) if epoch.learn else now.mean_y
+        self._now = SessionState(now.state, mean_y, step, seconds, now.epochs + 1, manipulated)
         self._work += steps * self._synapses
         if self._work > _MOST_WORK or len(self._rows) - len(self._measured) >= _MOST_WAITING:
             self._catch_up()
@@ -264,7 +237,7 @@ class _Session:
     def _play(self, trial: int) -> None:
         setup, state, standing = (
             self._engine.setup,
-            json.loads(self._book.state),
+            json.loads(self._now.state),
             self._standing_effects(trial),
         )
         epochs = self._trials.function(
@@ -284,7 +257,7 @@ class _Session:
             described.append({"name": epoch.name or ""} | epoch.values)
         if not described:
             raise InputError("The function yielded no Epoch. A trial needs at least one.")
-        self._book = self._book._replace(state=state_text(state))
+        self._now = self._now._replace(state=state_text(state))
         self._lines.append(json.dumps([described, as_row("What the function returns", returned)]) + "\n")
 
     def trial(self, number: int) -> None:
@@ -306,13 +279,13 @@ class _Session:
         return bool(self._measured) and not np.isfinite(self._measured[-1].prediction).all()
 
     def keep(self) -> None:
-        self._sitting.keep()
-        self._kept = self._book
+        self._runner.keep()
+        self._kept = self._now
 
     def kept(self) -> tuple[State, State]:
         """The state after the last whole trial, and the recordings up to there."""
         self._catch_up()
-        state, count = self._sitting.kept() | self._kept.stored(), self._kept.epochs - self._first.epochs
+        state, count = self._runner.kept() | self._kept.stored(), self._kept.epochs - self._first.epochs
         if not count:
             return state, {}
         columns = {}
