@@ -113,7 +113,7 @@ class _AreaRecorder:
                 append(f"activity/{name}", values.reshape(-1, self._sizes[population])[:, cells])
             for name, unit in self._traces.get(population, {}).items():
                 values = recorded[f"{population}_traces.{name}"].reshape(len(times), len(cells))
-                append(f"traces/{name}", values * shown_in(unit)[0])
+                append(f"traces/{name}", values.astype(float) * shown_in(unit)[0])
 
     def _labels(self, activity: xr.Dataset) -> np.ndarray:
         """The class of each row shown, in the task then in force."""

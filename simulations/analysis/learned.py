@@ -1,6 +1,5 @@
 """How each cell answers the classes of a task, before learning and after it."""
 
-
 import numpy as np
 import xarray as xr
 
