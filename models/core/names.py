@@ -1,5 +1,8 @@
-"""Lists of names as users type them. Nothing is imported, so the command line's help stays quick."""
+"""Lists of names as users type them. Nothing slow is imported, so the command line's help stays quick."""
+
+import re
 
 
 def listed_names(text: str | None) -> list[str]:
-    return [name.strip() for name in (text or "").split(",") if name.strip()]
+    """Names are parted by commas, apart from those in MATLAB's c{2,1}."""
+    return [name.strip() for name in re.split(r",(?![\d, ]*})", text or "") if name.strip()]

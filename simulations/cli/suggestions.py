@@ -1,4 +1,4 @@
-"""List what a file or folder holds, and find a way to run on it."""
+"""Find options with which `bmvr run` asks a sensible question of a file."""
 
 import itertools
 import math
@@ -7,59 +7,78 @@ from pathlib import Path
 from typing import Any
 
 from ...models.core.errors import InputError
-from ..datasets import sources
 from ..datasets.loading import load
-from ..datasets.table_source import TableSource
-from ..readers import formats
-from ..readers.guards import reading
-from ..readers.options import Reading
 from ..readers.source import Entry
 from ..readers.table import Table
 
-_STEP, _MOST_TRIES = "100 ms", 12
+_STEP, _MOST_TRIES, _FEWEST_SAMPLES = "100 ms", 12, 10
 # What a refusal says, and the option that then helps.
 _REMEDIES = {"--missing drop": {"missing": "drop"}, "looks transposed": {"transpose": True}}
+Options = dict[str, Any]
 
 
 def _width(entry: Entry) -> int:
     return entry.shape[0] if entry.kind == "spikes" else math.prod(entry.shape[1:])
 
 
-def _for_table(table: Table, entries: list[Entry]) -> Iterator[dict[str, Any]]:
+def for_table(table: Table, entries: list[Entry]) -> Iterator[Options]:
+    """The other columns of numbers predict a label, a body part or the last column."""
     if len(entries[0].shape) == 2:
         rows, columns = entries[0].shape
         yield {"target": str(min(rows, columns))} | ({"transpose": True} if columns > rows else {})
         return
     words = [entry.name for entry in entries if entry.kind == "labels"]
     numbers = [entry.name for entry in entries if entry.kind == "numbers"]
-    numbers = [name.rpartition(" ")[0] for name in numbers] if table.likelihoods else numbers
+    if table.likelihoods:
+        numbers = list(dict.fromkeys(name[:-2] for name in numbers))
     for target in [*words[::-1][:3], *numbers[::-1][:3]]:
         unwanted = [e.name for e in entries if e.kind != "numbers" and e.name != target]
         yield {"target": target} | ({"inputs": ",-".join(["*", *unwanted])} if unwanted else {})
 
 
-def _for_recordings(entries: list[Entry]) -> Iterator[dict[str, Any]]:
-    """The widest recording predicts a narrow one or, failing that, a part of itself."""
-    usable = [e for e in entries if e.kind in ("spikes", "signal", "trials", "numbers", "labels") and e.shape]
-    wide = [e for e in usable if e.kind not in ("trials", "labels")]
-    wide = sorted(wide, key=lambda e: (e.kind != "spikes", -math.prod(e.shape)))[:2]
-    names = {entry.name.lower() for entry in entries}
-    if {"x", "y"} <= names or {"x_train", "y_train"} <= names:
-        yield {}
-    for inputs in wide:
-        step = (
-            {"step": _STEP} if inputs.kind != "numbers" and (inputs.span or inputs.kind == "spikes") else {}
-        )
-        others = [e for e in usable if e is not inputs and (e.kind == "spikes" or e.shape[0] > 9)]
-        if inputs.kind == "numbers":
-            others = [e for e in others if set(e.shape[:2]) & set(inputs.shape[:2]) - {1}]
+def for_recordings(entries: list[Entry]) -> Iterator[Options]:
+    """The widest recording predicts a narrow one or, failing that, some of its own cells."""
+    timed = [e for e in entries if e.kind in ("spikes", "signal") and e.shape and _width(e)]
+    timed.sort(key=lambda e: (e.kind != "spikes", -math.prod(e.shape)))
+    for inputs in timed[:2]:
+        others = [e for e in entries if e.kind == "trials" or (e in timed and e is not inputs)]
+        others = [e for e in others if e.kind == "spikes" or e.shape[0] >= _FEWEST_SAMPLES]
+        # Two lists of as many trains are likely the same spikes twice.
+        others = [e for e in others if not (e.kind == inputs.kind == "spikes" and e.shape == inputs.shape)]
+        step = {"step": _STEP} if inputs.span else {}
         for target in sorted(others, key=lambda e: (e.kind == "spikes", _width(e)))[:3]:
             yield {"inputs": inputs.name, "target": target.name} | ({} if target.kind == "trials" else step)
+        for target in _beside_a_clock(entries)[:3]:
+            yield {"inputs": inputs.name, "target": target.name} | step
         if inputs.halves:
             yield {"inputs": inputs.halves[0], "target": inputs.halves[1]} | step
 
 
-def _that_loads(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+def _beside_a_clock(entries: list[Entry]) -> list[Entry]:
+    """The arrays that have as many rows as a vector of times in the same struct."""
+    clocks = {(e.name.rpartition(".")[0], e.shape) for e in entries if e.kind == "times"}
+    arrays = [e for e in entries if e.kind in ("numbers", "labels")]
+    return [e for e in arrays if (e.name.rpartition(".")[0], e.shape[:1]) in clocks]
+
+
+def for_arrays(entries: list[Entry]) -> Iterator[Options]:
+    """x predicts y, or the largest matrix predicts a narrower array beside it with as many samples."""
+    names = {entry.name.lower() for entry in entries}
+    if {"x", "y"} <= names or {"x_train", "y_train"} <= names:
+        yield {}
+    arrays = [e for e in entries if e.kind in ("numbers", "labels") and e.shape]
+    matrices = [e for e in arrays if e.kind == "numbers" and len(e.shape) > 1]
+    for inputs in sorted(matrices, key=lambda e: -math.prod(e.shape))[:1]:
+        samples, struct = max(inputs.shape[:2]), inputs.name.rpartition(".")[0]
+        others = [
+            e for e in arrays if samples in e.shape[:2] and math.prod(e.shape) < math.prod(inputs.shape)
+        ]
+        for target in sorted(others, key=lambda e: math.prod(e.shape)):
+            if samples >= _FEWEST_SAMPLES and target.name.rpartition(".")[0] == struct:
+                yield {"inputs": inputs.name, "target": target.name}
+
+
+def _that_loads(path: Path, options: Options) -> Options:
     """The options, with any that a refusal asks for."""
     try:
         load(path, **options)
@@ -71,23 +90,14 @@ def _that_loads(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def contents(path: Path, **given: Any) -> tuple[list[Entry], dict[str, Any] | None, str]:
-    """What is there; options with which `load` has read it, if any did; and a remark for the user."""
-    formats.check_sheet(given.get("sheet"), path)
-    with reading(path, folder=True):
-        source = sources.opened(path, (), Reading(**given))
-        entries = source.contents()
-    if isinstance(source, TableSource) and entries and entries[0].kind != "spikes":
-        tries = _for_table(source.table, entries)
-    else:
-        tries = _for_recordings(entries)
+def first_that_loads(path: Path, tries: Iterator[Options], given: Options) -> tuple[Options | None, str]:
+    """Options with which `load` has read the file, if any did, and a remark for the user."""
     refusals = []
     for options in itertools.islice(tries, _MOST_TRIES):
         try:
             options = _that_loads(path, options | given)
-            return entries, options, next((refusal for refusal in refusals if "The clocks" in refusal), "")
+            return options, next((refusal for refusal in refusals if "The clocks" in refusal), "")
         except InputError as error:
             refusals.append(str(error))
-    if not refusals or sum(_width(entry) for entry in entries if entry.shape) == 1:
-        return entries, None, "It holds too little for both inputs and a target. Pair it by --target-data."
-    return entries, None, refusals[0]
+    advice = "Nothing in it clearly pairs inputs with a target. Name them, or add a file with --target-data."
+    return None, refusals[0] if refusals else advice

@@ -184,7 +184,7 @@ class _Rows:
                 name = signal.names[0] if signal.names else "state"
                 names = [f"{name}={text(state)}" for state in states.tolist()]
                 return self.sampled(replace(signal, values=shares)), names
-        if self.bins and signal.values.shape[1] == 1 and not isinstance(signal, PerTrial):
+        if self.bins and signal.values.shape[1] == 1 and type(signal) is Signal:
             self.notes += _doubts(signal, target_type == "auto")
         return self.sampled(signal).astype(float), signal.names
 
@@ -299,4 +299,8 @@ def in_trials(sides: Sides, trials: Stretches, target_type: str, trusted: bool) 
 
 def by_sample(sides: Sides, target_type: str = "auto") -> Samples:
     """A row for each sample, of signals that all have the same ones."""
-    return _Rows(None, len(sides[0][0].values)).samples(sides, target_type)
+    rows = _Rows(None, len(sides[0][0].values))
+    for signal in (part for side in sides for part in side):
+        for start, stop in signal.gaps if signal.times is not None else ():
+            rows.kept &= (signal.times < start) | (signal.times >= stop)
+    return rows.samples(sides, target_type)

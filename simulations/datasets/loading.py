@@ -14,7 +14,7 @@ from ...circuit.tasks.task import TargetType
 from ...circuit.tasks.times import seconds, unit_notes
 from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.names import listed_names
-from ..readers import formats
+from ..readers import formats, phy
 from ..readers.guards import reading
 from ..readers.missing import gaps_in, without_gaps
 from ..readers.options import Reading, flag_of
@@ -182,7 +182,7 @@ def _samples(data: Any, inputs: list[str], other: Path | None, target: list[str]
     found, is_npy, sorting = None, path is not None and path.suffix.lower() == ".npy", None
     if path:
         formats.check_not_half_a_sorting(path, other or Path(*files[:1]))
-        sorting = formats.sorting_of(path)
+        sorting = phy.sorting_of(path)
     if path and files and is_npy and not (inputs or sorting):
         found = sources.npy_files(path, target, how)
     if found is None and files:

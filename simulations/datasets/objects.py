@@ -10,6 +10,7 @@ from ...circuit.tasks.arrays import column_names
 from ...circuit.tasks.times import is_a, row_times, seconds, time_coordinate, unit_of
 from ...models.core.errors import InputError
 from ..readers.series import Gaps, Series, Signal, Spikes, checked_signal, checked_spikes, holding, rises
+from ..readers.units import span_of
 
 
 def gaps_of(value: Any) -> Gaps:
@@ -28,10 +29,13 @@ def as_spikes(value: Any) -> Spikes | None:
         return replace(group, gaps=[*group.gaps, *value.gaps], **given)
     if is_a(value, "pynapple", "TsGroup", "Ts"):
         support, group = value.time_support, is_a(value, "pynapple", "TsGroup")
+        trains = list(value.values()) if group else [value]
+        span = (support.start[0], support.end[-1]) if len(support) else None
+        # Without a time support of their own, pynapple's objects have that of their first and last spike.
         return Spikes(
-            list(value.values()) if group else [value],
+            trains,
             names=[f"unit {key}" for key in value] if group else None,
-            span=(support.start[0], support.end[-1]) if len(support) else None,
+            span=None if span == span_of([train.t for train in trains], None) else span,
             gaps=gaps_of(value),
         )
     trains = [value] if is_a(value, "neo", "SpikeTrain") else value

@@ -9,7 +9,7 @@ import numpy as np
 from ...circuit import Result
 from ...circuit.tasks.arrays import new_inputs, places_of
 from ...models.core.errors import InputError
-from ..readers import formats, npz
+from ..readers import formats, npz, phy
 from ..readers.cells import listed
 from ..readers.guards import reading
 from ..readers.missing import without_gaps
@@ -78,7 +78,7 @@ def _rows(
 
 
 def _bare_array(path: Path, inputs: list[str], names: Any, count: int, how: Reading) -> np.ndarray | None:
-    if path.suffix.lower() != ".npy" or inputs or how.clock or formats.sorting_of(path):
+    if path.suffix.lower() != ".npy" or inputs or how.clock or phy.sorting_of(path):
         return None
     array = how.turned(path.name, npz.read_npy(path), teacher=False)
     if array.dtype.names or (names and names[0].startswith("column ") and array.shape[1:] > (count,)):

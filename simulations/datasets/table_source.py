@@ -58,11 +58,8 @@ class TableSource(Source):
             yield self.table.called(column), times
 
     def frame_numbers(self, signal: Signal) -> np.ndarray:
-        """A pose tracker numbers its frames, and some may have been deleted since."""
-        with suppress(InputError):
-            if self.filmed and not self.table.names[0] and rises(frames := self.table.numbers([0])[:, 0]):
-                return frames
-        return super().frame_numbers(signal)
+        frames = self.table.frame_numbers()
+        return super().frame_numbers(signal) if frames is None else frames
 
     def times(self, name: str) -> Any:
         return self.table.numbers(self.table.pick([name])[:1])
@@ -132,7 +129,7 @@ class TableSource(Source):
         if spikes := as_spikes(table, (), asked=bool(table.header)):
             return spikes.contents()
         entries, clocks = [], self._clock_columns()
-        if not table.header and isinstance(table.columns[0], np.ndarray):
+        if not table.header and all(isinstance(cells, np.ndarray) for cells in table.columns):
             shape = (len(table.rows), len(table.columns))
             return [Entry(f"1 to {shape[1]}", "numbers", shape, remark="the columns go by their numbers")]
         for column in table.data_columns:
@@ -148,8 +145,7 @@ class TableSource(Source):
             words = count_numbers(distinct) < len(distinct)
             remarks = [f"{len(distinct)} different"] * words
             remarks += [f"{lost} missing"] if (lost := table.gaps([column]).sum()) else []
-            remarks += ["with a likelihood"] * (column in table.likelihoods)
-            entries.append(
-                Entry(name, "labels" if words else "numbers", (len(cells),), remark=", ".join(remarks))
-            )
+            remarks += ["with a likelihood"] if table.likelihoods.get(column) else []
+            kind = "empty" if lost == len(cells) else "labels" if words else "numbers"
+            entries.append(Entry(name, kind, (len(cells),), remark=", ".join(remarks)))
         return entries

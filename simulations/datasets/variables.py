@@ -13,6 +13,7 @@ from ...circuit.tasks.arrays import (
     by_name,
     check_rows,
     column_names,
+    is_whole,
     new_inputs,
     places_of,
     real_matrix,
@@ -23,7 +24,7 @@ from ..readers.arrays import HasFields
 from ..readers.cells import listed
 from ..readers.missing import with_gaps, without_gaps
 from ..readers.options import Reading
-from ..readers.series import Series, Signal, Spikes, checked_spikes, holding, rises
+from ..readers.series import Series, Signal, Spikes, checked_spikes, holding, is_irregular, rises
 from ..readers.source import Entry, Source, check_columns, column_halves, split_angle, split_columns
 from ..readers.units import span_of, spikes_entry, ticks_of
 from . import objects
@@ -54,6 +55,16 @@ class Variables(Source):
         if name not in self._values:
             self._values[name] = self.read(name)
         return self._values[name]
+
+    def _recording(self, name: str) -> Any:
+        """As `_value`, but in a time series a vector of irregular spike times is one train."""
+        if self.how.step and self.is_field(f"{name}.times") and self.is_field(f"{name}.UID"):
+            name += ".times"  # CellExplorer's spikes
+        value, words = self._value(name), set(words_of(name.rpartition(".")[2]))
+        is_named = words & {"times", "spikes", "spiketimes", "spk"} and type(value) is np.ndarray
+        return (
+            Spikes([value]) if self.how.step and is_named and rises(value) and is_irregular(value) else value
+        )
 
     def _find(self, name: str) -> str | None:
         if len(places := places_of(name, self.names)) == 1:
@@ -130,7 +141,7 @@ class Variables(Source):
             return True
         if any(not self._find(name) and self._find(split_columns(split_angle(name)[0])[0]) for name in names):
             return True
-        values = [self._value(name) for name in self._spelt(names)]
+        values = [self._recording(name) for name in self._spelt(names)]
         if any(isinstance(value, Signal) or objects.as_spikes(value) for value in values):
             return True
         if not (step := self.how.step):
@@ -193,7 +204,7 @@ class Variables(Source):
         name, angle = (given, None) if self._find(given) else split_angle(given)
         name, columns = (name, None) if self._find(name) else split_columns(name)
         (name,) = self._spelt([name if self._find(name) else given])
-        value = self._value(name)
+        value = self._recording(name)
         parts = objects.recordings(name, value, self.how.step, teacher) or []
         part = parts[0] if parts else None
         if isinstance(part, Spikes):
@@ -251,15 +262,18 @@ class Variables(Source):
         except InputError as error:
             return [Entry(name, "unreadable", remark=str(error).partition(". ")[0])]
         if isinstance(value, Spikes):
-            ticks = ticks_in_name(name)
+            ticks = self.how.spike_ticks() or ticks_in_name(name)
+            if not ticks and all(map(is_whole, value.trains)):
+                return [
+                    Entry(name, "unreadable", remark="whole numbers; if they are times, give --spike-unit")
+                ]
             trains = [train / (ticks or 1) for train in value.trains]
             return [spikes_entry(name, trains, column_halves(name, len(trains)), "s" if ticks else "")]
         if _may_be_clock(name) and rises(value):
             ticks = ticks_in_name(name) or 1
             return [Entry(name, "times", value.shape, span=(value[0] / ticks, value[-1] / ticks))]
         kind = "labels" if value.dtype.kind == "U" else "numbers"
-        halves = column_halves(name, value.shape[1]) if value.ndim == 2 and kind == "numbers" else None
-        return [Entry(name, kind, value.shape, halves=halves)]
+        return [Entry(name, kind, value.shape)]
 
     def contents(self) -> list[Entry]:
         return [entry for name in self.names for entry in self._entries(name)]

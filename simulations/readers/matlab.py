@@ -29,8 +29,11 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 
-def variables(path: Path) -> NamedArrays:
-    """Fields of structs are named with dots, and single cells with braces, as in MATLAB."""
+def variables(path: Path, any_times: bool = False) -> NamedArrays:
+    """Fields of structs are named with dots, and single cells with braces, as in MATLAB.
+
+    With `any_times`, lists of rising whole numbers are spike times, whatever they are called.
+    """
     budget, new = Budget(), h5py.is_hdf5(path)
     loaded = lru_cache(maxsize=1)(partial(_load_v5, path, budget=budget))
 
@@ -49,7 +52,7 @@ def variables(path: Path) -> NamedArrays:
 
     def read(name: str) -> Any:
         with opening(name) as found:
-            return value_at(name, *found)
+            return value_at(name, *found, any_times)
 
     def is_field(name: str) -> bool:
         if name.partition(".")[0] not in names:
@@ -159,10 +162,10 @@ def _opened_v5(name: str, budget: Budget, value: Any) -> Any:
     if type(value) is not np.ndarray:
         raise unreadable(name)
     if fields := value.dtype.names:
-        structs = [{field: each[field] for field in fields} for each in value.flat]
+        structs = [{field: each[field] for field in fields} for each in value.ravel("F")]
         return structs[0] if len(structs) == 1 else Cells(structs, value.shape)
     if value.dtype.kind == "O":
-        return Cells(list(value.flat), value.shape)
+        return Cells(list(value.ravel("F")), value.shape)
     return np.char.rstrip(value) if value.dtype.kind == "U" else value
 
 
@@ -182,7 +185,7 @@ def _hdf5_struct(fields: dict[str, Any], budget: Budget) -> Any:
         return fields
     lists = [np.asarray(read_dataset(field, budget)).T for field in fields.values()]
     budget.spend(1000 * lists[0].size, "the array of structs")
-    structs = zip(*([first.file[ref] for ref in refs.flat] for refs in lists), strict=True)
+    structs = zip(*([first.file[ref] for ref in refs.ravel("F")] for refs in lists), strict=True)
     return Cells([dict(zip(fields, items, strict=True)) for items in structs], lists[0].shape)
 
 
@@ -207,7 +210,7 @@ def _opened_hdf5(name: str, budget: Budget, item: Any) -> Any:
         raise unreadable(name)
     array = np.asarray(read_dataset(item, budget)).T  # MATLAB stores columns first
     if kind == "cell":
-        return Cells([item.file[cell] for cell in array.flat], array.shape)
+        return Cells([item.file[cell] for cell in array.ravel("F")], array.shape)
     if kind == "char":
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le").rstrip() for row in array])
     return array["real"] + 1j * array["imag"] if array.dtype.names else array

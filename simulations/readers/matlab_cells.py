@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...circuit.tasks.arrays import places_of
-from ...circuit.tasks.times import names_a_clock
+from ...circuit.tasks.arrays import is_whole, places_of
+from ...circuit.tasks.times import names_a_clock, words_of
 from ...models.core.errors import InputError
 from .arrays import HasFields
 from .series import Spikes
 
 _DEEPEST = 12
-_STEP = re.compile(r"\.([^.{(]+)|[{(](\d+)[})]")
-_SPIKES = re.compile(r"spike|spk|unit|train", re.IGNORECASE)
+_STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:, ?\d+)*)[})]")
+_SPIKES = re.compile(r"(spike|spk|unit|(spike)?train)s?\d*", re.IGNORECASE)
 
 
 class Cells(NamedTuple):
-    items: list[Any]
+    items: list[Any]  # down the columns, as MATLAB counts them
     shape: tuple[int, ...]
 
 
@@ -31,17 +31,21 @@ def unreadable(name: str) -> InputError:
 
 
 def _gathered(
-    name: str, item: Any, steps: Sequence[str | int], opened: Callable[[Any], Any], depth: int
+    name: str, item: Any, steps: Sequence[str | tuple[int, ...]], opened: Callable[[Any], Any], depth: int
 ) -> Any:
     """The array that the steps lead to or, where they pass through cells, the cells of such arrays."""
     if depth > _DEEPEST:
         raise unreadable(name)
     node = opened(item)
-    if steps and isinstance(steps[0], int):
-        items = node.items if isinstance(node, Cells) else [node] if isinstance(node, dict) else []
-        if not 1 <= steps[0] <= len(items):
-            raise InputError(f"{name} asks for cell {steps[0]} of {len(items)}. They count from 1.")
-        return _gathered(name, items[steps[0] - 1], steps[1:], opened, depth + 1)
+    if steps and isinstance(place := steps[0], tuple):
+        cells = node if isinstance(node, Cells) else Cells([node] if isinstance(node, dict) else [], (1, 1))
+        shape = cells.shape if len(place) > 1 else (len(cells.items),)
+        if len(place) != len(shape) or not all(1 <= i <= n for i, n in zip(place, shape, strict=True)):
+            raise InputError(
+                f"{name} asks for a cell beyond {' x '.join(map(str, shape))}. They count from 1."
+            )
+        at = np.ravel_multi_index([i - 1 for i in place], shape, order="F")
+        return _gathered(name, cells.items[at], steps[1:], opened, depth + 1)
     if isinstance(node, Cells):
         return Cells([_gathered(name, each, steps, opened, depth + 1) for each in node.items], node.shape)
     if isinstance(node, dict):
@@ -49,7 +53,11 @@ def _gathered(
         if steps:
             places = places_of(str(steps[0]), fields)
         else:  # `spikes` is enough for spikes.times
-            places = [i for i, field in enumerate(fields) if names_a_clock(field) and _SPIKES.search(name)]
+            places = [
+                i
+                for i, field in enumerate(fields)
+                if names_a_clock(field) and any(map(_SPIKES.fullmatch, words_of(name)))
+            ]
             places = places if depth else []
         if len(places) != 1:
             raise HasFields(name.rsplit(".", sum(isinstance(step, str) for step in steps))[0], fields)
@@ -85,26 +93,32 @@ def _has_sessions(cells: Cells, levels: int = 0) -> bool:
     return levels > 1 or any(_has_sessions(item, levels) for item in inner)
 
 
-def _joined(name: str, cells: Cells) -> np.ndarray | Spikes:
+def _joined(name: str, cells: Cells, any_times: bool) -> np.ndarray | Spikes:
     arrays, nested = list(_leaves(cells)), any(isinstance(item, Cells) for item in cells.items)
     filled = [array for array in arrays if array.size]
     shape = (len(arrays), 1) if nested else cells.shape
     if all(array.dtype.kind == "U" and array.size == 1 for array in filled):
-        return np.array([array.item() if array.size else "" for array in arrays], dtype=str).reshape(shape)
+        return np.array([array.item() if array.size else "" for array in arrays], dtype=str).reshape(
+            shape, order="F"
+        )
     if len(filled) == len(arrays) == 1 and min(filled[0].shape) > 1:
         return filled[0]
     if any(array.dtype.kind not in "biuf" or array.size > max(array.shape) for array in filled):
         raise unreadable(name)
     sizes = {array.size for array in filled}
     if sizes == {1}:
-        return np.array([array.item() if array.size else np.nan for array in arrays]).reshape(shape)
+        return np.array([array.item() if array.size else np.nan for array in arrays]).reshape(
+            shape, order="F"
+        )
     if _has_rows_and_columns(cells):
         raise InputError(
             f"{name} has rows and columns of vectors, such as cells by trials. Save a vector of times for "
             "each cell, all on one clock, or a matrix with a row for each trial."
         )
     rising = all((np.diff(array.ravel().astype(float)) >= 0).all() for array in filled)
-    timed = names_a_clock(name) or _SPIKES.search(name.rpartition(".")[2])
+    words = words_of(name.rpartition(".")[2])
+    timed = names_a_clock(name) or any(map(_SPIKES.fullmatch, words))
+    rising &= bool(timed or any_times or not all(map(is_whole, filled)))  # or they may be lists of channels
     if (rising or timed) if len(sizes) > 1 else rising and (timed or max(sizes) >= 10):
         if _has_sessions(cells):
             variable = re.split(r"[.{(]", name)[0]
@@ -116,8 +130,8 @@ def _joined(name: str, cells: Cells) -> np.ndarray | Spikes:
         return Spikes([array.ravel().astype(float) for array in (filled if nested else arrays)])
     if len(sizes) > 1:
         raise InputError(
-            f"The vectors of {name} differ in length, from {min(sizes)} to {max(sizes)}, and are not rising "
-            "times. Give each trial as many values, or each cell its spike times."
+            f"The vectors of {name} differ in length, from {min(sizes)} to {max(sizes)}, and do not look "
+            "like times in seconds. Give each trial as many values or, for spike times, use --spike-unit."
         )
     return np.array([array.ravel() if array.size else np.full(max(sizes), np.nan) for array in arrays])
 
@@ -131,7 +145,9 @@ def plain_fields(item: Any, rest: str, opened: Callable[[Any], Any]) -> tuple[An
     return item, rest
 
 
-def value_at(name: str, variable: Any, rest: str, opened: Callable[[Any], Any]) -> np.ndarray | Spikes:
+def value_at(
+    name: str, variable: Any, rest: str, opened: Callable[[Any], Any], any_times: bool
+) -> np.ndarray | Spikes:
     """What a name such as `spikes{1}.time` leads to.
 
     `rest` is its part after the variable's own name, and `opened` unpacks one level of the variable.
@@ -139,8 +155,8 @@ def value_at(name: str, variable: Any, rest: str, opened: Callable[[Any], Any]) 
     item, left = plain_fields(variable, rest, opened)
     if _STEP.sub("", left):
         raise InputError(f"{name} cannot be followed. Name fields as in a.b, and single cells as in a{{1}}.")
-    steps = [field or int(place) for field, place in _STEP.findall(left)]
+    steps = [field or tuple(map(int, place.split(","))) for field, place in _STEP.findall(left)]
     value = _gathered(name, item, steps, opened, depth=int(left != rest))
-    if isinstance(value := _joined(name, value) if isinstance(value, Cells) else value, Spikes):
+    if isinstance(value := _joined(name, value, any_times) if isinstance(value, Cells) else value, Spikes):
         return value
     return value.ravel() if value.ndim == 2 and 1 in value.shape else value  # MATLAB has no vectors

@@ -15,14 +15,18 @@ from .guards import Budget, open_zip, parsing, reading
 _parsing_npz = partial(parsing, "an .npz archive", "Save it again with numpy.savez.")
 
 
-def _array(stream: IO[bytes], name: str, budget: Budget) -> np.ndarray:
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """An array's shape, whether it is in Fortran's order, and its type."""
     if npy.read_magic(stream) == (1, 0):
-        shape, _, dtype = npy.read_array_header_1_0(stream)
-    else:
-        if int.from_bytes(stream.read(4), "little") > 1 << 20:
-            raise ValueError("its header is too long")
-        stream.seek(npy.MAGIC_LEN)
-        shape, _, dtype = npy.read_array_header_2_0(stream)
+        return npy.read_array_header_1_0(stream)
+    if int.from_bytes(stream.read(4), "little") > 1 << 20:
+        raise ValueError("its header is too long")
+    stream.seek(npy.MAGIC_LEN)
+    return npy.read_array_header_2_0(stream)
+
+
+def _array(stream: IO[bytes], name: str, budget: Budget) -> np.ndarray:
+    shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError(
             f"{name} holds Python objects, and reading those could run code. Save plain arrays: "

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuit.tasks.arrays import places_of, plain_name
+from ...circuit.tasks.arrays import check_rows, places_of, plain_name
 from ...circuit.tasks.times import words_of
 from ...models.core.errors import InputError
 from ...models.core.lazy import h5py
@@ -23,6 +23,8 @@ from .guards import Budget, open_hdf5, parsing, read_dataset
 from .options import Reading
 from .series import (
     ANGLES,
+    TURN,
+    Events,
     Holds,
     PerTrial,
     Series,
@@ -30,6 +32,7 @@ from .series import (
     Spikes,
     Stretches,
     holding,
+    is_irregular,
     names_a_code,
 )
 from .source import Entry, Source, check_columns, column_halves, split_angle, split_columns
@@ -38,9 +41,34 @@ from .units import Units, span_of, spikes_entry
 _ELECTRODES = "general/extracellular_ephys/electrodes"
 
 
+def scalar(value: Any) -> Any:
+    """Some writers, such as Igor's, store one value as an array of one."""
+    value = np.ravel(value)[0]
+    return value.decode() if isinstance(value, bytes) else value
+
+
 def attribute(item: Any, name: str) -> str:
-    value = item.attrs.get(name, "")
-    return value.decode() if isinstance(value, bytes) else str(value)
+    return str(scalar(item.attrs.get(name, "")))
+
+
+@contextmanager
+def open_nwb(path: Path) -> Iterator[Any]:
+    with parsing("an NWB 2 file", "Write it again with PyNWB or MatNWB."), open_hdf5(path) as file:
+        if "nwb_version" not in file.attrs:
+            raise ValueError("it has no nwb_version")
+        yield file
+
+
+def in_own_unit(data: Any, values: np.ndarray, gains: Any = 1) -> np.ndarray:
+    """Values of a series' data, in the unit that the series states."""
+    conversion, offset = (float(scalar(data.attrs.get(*key))) for key in (("conversion", 1), ("offset", 0)))
+    return values * np.float64(conversion) * gains + offset
+
+
+def start_and_rate(series: Any) -> tuple[float, float]:
+    """Of a series that has no timestamps."""
+    start = series["starting_time"]
+    return float(scalar(start[()])), float(scalar(start.attrs["rate"]))
 
 
 def _plain_columns(table: Any) -> list[str]:
@@ -56,12 +84,10 @@ class NWB(Source):
         self.used: set[str] = set()
         self.file: Any = None
         with self._open() as file:
-            if "nwb_version" not in file.attrs:
-                raise ValueError("it has no nwb_version")
             paths: list[str] = []
             file.visit(paths.append)
-            groups = [group for group, _, last in (path.rpartition("/") for path in paths) if last == "data"]
-            self.series = [g for g in groups if f"{g}/timestamps" in file or f"{g}/starting_time" in file]
+            timed = (p for p in paths if f"{p}/timestamps" in file or f"{p}/starting_time" in file)
+            self.series = [path for path in timed if f"{path}/data" in file]
             tables = [name for name in file.get("intervals", ()) if name != "invalid_times"]
             self.trial_columns = [
                 f"{table}.{column}"
@@ -71,12 +97,15 @@ class NWB(Source):
             ]
             ids = self._read(file["units/id"]) if "units/spike_times" in file else np.empty(0, int)
             self.units = Units(ids, self._unit_columns() if len(ids) else {})
+            self.units.leave_out_noise(_plain_columns(file["units"]) if len(ids) else ())
+            if len(ids) and "units/obs_intervals" in file:
+                unseen = np.array([not len(intervals) for intervals in self._ragged("obs_intervals")])
+                self.units.leave_out(unseen, "they were never observed")
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        with parsing("an NWB 2 file", "Write it again with PyNWB or MatNWB."), open_hdf5(self.path) as file:
-            self.file = file
-            yield file
+        with open_nwb(self.path) as self.file:
+            yield self.file
 
     def _read(self, dataset: Any, columns: slice | None = None) -> np.ndarray:
         values = np.asarray(read_dataset(dataset, self.budget, columns))
@@ -145,7 +174,9 @@ class NWB(Source):
             observed = self._ragged("obs_intervals")
             observed = [observed[row].astype(float) / ticks for row in rows]
             span = span_of(observed, None)
-            for intervals in observed:
+            for row, intervals in zip(rows, observed, strict=True):
+                if not len(intervals):
+                    raise InputError(f"Unit {self.units.ids[row]} was never observed. Leave it out.")
                 starts, stops = intervals[np.argsort(intervals[:, 0])].T
                 between = zip([-np.inf, *np.maximum.accumulate(stops)], [*starts, np.inf], strict=True)
                 gaps += [(a, b) for a, b in between if a < b]
@@ -175,46 +206,67 @@ class NWB(Source):
             by_size = "degrees" if (np.abs(values) > 6.3).any() else "radians"
             return ANGLES.get((words_of(unit) or [""])[-1], by_size)
         label, plain = f"{name} {unit}", attribute(group, "neurodata_type") != "SpatialSeries"
-        return holding(
-            values, label, states=plain and (stored.kind in "iu" or (teacher and names_a_code(label)))
-        )
+        return holding(values, label, states=plain and (teacher or stored.kind in "iu"))
 
     def _signal(self, path: str, columns: range | None, angle: Holds | None, teacher: bool) -> Signal:
         group, name = self.file[path], path.rpartition("/")[2]
         data, stamps = group["data"], group.get("timestamps")
         turns = self.how.transpose and data.ndim == 2
-        chosen = None
-        if columns and data.ndim == 2 and not turns:
-            chosen = check_columns(name, columns, data.shape[1])
+        chosen = (
+            check_columns(name, columns, data.shape[1]) if columns and data.ndim == 2 and not turns else None
+        )
         values = self._read(data, chosen)
         if turns:
             values = self.how.turned(name, values, teacher, None if stamps is None else len(stamps))
         if values.dtype.kind in "iuf":
-            gains = (
-                self._read(group["channel_conversion"])[chosen or slice(None)]
-                if "channel_conversion" in group
-                else 1
-            )
-            values = values * np.float64(data.attrs.get("conversion", 1)) * gains + data.attrs.get(
-                "offset", 0
+            gains = group.get("channel_conversion")
+            values = in_own_unit(
+                data, values, 1 if gains is None else self._read(gains)[chosen or slice(None)]
             )
         values = values[:, None] if values.ndim == 1 else values
         width = data.shape[1] if chosen else values.shape[1]
         if columns and not chosen:
             values = values[:, check_columns(name, columns, width)]
-        if stamps is not None:
-            times = self._read(stamps)
+        if stamps is None:
+            start, rate = start_and_rate(group)
+            times = start + np.arange(len(values)) / rate
         else:
-            start = group["starting_time"]
-            times = self._read(start) + np.arange(len(values)) / float(start.attrs["rate"])
+            times = self._read(stamps)
+            check_rows(f"The clock of {name!r}", times[:, None], "its data", values)
         names = [name] if width == 1 else [f"{name} {i}" for i in columns or range(width)]
-        if (
-            not (teacher or columns)
-            and 0 < len(free := [i for i, n in enumerate(names) if n not in self.used]) < width
-        ):
+        free = [i for i, column in enumerate(names) if column not in self.used]
+        if not (teacher or columns) and 0 < len(free) < width:
             values, names = values[:, free], [names[i] for i in free]
         holds = angle or (self._holds(group, data.dtype, values, teacher) if values.ndim == 2 else None)
-        return Signal(values, times, names=names, holds=holds)
+        return self._between_samples(group, Signal(values, times, names=names, holds=holds))
+
+    def _between_samples(self, group: Any, signal: Signal) -> Signal:
+        """The series as what it is between its samples: a signal, nothing, or a value that lasts."""
+        values, times, names, step = signal.values, signal.times, signal.names, self.how.step
+        continuity, name = attribute(group["data"], "continuity"), repr(group.name.rpartition("/")[2])
+        if attribute(group, "neurodata_type") == "IntervalSeries":
+            starts, stops = values[::2], values[1::2]
+            if (starts <= 0).any() or (starts[: len(stops)] != -stops).any():
+                raise InputError(
+                    f"The intervals of {name} overlap, or lack a start. Give each kind a series."
+                )
+            return PerTrial(np.maximum(values[:-1], 0), times[:-1], times[1:], names=names, holds="states")
+        if continuity == "step" and step and is_irregular(times):
+            return PerTrial(values[:-1], times[:-1], times[1:], names=names, holds=signal.holds)
+        if not continuity and is_irregular(times):
+            if attribute(group.parent, "neurodata_type") == "BehavioralEvents":
+                continuity = "instantaneous"
+            elif step and signal._interval > max(2 * step, 0.5):
+                raise InputError(
+                    f"{name} has irregular times, about {signal._interval:.2g} s apart, so it may be events "
+                    'or a signal. Set its continuity in the file to "instantaneous", "step" or "continuous".'
+                )
+        if continuity != "instantaneous":
+            return signal
+        if values.dtype.kind == "U" or signal.holds in TURN or names_a_code(name):
+            raise InputError(f"The events of {name} are not amounts. Give each kind of event a series.")
+        self.how.notes.append(f"{name} holds events: a row has the sum of those in it, or 0.")
+        return Events(values, times, names=names, margin=step or 0.0)
 
     def _trial_column(self, name: str) -> str | None:
         short = [column.partition(".")[2] for column in self.trial_columns]
@@ -266,6 +318,7 @@ class NWB(Source):
             chosen = [name for name, part in parts if not part]
             if chosen and len(rows := self.units.take(chosen)):
                 found.insert(0, self._spikes(rows))
+                self.how.notes += self.units.notes(chosen)
             invalid = (
                 [*zip(*self._stretches("invalid_times"), strict=True)]
                 if "intervals/invalid_times" in file
@@ -288,9 +341,10 @@ class NWB(Source):
         shape, span = tuple[int, ...](group["data"].shape or ()), None
         if len(stamps := group.get("timestamps", ())):
             span = float(stamps[0]), float(stamps[-1])
-        elif shape and (start := group.get("starting_time")) is not None and start.attrs["rate"] > 0:
-            span = float(start[()]), float(start[()]) + shape[0] / float(start.attrs["rate"])
+        elif shape and "starting_time" in group and (clock := start_and_rate(group))[1] > 0:
+            span = clock[0], clock[0] + shape[0] / clock[1]
         kind = "signal" if len(shape) < 3 and shape[:1] > (1,) else "unreadable"
+        kind = "sweep" if attribute(group, "neurodata_type").startswith("CurrentClamp") else kind
         halves = column_halves(name, shape[1]) if len(shape) == 2 else None
         return Entry(name, kind, shape, attribute(group["data"], "unit"), span, halves=halves)
 

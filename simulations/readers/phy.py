@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...circuit.tasks.arrays import plain_name
 from ...models.core.errors import InputError
 from . import grids, npz
 from .cells import number, text
@@ -13,11 +14,17 @@ from .options import Reading
 from .units import SortedSpikes, Units, trains_by_unit
 
 _CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")  # Phy's merges and splits are in the first
-_RATE = re.compile(rb"(?m)^\W*sample_rate\s*=\s*(?:[\w.]+\()?([\d.]+(?:[eE][-+]?\d+)?)\)?\s*(?:#.*)?$")
+_NAMES = {plain_name(name): name for name in ("group", "KSLabel", "n_spikes")}
+_RATE = re.compile(r"(?m)^sample_rate *= *(?:[\w.]+\()?([^#\n]*?)\)? *(?:#.*)?$")
 
 
-def is_sorted(folder: Path) -> bool:
-    return (folder / "spike_times.npy").is_file() and any((folder / name).is_file() for name in _CLUSTERS)
+def sorting_of(path: Path) -> Path | None:
+    """The sorter's folder that this is, or is a file of, or holds as SpikeInterface's does."""
+    top = path.parent if path.name in ("spike_times.npy", "params.py") else path
+    for folder in (top, top / "sorter_output"):
+        if (folder / "spike_times.npy").is_file() and any((folder / name).is_file() for name in _CLUSTERS):
+            return folder
+    return None
 
 
 def _vector(path: Path) -> np.ndarray:
@@ -30,36 +37,52 @@ def _vector(path: Path) -> np.ndarray:
     return array.ravel()
 
 
-def _sampling_rate(folder: Path) -> float | None:
+def _sampling_rate(path: Path) -> float | None:
     """params.py is a script, so it is searched and never run."""
-    if not (folder / "params.py").is_file():
+    if not path.is_file():
         return None
-    with (folder / "params.py").open("rb") as stream:
-        rates = _RATE.findall(stream.read(1 << 20).replace(b"\r", b"\n"))
-    return (number(rates[-1].decode(), ".") or None) if rates else None
+    with path.open("rb") as stream:
+        rates = _RATE.findall(grids.decoded(stream.read(1 << 20)).replace("\r", "\n"))
+    return (number(rates[-1], ".") or None) if rates else None
 
 
-def _labels(folder: Path, ids: np.ndarray) -> dict[str, np.ndarray]:
-    """The columns of the cluster_*.tsv tables. Phy's summary comes first, as the others may be newer."""
-    paths = sorted([*folder.glob("cluster_*.csv"), *folder.glob("cluster_*.tsv")])
-    columns = {}
-    for path in sorted(paths, key=lambda path: path.stem != "cluster_info"):
-        if not path.stat().st_size:
-            continue
-        with reading(path):
-            header, *rows = [row.cells for row in grids.read_text(path).rows()] or [[""]]
-        if header[0] not in ("cluster_id", "id"):
-            continue
-        by_id = {row[0]: row for row in rows}
-        for place, name in enumerate(header[1:], 1):
-            cells = [(by_id.get(text(unit), [])[place:] or [""])[0] for unit in ids.tolist()]
-            values = [number(cell, ".") if cell else np.nan for cell in cells]
-            columns[name] = np.array(cells if None in values or not any(cells) else values)
+def _columns(path: Path, ids: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of a table with a row for each cluster, in the order of `ids`."""
+    if not path.is_file() or not path.stat().st_size:
+        return {}
+    with reading(path):
+        rows = [row.cells for row in grids.read_text(path).rows()]
+        starts = [i for i, row in enumerate(rows) if plain_name(row[0]) in ("clusterid", "id")]
+        if not starts and path.stem in ("cluster_group", "cluster_groups", "cluster_KSLabel"):
+            raise InputError("Its first column is not cluster_id. Save the labels again in Phy.")
+    if not starts:
+        return {}
+    header, by_id, columns = rows[starts[0]], {row[0]: row for row in rows[starts[0] + 1 :]}, {}
+    for place, name in enumerate(header[1:], 1):
+        cells = [(by_id.get(text(unit), [])[place:] or [""])[0] for unit in ids.tolist()]
+        values = [number(cell, ".") if cell else np.nan for cell in cells]
+        columns[_NAMES.get(plain_name(name), name)] = np.array(
+            cells if None in values or not any(cells) else values
+        )
     return columns
 
 
-def _good(columns: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, str]:
-    group, automatic = (columns.get(name, np.full(count, "")).astype(str) for name in ("group", "KSLabel"))
+def _labels(folder: Path, ids: np.ndarray, counts: list[int], how: Reading) -> dict[str, np.ndarray]:
+    """As Phy reads them: .tsv files after .csv files. cluster_info.tsv is only a summary that it writes."""
+    columns = {}
+    for path in [*sorted(folder.glob("cluster_*.csv")), *sorted(folder.glob("cluster_*.tsv"))]:
+        if path.stem != "cluster_info":
+            columns |= _columns(path, ids)
+    summary = _columns(folder / "cluster_info.tsv", ids)
+    facts = {"n_spikes": counts, "KSLabel": columns.get("KSLabel", summary.get("KSLabel", ()))}
+    if any(name in summary and summary[name].tolist() != list(fact) for name, fact in facts.items()):
+        how.notes.append("cluster_info.tsv describes another sorting, and is ignored.")
+        return columns
+    return summary | columns
+
+
+def _good(units: Units) -> tuple[np.ndarray, str]:
+    group, automatic = units.labels("group"), units.labels("KSLabel")
     for chosen, which in (
         (group == "good", "those labelled good in Phy"),
         ((automatic == "good") & ~np.isin(group, ["noise", "mua"]), "those that Kilosort labelled good"),
@@ -79,13 +102,12 @@ def open_folder(folder: Path, how: Reading) -> SortedSpikes:
             "Give the files of one sorting."
         )
     ids, trains = trains_by_unit(times.astype(float), clusters)
-    columns = _labels(folder, ids)
-    units = Units(ids, {name: cells.copy for name, cells in columns.items() if name != "id"})
-    units.usual, which = _good(columns, len(ids))
+    columns = _labels(folder, ids, [len(train) for train in trains], how)
+    units = Units(ids, {name: cells.copy for name, cells in columns.items()})
+    units.usual, which = _good(units)
+    units.note = f"The units are {units.usual.sum()} of the {len(ids)} clusters: {which}."
     # Some pipelines write seconds in the place of sample numbers.
-    rate = _sampling_rate(folder) if (times % 1 == 0).all() else None
-    sorting = SortedSpikes(units, trains, rate, how)
-    sorting.usual_note = f"The units are {units.usual.sum()} of the {len(ids)} clusters: {which}."
+    rate = _sampling_rate(folder / "params.py") if (times % 1 == 0).all() else None
     if rate and not how.spike_unit:
-        how.notes.append(f"params.py gives a sampling rate of {rate:g} Hz.")
-    return sorting
+        how.notes.append(f"params.py gives a sampling rate of {rate:.10g} Hz.")
+    return SortedSpikes(units, trains, rate, how)

@@ -178,6 +178,24 @@ class PerTrial(Signal):
         return self.values[trial], inside & self._valid[trial]
 
 
+@dataclass(frozen=True, eq=False)
+class Events(Signal):
+    """Amounts that come at moments, as rewards do. A bin holds their sum, and 0 if it has none."""
+
+    margin: float = 0.0
+    """The seconds before the first event and after the last that count as recorded."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.times[0] - self.margin, self.times[-1] + self.margin
+
+    def _binned(self, bins: Bins, mean: bool) -> tuple[np.ndarray, np.ndarray]:
+        sums = np.array([self.values[a:b].sum(axis=0) for a, b in zip(*bins.slices(self.times), strict=True)])
+        return sums, ~np.isnan(sums).any(axis=1) & (bins.middles > self.span[0]) & (
+            bins.middles < self.span[1]
+        )
+
+
 Series = Spikes | Signal
 
 
@@ -261,3 +279,11 @@ def rises(times: np.ndarray) -> bool:
         return False
     steps = np.diff(times.astype(float))
     return bool((steps >= 0).all() and np.median(steps) > 0)
+
+
+def is_irregular(times: np.ndarray) -> bool:
+    """Whether these are the times of events. A signal is sampled regularly, apart from jitter and gaps."""
+    steps = np.diff(times.astype(float))
+    return len(steps) > 1 and bool(
+        (np.abs(steps - np.median(steps)) > 0.1 * abs(np.median(steps))).mean() > 0.3
+    )

@@ -17,7 +17,18 @@ class Entry:
     """One thing that --inputs or --target can name."""
 
     name: str
-    kind: Literal["spikes", "signal", "trials", "numbers", "labels", "times", "selection", "unreadable"]
+    kind: Literal[
+        "spikes",
+        "signal",
+        "sweep",
+        "trials",
+        "numbers",
+        "labels",
+        "times",
+        "selection",
+        "empty",
+        "unreadable",
+    ]
     shape: tuple[int, ...] = ()
     unit: str = ""
     span: tuple[float, float] | None = None

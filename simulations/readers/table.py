@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ...circuit.tasks.arrays import places_of, plain_name
 from ...models.core.errors import InputError, unknown
 from .cells import listed
@@ -12,6 +14,7 @@ from .columns import Columns
 
 _INDEX = re.compile(r"|Unnamed: 0(\.\d+)?")  # as pandas saves an index, and reads one back
 _ROW_NAMES = re.compile(r"row\.?names?|\.\.\.1")  # as R does
+_FRAMES = re.compile(r"frames?(idx|index|id|n[or]\.?|num|number|count)?")
 
 
 class Table(Columns):
@@ -74,3 +77,19 @@ class Table(Columns):
             if uses[self.names[i]] > 1 and str(i + 1) not in names:
                 self.matching(self.names[i])
         return picked
+
+    def frame_numbers(self) -> np.ndarray | None:
+        """Frames may have been skipped or deleted. A pose tracker counts from the start of its film."""
+        named = [i for i, name in enumerate(self.names) if _FRAMES.fullmatch(plain_name(name))]
+        if not named and self.likelihoods and not self.names[0] and isinstance(self.columns[0], np.ndarray):
+            named = [0]
+        if not named:
+            return None
+        frames = self.numbers(named[:1])[:, 0]
+        if (back := np.diff(frames) <= 0).any():
+            raise InputError(
+                f"The frame in row {self.rows[back.argmax() + 1]}, {self.called(named[0])}, is not after the "
+                "one above it, so a rate does not give the times. Keep one animal or trial, or give the rows "
+                "a column of times, and name that as the clock."
+            )
+        return frames if self.likelihoods else frames - frames[0]

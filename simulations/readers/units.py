@@ -1,7 +1,7 @@
 """Choose among a file's units or regions of interest, and give their spikes in seconds."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,16 +12,36 @@ from .options import Reading
 from .series import Series, Spikes
 from .source import Entry, Source
 
-_VERDICTS = ("group", "KSLabel", "iscell")  # the columns that say which units are good
+_VERDICTS = ("group", "kslabel", "quality", "label", "iscell")  # the columns that say which units are good
+_RANGE = re.compile(r"(-?\d*\.?\d+)-(-?\d*\.?\d+)")
 
 
 class Units:
     """A table with a row for each unit, whose columns are read when they are needed."""
 
     def __init__(self, ids: np.ndarray, columns: Mapping[str, Callable[[], np.ndarray]]) -> None:
-        self.ids, self.columns = ids, {"id": lambda: ids, **columns} if len(ids) else {}
+        self.ids, self.columns = ids, {**columns, "id": ids.copy} if len(ids) else {}
         self.usual = np.ones(len(ids), dtype=bool)  # what "units" means
+        self.note = ""  # which says so, if that is not all of them
         self._used = np.zeros(len(ids), dtype=bool)
+
+    def leave_out_noise(self, columns: Iterable[str]) -> None:
+        """Go by those of the columns that say which units are good."""
+        for name in columns:
+            if plain_name(name) in _VERDICTS:
+                self.leave_out(self.labels(name) == "noise", f"their {name} is noise")
+
+    def labels(self, column: str) -> np.ndarray:
+        """A column as text in lower case, which is empty if there is no such column."""
+        found = self._column(f"{column}=")
+        cells = self.columns[found]().tolist() if found else [""] * len(self.ids)
+        return np.array([text(cell).lower() for cell in cells], dtype=str)
+
+    def leave_out(self, these: np.ndarray, reason: str) -> None:
+        if these.any():
+            self.usual &= ~these
+            note = f"The units {listed(self.ids[these].tolist())} are left out, as {reason}."
+            self.note = f"{self.note} {note}".strip()
 
     @property
     def choices(self) -> str:
@@ -44,14 +64,14 @@ class Units:
         if (column := self._column(name)) is None:
             return self.usual & ~self._used
         cells, value = self.columns[column](), name.partition("=")[2].strip()
-        ends = re.fullmatch(r"(\d+)-(\d+)", value)
+        ends = _RANGE.fullmatch(value)
         if cells.dtype.kind in "iuf" and ends:
-            chosen = (cells >= int(ends[1])) & (cells <= int(ends[2]))
+            chosen = (cells >= float(ends[1])) & (cells <= float(ends[2]))
         else:
             chosen = np.array([plain_name(text(cell)) == plain_name(value) for cell in cells.tolist()])
         if not chosen.any():
             raise InputError(f"No unit has {name}. Choose from {listed(np.unique(cells).tolist(), 20)}.")
-        if column in _VERDICTS or (column == "id" and not ends):
+        if plain_name(column) in _VERDICTS or (column == "id" and not ends):
             return chosen
         if not (chosen & self.usual).any():
             raise InputError(f"No good unit or cell has {name}. To use others, name each, as in id=3,id=7.")
@@ -67,6 +87,10 @@ class Units:
             )
         self._used |= chosen
         return np.flatnonzero(chosen)
+
+    def notes(self, names: Sequence[str]) -> list[str]:
+        """Which units are left out, unless the names choose each unit by its id."""
+        return [self.note] if self.note and not all(re.fullmatch(r"id=\d+", name) for name in names) else []
 
     def halves(self) -> tuple[str, str] | None:
         good = self.ids[self.usual]
@@ -100,7 +124,7 @@ def ticks_of(trains: Sequence[np.ndarray], stated: float | None, how: Reading) -
     """How many units of these spike times make a second: as the user says, or else as the file does."""
     if ticks := how.spike_ticks() or stated:
         return ticks
-    if sum(map(len, trains)) > 20 and all(is_whole(train) for train in trains):
+    if all(is_whole(train) for train in trains):
         raise InputError(
             "The spike times are all whole numbers, so they are hardly seconds. Give their unit with "
             '--spike-unit: ms, us, s or, for sample numbers, the sampling rate, such as "30 kHz".'
@@ -120,11 +144,20 @@ def span_of(trains: Sequence[np.ndarray], step: float | None) -> tuple[float, fl
 class SortedSpikes(Source):
     """A file or folder that holds the spikes of units and nothing else."""
 
-    def __init__(self, units: Units, trains: list[np.ndarray], ticks: float | None, how: Reading) -> None:
-        self.units, self.trains, self.ticks, self.how = units, trains, ticks, how
-        self.usual_note = ""
+    def __init__(
+        self,
+        units: Units,
+        trains: list[np.ndarray],
+        ticks: float | None,
+        how: Reading,
+        settled: Sequence[str] = (),
+    ) -> None:
+        """`ticks` of the times make a second. The `settled` names say how to read units, and choose none."""
+        self.units, self.trains, self.ticks, self.how, self.settled = units, trains, ticks, how, settled
 
     def side(self, names: Sequence[str], teacher: bool) -> list[Series]:
+        own = [text(unit) for unit in self.units.ids.tolist()]
+        names = [f"id={name}" if places_of(name, own) else name for name in names if name not in self.settled]
         if teacher and not names:
             raise InputError(
                 "This holds only spikes. Give the teacher's own file with --target-data, or name the units "
@@ -136,8 +169,7 @@ class SortedSpikes(Source):
                 f"There is nothing called {strange[0]!r}, but only spikes: {self.units.choices}. "
                 "A teacher in another file is given with --target-data."
             )
-        if self.usual_note and any("=" not in name for name in names):
-            self.how.notes.append(self.usual_note)
+        self.how.notes += self.units.notes(names)
         if not len(rows := self.units.take(names)):
             raise InputError("Every unit is both an input and a target. Leave some out of each.")
         ticks = ticks_of(self.trains, self.ticks, self.how)
