@@ -31,7 +31,6 @@ class _Constants(NamedTuple):
     backprop: bool
     relu: bool
     tied: bool
-    small: bool
     block: int
     eta_basal: float
     eta_tuft: float
@@ -95,7 +94,6 @@ def learn(
         backprop=bool(backprop),
         relu=bool(rule.relu),
         tied=np.array_equal(w.Q.T, w.R),
-        small=k <= 4 and m * dtype.itemsize <= 8192 and not rule.ridge,
         block=block,
         eta_basal=float(rule.eta_basal),
         eta_tuft=float(rule.eta_tuft),
@@ -125,8 +123,11 @@ def learn(
     dots = zeros(basis, block + W2.shape[1])
     state = _State(stack, W2, Qt, R, zbar, dots, zeros(basis), zeros(3), zeros(BLOCK, n))
     shapes = (basis, k), (basis, k), (k, k), (n if backprop else s, k), (k, m)
-    ridge = _Ridge(*(zeros(*shape) if rule.ridge else zeros(0) for shape in shapes))
-    run_blocks(state, ridge, constants, read_only(x), read_only(y), read_only(rows), int(start), outputs)
+    # Numba leaves out the branches that a None rules out, so only what a run needs is compiled.
+    ridge = _Ridge(*(zeros(*shape) for shape in shapes)) if rule.ridge else None
+    small = True if k <= 4 and m * dtype.itemsize <= 8192 and not rule.ridge else None
+    data = read_only(x), read_only(y), read_only(rows)
+    run_blocks(state, ridge, small, constants, *data, int(start), outputs)
     for weights, copy, rate in copies:
         if rate:
             weights[...] = copy
@@ -178,7 +179,8 @@ def compile_now(entry: Any, trial: Callable[[], object]) -> None:
 @entry_point
 def run_blocks(
     state: _State,
-    ridge: _Ridge,
+    ridge: _Ridge | None,
+    small: bool | None,
     c: _Constants,
     x: np.ndarray,
     y: np.ndarray,
@@ -186,13 +188,13 @@ def run_blocks(
     start: int,
     outputs: np.ndarray,
 ) -> None:
-    t, size = start, BLOCK if c.small else c.block
+    t, size = start, c.block if small is None else BLOCK
     while len(rows):
         # Blocks end at fixed values of t, so that the rounding does not depend on the calls.
         count = min(size - t % size, len(rows))
         _gather(state.teacher[:size], y, rows[:count])
         _clear(state.change)
-        if c.small:
+        if small is not None:
             for j in range(count):
                 _sweep(state, c, x, rows[max(j - 1, 0)], rows[j], rows[min(j + 1, len(rows) - 1)])
                 _step(state, ridge, c, 0, state.teacher[j:], t + j)
@@ -227,15 +229,16 @@ def _keep(outputs: np.ndarray, row: int, cells: np.ndarray) -> None:
 
 
 @_inner
-def _apply_change(state: _State, ridge: _Ridge, c: _Constants) -> None:
+def _apply_change(state: _State, ridge: _Ridge | None, c: _Constants) -> None:
     """W1 += change' basis"""
     samples, W1 = state.stack[: c.block], state.stack[c.block :]
-    if c.eta_basal and c.ridge:
+    if not c.eta_basal:
+        return
+    if ridge is not None:
         _clear(ridge.before)
         _add(ridge.before, 1.0, W1)
         _add_product(W1, state.change[c.block :].T, ridge.before)
-    if c.eta_basal:
-        _add_product(W1, state.change.T, samples)
+    _add_product(W1, state.change.T, samples)
 
 
 @_inner
@@ -261,7 +264,7 @@ def _sweep(state: _State, c: _Constants, x: np.ndarray, last: int, row: int, com
 
 
 @_inner
-def _step(state: _State, ridge: _Ridge, c: _Constants, j: int, teacher: np.ndarray, t: int) -> None:
+def _step(state: _State, ridge: _Ridge | None, c: _Constants, j: int, teacher: np.ndarray, t: int) -> None:
     """Present the block's sample j."""
     _, W2, Qt, R, zbar, dots, change, cells, _ = state
     decay = 1 / (1 + t / c.t0)
@@ -269,7 +272,7 @@ def _step(state: _State, ridge: _Ridge, c: _Constants, j: int, teacher: np.ndarr
     k = cells.shape[1]
     for i in range(0, k, lanes(cells)):
         u = load(dots, j, c.block + i)
-        for b in range(len(change) if c.ridge else j):
+        for b in range(j if ridge is None else len(change)):
             u = fma(dots[j, b], load(change, b, i), u)
         store(cells, _U, i, u)
         store(cells, _Z, i, u)
@@ -279,7 +282,7 @@ def _step(state: _State, ridge: _Ridge, c: _Constants, j: int, teacher: np.ndarr
             # Written so that NaN passes, as it does through np.maximum.
             cells[_Z, i] = (0 if cells[_U, i] < 0 else cells[_U, i]) - zbar[0, i]
             zbar[0, i] += c.mean_rate * cells[_Z, i]
-    if c.ridge:
+    if ridge is not None:
         _shrink(state, ridge, c, eta_basal * c.ridge)
 
     for i in range(0, len(W2), 4):
@@ -297,12 +300,13 @@ def _step(state: _State, ridge: _Ridge, c: _Constants, j: int, teacher: np.ndarr
             if not c.tied:
                 _transmit_and_learn(R, i, n, cells, 0.0, eta_sst, 1.0)
 
-    if c.ridge and c.backprop:
-        _add(W2, -eta_tuft * c.ridge, ridge.extra)
-    elif c.ridge:
-        _add(Qt, eta_sst * c.ridge, ridge.extra)
-        if not c.tied:
-            _add(R, eta_sst * c.ridge, ridge.extra)
+    if ridge is not None:
+        if c.backprop:
+            _add(W2, -eta_tuft * c.ridge, ridge.extra)
+        else:
+            _add(Qt, eta_sst * c.ridge, ridge.extra)
+            if not c.tied:
+                _add(R, eta_sst * c.ridge, ridge.extra)
     if c.relu:
         for i in range(k):
             cells[_DRIVE, i] *= cells[_U, i] > 0
@@ -360,7 +364,7 @@ def _hold_above(weights: np.ndarray, floor: float) -> None:
                 weights[i, j] = math.copysign(floor, weights[i, j])
 
 
-# Matrix arithmetic, in tiles of four rows by four that stay in registers. At these sizes it
+# Matrix arithmetic, in tiles of eight sums, which fit in the registers of AVX2. At these sizes it
 # beats BLAS, and it starts no threads.
 
 
@@ -368,32 +372,35 @@ def _hold_above(weights: np.ndarray, floor: float) -> None:
 def _dot_products(out: np.ndarray, stack: np.ndarray, x: np.ndarray, coming: np.ndarray) -> None:
     """out = stack[: len(out)] @ stack.T, while x[coming] is fetched from memory."""
     for i in range(0, len(stack), 4):
-        for j in range(0, min(i + 4, len(out)), 4):
-            s0 = s1 = s2 = s3 = (zero(out), zero(out), zero(out), zero(out))
+        for j in range(0, min(i + 4, len(out)), 2):
+            first = second = (zero(out), zero(out), zero(out), zero(out))
+            ahead = coming[0] if len(coming) else 0
             for column in range(0, stack.shape[1], lanes(out)):
-                for row in coming[:2]:
-                    prefetch(x, row, column)
-                a, b = _load_four(stack, j, column), _load_four(stack, i, column)
-                s0, s1 = _accumulate(b, a[0], s0), _accumulate(b, a[1], s1)
-                s2, s3 = _accumulate(b, a[2], s2), _accumulate(b, a[3], s3)
-            coming = coming[2:]
-            for r, sums in enumerate((s0, s1, s2, s3)):
-                for q in range(4):
-                    out[j + r, i + q] = total(sums[q])
-                    if i < len(out):
-                        out[i + q, j + r] = out[j + r, i + q]
+                prefetch(x, ahead, column)
+                rows = _load_four(stack, i, column)
+                first = _accumulate(rows, load(stack, j, column), first)
+                second = _accumulate(rows, load(stack, j + 1, column), second)
+            coming = coming[1:]
+            for q in range(4):
+                out[j, i + q], out[j + 1, i + q] = total(first[q]), total(second[q])
+                if i < len(out):
+                    out[i + q, j], out[i + q, j + 1] = out[j, i + q], out[j + 1, i + q]
 
 
 @_inner
 def _add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
     """out += a[: len(out), : len(b)] @ b"""
     for i in range(0, len(out), 4):
-        for j in range(0, len(b), 4):
-            tile = _four(a, i, j), _four(a, i + 1, j), _four(a, i + 2, j), _four(a, i + 3, j)
-            for column in range(0, out.shape[1], lanes(out)):
-                rows, old = _load_four(b, j, column), _load_four(out, i, column)
-                for r in range(4):
-                    store(out, i + r, column, _combine(tile[r], rows, old[r]))
+        for left in range(0, out.shape[1], 2 * lanes(out)):
+            right = left + lanes(out)
+            first, second = _load_four(out, i, left), _load_four(out, i, right)
+            for j in range(len(b)):
+                factors = a[i, j], a[i + 1, j], a[i + 2, j], a[i + 3, j]
+                first = _accumulate(factors, load(b, j, left), first)
+                second = _accumulate(factors, load(b, j, right), second)
+            for r in range(4):
+                store(out, i + r, left, first[r])
+                store(out, i + r, right, second[r])
 
 
 @_inner

@@ -27,8 +27,8 @@ def _register_bytes() -> int:
 
 
 def padded(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
-    """Zeros of at least that shape: rows in fours, each a whole number of aligned cache lines."""
-    line = CACHE_LINE // dtype.itemsize
+    """Zeros of at least that shape: rows in fours, each a whole number of aligned pairs of registers."""
+    line = 2 * _register_bytes() // dtype.itemsize
     rows, columns = rows + -rows % 4, columns + -columns % line
     memory = np.zeros(rows * columns + line, dtype)
     first = -memory.ctypes.data % CACHE_LINE // dtype.itemsize
