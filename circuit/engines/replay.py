@@ -20,27 +20,33 @@ class Tape:
 
     def __init__(self, spikes: SpikeRows, dt: float, steps: int, delay: int) -> None:
         total, self._steps, self.exact = len(spikes) * steps, steps, spikes.exact
-        if np.bincount(spikes.column).max(initial=0) > total:
-            raise InputError(
-                "A cell has more spikes than there are time steps. Lower dt, or check the times."
-            )
-        due = spikes.row * steps + np.clip(spikes.seconds / dt + _ROUNDING, 0, steps - 1).astype(np.int64)
-        order, count = np.lexsort((due, spikes.column)), np.arange(len(due))
-        due, column = due[order], spikes.column[order]
-        # With the cells' trains far apart on one line, a running maximum keeps every step rising strictly.
-        apart = column * (total + len(due)) - count
-        fired = np.maximum.accumulate(due + apart)
-        fired = np.minimum.accumulate(np.minimum(fired, total - 1 + apart)[::-1])[::-1] - apart
-        self.moved = abs(fired - due)
-        order = np.argsort(fired := (fired + delay) % total, kind="stable")
-        self._fired, self._column = fired[order], column[order]
+        self._fired: list[np.ndarray] = []
+        self.spikes = self.late = self.latest = 0
+        """How many spikes there are, how many are moved by more than one step, and by how many at most."""
+        for column in range(len(self.exact)):
+            row, seconds = spikes.of_column(column)
+            if len(row) > total:
+                raise InputError(
+                    "A cell has more spikes than there are time steps. Lower dt, or check the times."
+                )
+            due = row * steps + np.clip(seconds / dt + _ROUNDING, 0, steps - 1).astype(np.int64)
+            # Less the number of spikes before it, a step that rises strictly is one that never falls.
+            before = np.arange(len(due))
+            fired = np.minimum(np.maximum.accumulate(due - before), total - len(due)) + before
+            moved = abs(fired - due)
+            self.spikes += len(moved)
+            self.late += (moved > 1).sum()
+            self.latest = moved.max(initial=self.latest)
+            self._fired.append(np.sort((fired + delay) % total).astype(np.min_scalar_type(total)))
 
     def words(self, rows: np.ndarray) -> np.ndarray:
         """As rows x words x columns."""
-        spikes, row = ranges(*np.searchsorted(self._fired, np.array([rows, rows + 1]) * self._steps))
-        word, bit = np.divmod(self._fired[spikes] % self._steps, STEPS_PER_WORD)
         words = np.zeros((len(rows), words_in(self._steps), len(self.exact)))
-        np.add.at(words, (row, word, self._column[spikes]), np.ldexp(1.0, bit))
+        edges = np.array([rows, rows + 1]) * self._steps
+        for column, fired in enumerate(self._fired):
+            spikes, row = ranges(*np.searchsorted(fired, edges.astype(fired.dtype)))
+            word, bit = np.divmod(fired[spikes].astype(np.int64) % self._steps, STEPS_PER_WORD)
+            np.add.at(words, (row, word, column), np.ldexp(1.0, bit))
         return words
 
 
@@ -91,9 +97,9 @@ def while_learning(values: np.ndarray, setup: AreaSetup, fibres: str, start: int
 def late_spikes(setup: Setup) -> Iterator[str]:
     """Warnings for the spikes that cannot be replayed within one time step."""
     for fibres in setup.design.replayed:
-        moved = tape(setup.task._spikes[fibres], setup.areas[0].circuit, fibres).moved
-        if (moved > 1).any():
+        own = tape(setup.task._spikes[fibres], setup.areas[0].circuit, fibres)
+        if own.late:
             yield (
-                f"A fibre fires once in a time step, so {(moved > 1).sum()} of the {len(moved)} spikes of "
-                f"the {fibres} are moved by 2 to {moved.max()} steps. None is lost. To move fewer, lower dt."
+                f"A fibre fires once in a time step, so {own.late} of the {own.spikes} spikes of "
+                f"the {fibres} are moved by 2 to {own.latest} steps. None is lost. To move fewer, lower dt."
             )

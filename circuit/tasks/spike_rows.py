@@ -1,9 +1,13 @@
 """Recorded spikes, kept with the rows of rates that they were counted into."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+# Rows whose spikes are listed at once.
+_BLOCK = 1000
 
 
 def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -13,17 +17,26 @@ def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.arange(len(which)) + (stops - np.cumsum(lengths))[which], which
 
 
+class Train(NamedTuple):
+    """One column's spikes. A signal beside the cells has none."""
+
+    times: np.ndarray = np.zeros(0)  # in seconds, rising
+    steps: np.ndarray = np.zeros(0, np.int32)  # the step of the recording that each is in
+
+
 @dataclass(frozen=True, eq=False)
 class SpikeRows:
-    """As an array it is rows x columns, in Hz. Choosing rows, as in `x[:100]`, keeps their spikes."""
+    """As an array it is rows x columns, in Hz. Choosing rows, as in `x[:100]`, keeps their spikes.
+
+    All choices share the recording's trains, so the spikes are held only once.
+    """
 
     values: np.ndarray
     exact: np.ndarray  # whether each column has its spikes, or is a signal beside them
+    start: float  # of the recording's first step, in seconds
     step: float
-    # For each spike, in the order of the rows:
-    row: np.ndarray
-    column: np.ndarray
-    seconds: np.ndarray  # from the start of its row
+    trains: tuple[Train, ...]
+    steps: np.ndarray  # the step of the recording that each row is
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype, copy=copy)
@@ -37,16 +50,28 @@ class SpikeRows:
 
     def __getitem__(self, rows: Any) -> Self:
         rows = np.atleast_1d(np.arange(len(self))[rows])
-        spikes, row = ranges(np.searchsorted(self.row, rows), np.searchsorted(self.row, rows + 1))
-        column, seconds = self.column[spikes], self.seconds[spikes]
-        return replace(self, values=self.values[rows], row=row, column=column, seconds=seconds)
+        return replace(self, values=self.values[rows], steps=self.steps[rows])
 
     def with_columns(self, columns: list[int] | np.ndarray) -> Self:
-        places = np.full(len(self.exact), -1)
-        places[columns] = np.arange(len(columns))
-        kept = (column := places[self.column]) >= 0
-        spikes = {"row": self.row[kept], "column": column[kept], "seconds": self.seconds[kept]}
-        return replace(self, values=self.values[:, columns], exact=self.exact[columns], **spikes)
+        trains = tuple(self.trains[column] for column in columns)
+        return replace(self, values=self.values[:, columns], exact=self.exact[columns], trains=trains)
+
+    def of_column(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each of a column's spikes, and its seconds from the start of that row."""
+        train = self.trains[column]
+        spikes, row = ranges(*np.searchsorted(train.steps, [self.steps, self.steps + 1]))
+        return row, np.maximum(train.times[spikes] - self.start - train.steps[spikes] * self.step, 0)
+
+    def listed(self) -> Iterator[np.ndarray]:
+        """In pieces: every spike's row, then every spike's column, then its seconds. All go row by row."""
+        for field in range(3):
+            for first in range(0, len(self), _BLOCK):
+                block = self[first : first + _BLOCK]
+                rows, seconds = zip(*map(block.of_column, range(len(self.trains))), strict=True)
+                row = first + np.concatenate(rows)
+                column = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+                yield (row, column, np.concatenate(seconds))[field][np.argsort(row, kind="stable")]
 
     def __repr__(self) -> str:
-        return f"<{len(self.row)} spikes of {self.exact.sum()} cells, in {len(self)} rows of {self.step:g} s>"
+        count = sum(len(self.of_column(column)[0]) for column in range(len(self.trains)))
+        return f"<{count} spikes of {self.exact.sum()} cells, in {len(self)} rows of {self.step:g} s>"

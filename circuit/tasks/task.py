@@ -1,6 +1,7 @@
 """A supervised task: the samples to learn from and those held out."""
 
 import hashlib
+import itertools
 import math
 import numbers
 from collections.abc import Sequence
@@ -169,7 +170,7 @@ class Task:
                 digest.update(array.data if array.ndim == 2 else str(array.tolist()).encode())
         for name, spikes in sorted(self._spikes.items()):
             digest.update(name.encode())
-            for array in (spikes.exact, spikes.row, spikes.column, spikes.seconds):
+            for array in itertools.chain([spikes.exact], spikes.listed()):
                 digest.update(array.astype("<f8").data)
         return digest.hexdigest()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...circuit.tasks.arrays import TURN_IT, column_names, is_whole
-from ...circuit.tasks.spike_rows import SpikeRows
+from ...circuit.tasks.spike_rows import SpikeRows, Train
 from ...models.core.errors import InputError
 from ..readers.cells import listed, text
 from ..readers.guards import Budget
@@ -191,15 +191,12 @@ class _Rows:
     def _keep_spikes(self, side: str, parts: Sequence[Any], arrays: list[np.ndarray]) -> None:
         assert isinstance(self.bins, Steps)
         widths = [values.size // len(values) for values in arrays]
-        exact, found = np.repeat([isinstance(part, Spikes) for part in parts], widths), []
-        for part, first in zip(parts, np.cumsum([0, *widths]), strict=False):
-            if isinstance(part, Spikes):
-                row, cell, seconds = part._exactly(self.bins)
-                found.append((row, first + cell, seconds))
-        row, column, seconds = map(np.concatenate, zip(*found, strict=True))
-        order, values = np.argsort(row, kind="stable"), np.column_stack(arrays)
+        exact, trains = np.repeat([isinstance(part, Spikes) for part in parts], widths), []
+        for part, width in zip(parts, widths, strict=True):
+            trains += part._exactly(self.bins) if isinstance(part, Spikes) else [Train()] * width
+        steps = np.arange(self.bins.rows, dtype=np.int32)
         self.spikes[side] = SpikeRows(
-            values, exact, self.bins.step, row[order], column[order], seconds[order]
+            np.column_stack(arrays), exact, self.bins.start, self.bins.step, tuple(trains), steps
         )
         self.notes.append(
             f"At the levels with spikes, the fibres of the {side} replay the recorded spikes, whatever their "

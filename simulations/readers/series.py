@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...circuit.tasks.arrays import as_array, check_rows, column_names, is_whole, real_matrix
-from ...circuit.tasks.spike_rows import ranges
+from ...circuit.tasks.spike_rows import Train
 from ...circuit.tasks.times import in_seconds, words_of
 from ...models.core.errors import InputError, unknown
 from .missing import with_gaps
@@ -104,15 +104,14 @@ class Spikes:
             rates[:, cell] = (last - first) / bins.lengths
         return rates
 
-    def _exactly(self, steps: Steps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The step, the cell and the time within its step, of each spike that `_rates` counts."""
-        rows, cells, seconds = [], [], []
-        for cell, train in enumerate(self.trains):
-            spikes, row = ranges(*steps.slices(train))
-            rows.append(row)
-            cells.append(np.full(len(row), cell))
-            seconds.append(np.maximum(train[spikes] - steps.start - row * steps.step, 0))
-        return np.concatenate(rows), np.concatenate(cells), np.concatenate(seconds)
+    def _exactly(self, steps: Steps) -> list[Train]:
+        """The spikes that `_rates` counts."""
+        trains = []
+        for times in self.trains:
+            first, last = steps.slices(times)
+            numbers = np.repeat(np.arange(steps.rows, dtype=np.int32), last - first)
+            trains.append(Train(times[first[0] : last[-1]], numbers))
+        return trains
 
 
 @dataclass(frozen=True, eq=False)

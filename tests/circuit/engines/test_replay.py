@@ -68,7 +68,8 @@ def test_spikes_stay_with_their_rows_through_gaps_and_holding_out():
     for name, own in (("inputs", np.delete(rows, task.test_rows)), ("held-out inputs", rows[task.test_rows])):
         spikes = task._spikes[name]
         for cell, train in enumerate(X):
-            found = (STEP * own[spikes.row] + spikes.seconds)[spikes.column == cell]
+            row, seconds = spikes.of_column(cell)
+            found = STEP * own[row] + seconds
             np.testing.assert_allclose(found, train[np.isin(train // STEP, own)])
 
 
