@@ -20,7 +20,7 @@ def fit(
         ),
     ],
     channels: Annotated[
-        Text, Option(metavar="NAMES", help="The voltage, the current or the electrode, if there are several.")
+        Text, Option(metavar="NAMES", help="The voltage and current, the electrode, or the columns to use.")
     ] = None,
     offset: Annotated[
         Text, Option(metavar="VOLTAGE", help='Added to the voltage, as for a junction potential: "-14 mV".')

@@ -17,6 +17,10 @@ _REMEDIES = {"--missing drop": {"missing": "drop"}, "looks transposed": {"transp
 Options = dict[str, Any]
 
 
+def _size(entry: Entry) -> int:
+    return math.prod(entry.shape)
+
+
 def _width(entry: Entry) -> int:
     return entry.shape[0] if entry.kind == "spikes" else math.prod(entry.shape[1:])
 
@@ -39,7 +43,7 @@ def for_table(table: Table, entries: list[Entry]) -> Iterator[Options]:
 def for_recordings(entries: list[Entry]) -> Iterator[Options]:
     """The widest recording predicts a narrow one or, failing that, some of its own cells."""
     timed = [e for e in entries if e.kind in ("spikes", "signal") and e.shape and _width(e)]
-    timed.sort(key=lambda e: (e.kind != "spikes", -math.prod(e.shape)))
+    timed.sort(key=lambda e: (e.kind != "spikes", -_size(e)))
     for inputs in timed[:2]:
         others = [e for e in entries if e.kind == "trials" or (e in timed and e is not inputs)]
         others = [e for e in others if e.kind == "spikes" or e.shape[0] >= _FEWEST_SAMPLES]
@@ -66,16 +70,16 @@ def for_arrays(entries: list[Entry]) -> Iterator[Options]:
     names = {entry.name.lower() for entry in entries}
     if {"x", "y"} <= names or {"x_train", "y_train"} <= names:
         yield {}
-    arrays = [e for e in entries if e.kind in ("numbers", "labels") and e.shape]
-    matrices = [e for e in arrays if e.kind == "numbers" and len(e.shape) > 1]
-    for inputs in sorted(matrices, key=lambda e: -math.prod(e.shape))[:1]:
-        samples, struct = max(inputs.shape[:2]), inputs.name.rpartition(".")[0]
-        others = [
-            e for e in arrays if samples in e.shape[:2] and math.prod(e.shape) < math.prod(inputs.shape)
-        ]
-        for target in sorted(others, key=lambda e: math.prod(e.shape)):
-            if samples >= _FEWEST_SAMPLES and target.name.rpartition(".")[0] == struct:
-                yield {"inputs": inputs.name, "target": target.name}
+    arrays = [e for e in entries if e.kind in ("numbers", "labels") and e.shape and e.name.count(".") < 2]
+    if not (matrices := [e for e in arrays if e.kind == "numbers" and len(e.shape) == 2]):
+        return
+    inputs = max(matrices, key=_size)
+    samples, struct = max(inputs.shape), inputs.name.rpartition(".")[0]
+    targets = [e for e in arrays if samples in e.shape and e.name.rpartition(".")[0] == struct]
+    targets = [e for e in targets if len(e.shape) < 3 and _size(e) < _size(inputs)]
+    # Among many, such as the metrics of cells, any choice would be arbitrary.
+    if samples >= _FEWEST_SAMPLES and len(targets) <= _MOST_TRIES:
+        yield from ({"inputs": inputs.name, "target": e.name} for e in sorted(targets, key=_size))
 
 
 def _that_loads(path: Path, options: Options) -> Options:

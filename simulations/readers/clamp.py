@@ -1,7 +1,6 @@
 """Read a cell's responses to steps of current, from sweeps or from a table."""
 
 import os
-import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -12,117 +11,84 @@ import numpy as np
 
 from ...circuit import BMVRWarning
 from ...circuit.tasks.arrays import plain_name
-from ...circuit.tasks.times import seconds, ticks_in_name
 from ...models.core.errors import InputError, unknown
 from ...models.core.names import listed_names
 from ...models.core.parameters import In
 from .cells import listed
 from .clamp_files import READERS, Trace
 from .clamp_steps import CurrentStep, starts_at_rest, step_in
+from .clamp_table import steps_in_table
 from .formats import TABLES, check_sheet, read
 from .guards import Budget, reading
 from .layout import from_frame
 from .options import Reading
 from .table import Table
 
-_HEADER = 'Give it a header such as "current (pA)" and "rate (Hz)" or "spikes".'
-# What each column's name holds, once all but its letters are spaces. The first kind to fit is taken.
-_COLUMNS = {
-    "holding": r"hold|bias",
-    "duration": r"duration|length",
-    "current": r"(\b|current|^i)[pn]a\b",
-    "rate": r"rate|freq|hz\b|spikes (per )?s(ec(ond)?)?$",
-    "count": r"spikes|count|\baps\b",
-}
-
 
 def _warn(text: str) -> None:
     warnings.warn(text, BMVRWarning, stacklevel=4)
 
 
-def _letters(name: str) -> str:
-    return re.sub(r"\b([pn]) a\b", r"\1a", " ".join(re.findall(r"[^\W\d_]+", name.lower())))
-
-
-def _from_table(table: Table, duration: Any) -> list[CurrentStep]:
-    kinds = [
-        next((k for k, text in _COLUMNS.items() if re.search(text, _letters(n))), "") for n in table.names
-    ]
-    if "current" not in kinds or not {"rate", "count"} & set(kinds):
-        raise InputError(f"It needs currents with their unit, and rates or counts. {table.choices} {_HEADER}")
-    response = "count" if "count" in kinds else "rate"
-    wanted = [kind for kind in ("current", response, "holding", "duration") if kind in kinds]
-    for kind in (kind for kind in wanted if kinds.count(kind) > 1):
-        names = [name for name, own in zip(table.names, kinds, strict=True) if own == kind]
-        raise InputError(f"{listed(names)} could each be the {kind}. Keep one, with a row for each sweep.")
-    places = [kinds.index(kind) for kind in wanted]
-    try:
-        table = table.complete(places)
-        found = dict(zip(wanted, table.numbers(places).T, strict=True))
-    except InputError as error:  # no option here leaves a column out
-        raise InputError(re.sub(" or, to leave an input out.*", ".", str(error))) from None
-    for kind, name in zip(wanted, (table.names[place] for place in places), strict=True):
-        if kind in ("current", "holding"):
-            if not (unit := re.search(r"([pn])a\b", _letters(name))):
-                raise InputError(f"The column {name!r} has no unit. Add pA or nA to its name.")
-            found[kind] = found[kind] * (1e-12 if unit[1] == "p" else 1e-9)
-        elif (wrong := found[kind] <= 0 if kind == "duration" else found[kind] < 0).any():
-            raise InputError(f"Row {table.rows[wrong.argmax()]} has an impossible {kind}. Correct it.")
-        elif kind == "duration":
-            if not (ticks := ticks_in_name(name)) or duration is not None:
-                raise InputError(
-                    f"Give the duration once: as a column {name!r} in s or ms, or by --duration."
-                )
-            found[kind] = found[kind] / ticks
-    if "duration" not in found:
-        if duration is None:
-            raise InputError(
-                'The table does not say how long a step lasted. Add, for example, --duration "1 s".'
-            )
-        found["duration"] = np.full(len(table.rows), seconds("duration", duration, above=0))
-    holding = found.get("holding", np.zeros(len(table.rows)))
-    counts = found["count"] if response == "count" else found["rate"] * found["duration"]
-    for note in table.how.notes:
-        _warn(note)
-    rows = np.column_stack([found["current"] + holding, holding, found["duration"], counts]).tolist()
-    return [CurrentStep(f"row {number}", *row) for number, row in zip(table.rows, rows, strict=True)]
-
-
-def _chosen(traces: list[Trace], channels: Any) -> list[Trace]:
-    """Naming a voltage leaves the choice of current open, and the other way round."""
-    names = [plain_name(name) for name in (listed_names(channels) if isinstance(channels, str) else channels)]
+def _chosen(traces: list[Trace], names: Sequence[str]) -> list[Trace]:
+    """One cell's voltage, and the currents that may be its own."""
     known = {plain_name(trace.channel): trace.channel for trace in traces}
-    for name in set(names) - known.keys():
+    for name in (name for name in names if plain_name(name) not in known):
         raise InputError(unknown("channel", name, known.values()))
-    named = {trace.unit for trace in traces if plain_name(trace.channel) in names}
-    return [trace for trace in traces if trace.unit not in named or plain_name(trace.channel) in names]
-
-
-def _step_of(sweep: str, traces: list[Trace], cell: str) -> CurrentStep:
-    """From the first current with a step: a recorded one has the holding current, and a command may not."""
-    voltages = [trace for trace in traces if trace.unit == "V" and trace.channel == cell]
-    fault = InputError(
-        "it has no recorded current, and no command of plain steps" if voltages else "it has no voltage"
+    named = [known[plain_name(name)] for name in names]
+    at_rest = (t.channel for t in traces if t.unit == "V" and starts_at_rest(t.values, t.rate))
+    cells, currents = (
+        list(dict.fromkeys(at_rest)),
+        list(dict.fromkeys(t.channel for t in traces if t.unit == "A")),
     )
-    for current in (trace for trace in traces if trace.unit == "A" and voltages):
+    own, own_currents = (
+        [name for name in cells if name in named],
+        [name for name in currents if name in named],
+    )
+    if not cells or any(name not in cells + currents for name in named):
+        raise InputError(
+            f"No {'chosen ' if cells else ''}channel starts at a resting potential, between -120 and -30 mV. "
+            "Give current-clamp sweeps, and check their units. "
+            "If the electrode was not zeroed, correct it with --offset."
+        )
+    if len(own or cells) > 1 or (len(cells) > 1 and currents and not own_currents):
+        raise InputError(
+            f"{listed(cells)} all hold a membrane potential. With --channels, name one cell's, and its "
+            f"current among {listed(currents)}."
+        )
+    kept = {"V": own or cells, "A": own_currents or currents}
+    return [trace for trace in traces if trace.channel in kept[trace.unit]]
+
+
+def _together(voltage: Trace, current: Trace) -> tuple[np.ndarray, float, np.ndarray, float]:
+    """The samples and the rate of each, from the time at which both have begun."""
+    lag = current.start - voltage.start
+    if current.start == 0 and -lag * current.rate >= len(current.values):
+        lag = 0  # a stimulus that is stored as a template has no time of its own
+    volts = voltage.values[max(round(lag * voltage.rate), 0) :]
+    amps = current.values[max(round(-lag * current.rate), 0) :]
+    if not (len(volts) and len(amps)):
+        raise InputError("its current and its voltage were recorded at different times")
+    return volts, voltage.rate, amps, current.rate
+
+
+def _steps_of(sweep: str, traces: list[Trace]) -> dict[str, CurrentStep]:
+    """By the channel of each current with a step. Recorded ones, which hold the holding current, lead."""
+    if any(trace.voltage_clamp for trace in traces):
+        raise InputError("it is in voltage clamp")
+    if not (voltages := [trace for trace in traces if trace.unit == "V"]):
+        raise InputError("it has no voltage")
+    steps, fault = {}, InputError("it has no recorded current, and no command of plain steps")
+    for current in (trace for trace in traces if trace.unit == "A"):
         try:
-            return step_in(sweep, voltages[0].values, voltages[0].rate, current.values, current.rate)
+            steps[current.channel] = step_in(sweep, *_together(voltages[0], current))
         except InputError as error:
             fault = error
-    raise fault
+    if not steps:
+        raise fault
+    return steps
 
 
 def _from_traces(traces: list[Trace]) -> list[CurrentStep]:
-    cells = list(
-        dict.fromkeys(t.channel for t in traces if t.unit == "V" and starts_at_rest(t.values, t.rate))
-    )
-    if not cells:
-        raise InputError(
-            "No channel starts at a resting potential, between -120 and -30 mV. Give current-clamp sweeps, "
-            "and check their units. If the electrode was not zeroed, correct it with --offset."
-        )
-    if len(cells) > 1:
-        raise InputError(f"{listed(cells)} all hold a membrane potential. Choose one cell's with --channels.")
     sweeps, steps, faults = defaultdict(list), [], Counter()
     for trace in traces:
         sweeps[trace.sweep].append(trace)
@@ -130,9 +96,16 @@ def _from_traces(traces: list[Trace]) -> list[CurrentStep]:
         if len({(trace.channel, trace.unit) for trace in own}) < len(own):
             raise InputError(f"The sweep {sweep} is given twice. Leave one out, or rename its file.")
         try:
-            steps.append(_step_of(sweep, own, cells[0]))
+            found = _steps_of(sweep, own)
         except InputError as error:
             faults[str(error)] += 1
+            continue
+        sizes = [step.current - step.holding for step in found.values()]
+        if not np.allclose(sizes, sizes[0], 0.2, 5e-12):
+            raise InputError(
+                f"{listed(list(found))} have different steps in {sweep}. Choose with --channels."
+            )
+        steps.append(next(iter(found.values())))
     reasons = "; ".join(f"{count} as {reason}" for reason, count in faults.items())
     if not steps:
         raise InputError(f"Every sweep is left out: {reasons}. Give sweeps with a step of current.")
@@ -174,21 +147,25 @@ def current_steps(
     """One cell's responses to steps of current, for `protocols.fit`.
 
     `data` is one or more .abf, .ibw or .nwb files, their folder, or a table of currents and rates.
-    `channels` names the voltage, the current or the electrode, where files hold several. `offset`, such as
-    "-14 mV" for a junction potential, is added to the voltage.
+    `channels` names the voltage and the current, or the electrode, where files hold several; or a table's
+    columns to use. `offset`, such as "-14 mV" for a junction potential, is added to the voltage.
     The others are for a table: how long its steps lasted, and how to read it, as in `load`.
     """
     files = [] if hasattr(data, "iloc") else _files(data)
     path = files[0] if files else None
+    names = listed_names(channels) if isinstance(channels, str) else list(channels or ())
     check_sheet(sheet, *files)
     if path is None or (len(files) == 1 and path.suffix.lower() in TABLES):
-        if channels is not None or offset is not None:
-            raise InputError("--channels and --offset are for sweeps, and not for a table. Leave them out.")
+        if offset is not None:
+            raise InputError("--offset is for sweeps, and not for a table. Leave it out.")
         with reading(path):
             how = Reading(sheet=sheet, decimal=decimal, missing=missing)
             table = read(path, (), how) if path else from_frame(data, how)
             assert isinstance(table, Table)
-            return _from_table(table, duration)
+            steps = steps_in_table(table, names, duration)
+        for note in how.notes:
+            _warn(note)
+        return steps
     traces, budget = [], Budget()
     for path in files:
         with reading(path):
@@ -200,4 +177,4 @@ def current_steps(
     if offset is not None:
         volts = In("mV").number("offset", offset)
         traces = [trace._replace(values=trace.values + volts * (trace.unit == "V")) for trace in traces]
-    return _from_traces(_chosen(traces, channels or ()))
+    return _from_traces(_chosen(traces, names))

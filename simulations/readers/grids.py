@@ -80,7 +80,7 @@ def decoded(content: bytes) -> str:
     """Text in the encoding of its byte-order mark, or else in UTF-8, or else in Windows-1252."""
     from bs4.dammit import UnicodeDammit  # slow to import
 
-    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    return UnicodeDammit(content or b"\n", user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
 
 
 def _separator(lines: list[str]) -> str:

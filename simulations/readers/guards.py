@@ -105,7 +105,8 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         stored_outside = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
         return name if stored_outside or isinstance(link, h5py.ExternalLink) else None
 
-    with h5py.File(path, "r", locking=False) as file:
+    # Through a stream, HDF5 takes no lock, and does not mind that the user has the file open too.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         if name := file.visititems_links(leads_outside):
             raise InputError(f"{name} links to another file, which is never followed. Save it in this one.")
         yield file

@@ -11,7 +11,7 @@ from ...circuit.tasks.arrays import is_whole, places_of
 from ...circuit.tasks.times import names_a_clock, words_of
 from ...models.core.errors import InputError
 from .arrays import HasFields
-from .series import Spikes
+from .series import Spikes, is_irregular
 
 _DEEPEST = 12
 _STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:, ?\d+)*)[})]")
@@ -119,7 +119,8 @@ def _joined(name: str, cells: Cells, any_times: bool) -> np.ndarray | Spikes:
     words = words_of(name.rpartition(".")[2])
     timed = names_a_clock(name) or any(map(_SPIKES.fullmatch, words))
     rising &= bool(timed or any_times or not all(map(is_whole, filled)))  # or they may be lists of channels
-    if (rising or timed) if len(sizes) > 1 else rising and (timed or max(sizes) >= 10):
+    regular = all(array.size > 20 and not is_irregular(array.ravel()) for array in filled)  # as clocks are
+    if not regular and ((rising or timed) if len(sizes) > 1 else rising and (timed or max(sizes) >= 10)):
         if _has_sessions(cells):
             variable = re.split(r"[.{(]", name)[0]
             raise InputError(

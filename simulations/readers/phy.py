@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...circuit.tasks.arrays import plain_name
+from ...circuit.tasks.arrays import places_of, plain_name
 from ...models.core.errors import InputError
 from . import grids, npz
-from .cells import number, text
+from .cells import number
 from .guards import reading
 from .options import Reading
 from .units import SortedSpikes, Units, trains_by_unit
@@ -52,18 +52,25 @@ def _columns(path: Path, ids: np.ndarray) -> dict[str, np.ndarray]:
         return {}
     with reading(path):
         rows = [row.cells for row in grids.read_text(path).rows()]
-        starts = [i for i, row in enumerate(rows) if plain_name(row[0]) in ("clusterid", "id")]
-        if not starts and path.stem in ("cluster_group", "cluster_groups", "cluster_KSLabel"):
-            raise InputError("Its first column is not cluster_id. Save the labels again in Phy.")
-    if not starts:
+    keys = [
+        (i, key)
+        for i, row in enumerate(rows)
+        for name in ("cluster_id", "id")
+        for key in places_of(name, row)
+    ]
+    if not keys:
+        if path.stem in ("cluster_group", "cluster_groups", "cluster_KSLabel"):
+            raise InputError(f"{path.name} has no column cluster_id. Save the labels again in Phy.")
         return {}
-    header, by_id, columns = rows[starts[0]], {row[0]: row for row in rows[starts[0] + 1 :]}, {}
-    for place, name in enumerate(header[1:], 1):
-        cells = [(by_id.get(text(unit), [])[place:] or [""])[0] for unit in ids.tolist()]
+    (start, key), columns = keys[0], {}
+    by_id = {number(row[key], "."): row for row in rows[start + 1 :] if len(row) > key}
+    for place, name in enumerate(rows[start]):
+        cells = [(by_id.get(unit, [])[place:] or [""])[0] for unit in ids.tolist()]
         values = [number(cell, ".") if cell else np.nan for cell in cells]
         columns[_NAMES.get(plain_name(name), name)] = np.array(
             cells if None in values or not any(cells) else values
         )
+    del columns[rows[start][key]]
     return columns
 
 

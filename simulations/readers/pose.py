@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ...circuit.tasks.arrays import plain_name
 from ...models.core.errors import InputError
 from ...models.core.lazy import pd
 from .cells import text
@@ -32,11 +33,12 @@ def header(top: list[Row]) -> tuple[int, list[str]] | None:
 
 def likelihoods(names: Sequence[str], is_deeplabcut: bool) -> dict[int, int | None]:
     """For each column of coordinates, that of its likelihood, if any. Other tables have no such columns."""
-    places, found = {name: i for i, name in enumerate(names)}, {}
-    if is_deeplabcut or {"frame_idx", "instance.score"} <= places.keys():
+    places, found = {plain_name(name): i for i, name in enumerate(names)}, {}
+    if is_deeplabcut or {"frameidx", "instance.score"} <= places.keys():
         for i, name in enumerate(names):
             if point := re.fullmatch(r"(.+)[ .][xyz]", name, re.IGNORECASE):
-                found[i] = places.get(f"{point[1]} likelihood", places.get(f"{point[1]}.score"))
+                part = plain_name(point[1])
+                found[i] = places.get(f"{part}likelihood", places.get(f"{part}.score"))
     return found
 
 

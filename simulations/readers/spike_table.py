@@ -97,7 +97,11 @@ def _by_column(table: Table, asked: bool) -> SortedSpikes | None:
         known, times = ~table.gaps([column])[:, 0], None
         with suppress(InputError):
             times = table.only(known, [column]).numbers([column])[:, 0]
-        if times is None or not known[: len(times)].all() or (np.diff(times) < 0).any():
+        if (
+            times is None
+            or (np.diff(times) < 0).any()
+            or not (table.how.missing or known[: len(times)].all())
+        ):
             return None
         if not asked and len(times) > 20 and not is_irregular(times):
             return None

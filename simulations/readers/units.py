@@ -32,10 +32,10 @@ class Units:
                 self.leave_out(self.labels(name) == "noise", f"their {name} is noise")
 
     def labels(self, column: str) -> np.ndarray:
-        """A column as text in lower case, which is empty if there is no such column."""
+        """A column as plain names, which are empty if there is no such column."""
         found = self._column(f"{column}=")
         cells = self.columns[found]().tolist() if found else [""] * len(self.ids)
-        return np.array([text(cell).lower() for cell in cells], dtype=str)
+        return np.array([plain_name(text(cell)).rstrip(".") for cell in cells], dtype=str)
 
     def leave_out(self, these: np.ndarray, reason: str) -> None:
         if these.any():
@@ -48,8 +48,9 @@ class Units:
         if not len(self.ids):
             return "no units"
         count = f"{'all ' * bool(self.usual.all())}{self.usual.sum()}"
+        ids = f"{self.ids[0]}-{self.ids[-1]}" if self.ids.dtype.kind in "iu" else self.ids[0]
         return (
-            f"'units' ({count}), ids such as 'id={self.ids[0]}-{self.ids[-1]}', or COLUMN=VALUE "
+            f"'units' ({count}), ids such as 'id={ids}', or COLUMN=VALUE "
             f"with a column of {listed(list(self.columns), 20)}"
         )
 

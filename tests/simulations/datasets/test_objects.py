@@ -86,6 +86,14 @@ def test_pynapple_objects_agree_with_pynapples_own_bins():
             Task(x, y)
 
 
+def test_a_pynapple_group_with_no_time_support_is_as_plain_spikes(rng):
+    nap = pytest.importorskip("pynapple")
+    trains = [np.sort(rng.uniform(0.05, 10, 50)) for _ in range(2)]
+    group = nap.TsGroup({cell: nap.Ts(train) for cell, train in enumerate(trains)})
+    ours, plain = (datasets.binned(s, step="1 s", start="0 s", stop="10 s") for s in (group, Spikes(trains)))
+    np.testing.assert_array_equal(ours, plain)
+
+
 def test_nan_is_a_gap_and_part_of_a_step_is_enough():
     lost = XY.copy()
     lost[100:112, 0] = np.nan

@@ -287,3 +287,41 @@ def test_hdf5_files_cannot_read_other_files(kind):
             file.create_virtual_dataset("x", layout)
     with pytest.raises(InputError, match="x links to another file"):
         datasets.load("t.mat")
+
+
+@pytest.mark.parametrize("version", SAVERS)
+def test_cells_are_counted_down_their_columns(version):
+    grid = cells(*(X + 10 * row + column for row in (1, 2) for column in (1, 2, 3))).reshape(2, 3)
+    numbers = cells(*map(np.atleast_1d, X.flat)).reshape(X.shape)
+    SAVERS[version]("t.mat", {"c": grid, "s": structs(r=list(grid.flat)).reshape(2, 3), "n": numbers, "y": Y})
+    for name in ("c{%s}", "s(%s).r"):
+        found = [datasets.load("t.mat", inputs=name % k).x[0, 0] for k in range(1, 7)]
+        assert found == [11, 21, 12, 22, 13, 23]
+    assert datasets.load("t.mat", inputs="c{2,1},c{1, 3}").x[0, ::3].tolist() == [21, 13]
+    assert datasets.load("t.mat", inputs="n").x.tolist() == X.tolist()
+    with pytest.raises(InputError, match="beyond 2 x 3"):
+        datasets.load("t.mat", inputs="c{3,1}")
+
+
+def test_a_vector_of_spike_times_and_cellexplorers_spikes(bmvr, rng):
+    trains = [np.sort(rng.uniform(0, 4, count)) for count in (40, 50, 60, 70)]
+    rates = np.column_stack([np.histogram(train, 8, (0, 4))[0] * 2 for train in trains])
+    spikes = {"ts": cells(*(np.round(t * 2e4) for t in trains)), "times": cells(*trains), "UID": np.r_[1:5]}
+    scipy.io.savemat("t.mat", {"spikes": spikes, "Ch2": {"times": trains[0]}, "speed": np.arange(8) / 3})
+    options = {"target": "speed", "target_clock": "2 Hz", "step": "500 ms", "hold_out": 0}
+    for inputs, expected in (("spikes", rates), ("spikes.times", rates), ("Ch2.times", rates[:, :1])):
+        np.testing.assert_allclose(datasets.load("t.mat", inputs=inputs, **options).x, expected)
+    assert "--inputs 'spikes.times 0-1'" in bmvr("inspect t.mat", status=0)[1].replace('"', "'")
+
+
+def test_lists_of_channels_and_clocks_are_no_spike_trains(bmvr):
+    clocks = cells(np.arange(30) / 7, np.arange(40) / 7)
+    scipy.io.savemat("t.mat", {"electrodeGroups": cells(np.r_[1.0:5], np.r_[5.0:10]), "time": clocks})
+    out = bmvr("inspect t.mat", status=0)[1]
+    assert "trains" not in out and "No command runs" in out
+
+
+def test_a_file_that_the_user_has_open_is_read():
+    save_v73("t.mat", {"x": X, "y": Y})
+    with h5py.File("t.mat"):
+        assert datasets.load("t.mat").x.tolist() == X.tolist()

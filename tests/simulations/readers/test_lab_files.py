@@ -2,12 +2,14 @@
 
 import json
 import os
+import pickle
 import shlex
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -352,3 +354,160 @@ def test_a_labs_own_matlab_file_equals_its_nwb_conversion():
     task = datasets.load(folder / "spikes.mat", target_data=folder / "session.nwb", **options)
     assert task.inputs == 31
     assert task.fingerprint == datasets.load(folder / "session.nwb", **options).fingerprint
+
+
+def write_labels(name, **columns):
+    pd.DataFrame({"cluster_id": [2, 5, 7, 11], **columns}).to_csv(f"sorted/{name}", sep="\t", index=False)
+
+
+def test_labels_follow_phys_order_of_precedence():
+    write_labels("cluster_groups.csv", group=["good"] * 4)
+    write_labels("cluster_info.tsv", group=["good"] * 4, KSLabel=["good"] * 4, fr=[0.7, 3.2, 30, 9])
+    write_labels("cluster_group.tsv", group=["noise", "Good", "good", "good"])
+    assert beside_speed("sorted").input_names == ["unit 5", "unit 7", "unit 11"]
+    assert beside_speed("sorted", inputs="fr=0.5-9.5").input_names == ["unit 5", "unit 11"]
+
+
+def test_the_summary_of_an_earlier_sorting_is_ignored():
+    write_labels("cluster_info.tsv", KSLabel=["good"] * 4, group=["good", "good", "noise", "noise"])
+    for name in ("KSLabel", "group"):
+        write_labels(f"cluster_{name}.tsv", KSLabel=["mua", "mua", "good", "good"])
+    assert beside_speed("sorted").input_names == ["unit 7", "unit 11"]
+
+
+def test_spikeinterfaces_folder_with_a_rate_that_is_commented_out():
+    Path("sorted/params.py").write_text("sample_rate = 3e4  # calibrated\n# sample_rate = 25000.\n")
+    shutil.move("sorted", Path("run/sorter_output"))
+    np.testing.assert_allclose(beside_speed("run").x, RATES)
+
+
+def test_a_column_that_divides_a_units_spikes_must_be_settled():
+    by_channel = SPIKES.assign(Channel=SPIKES.unit // 6, unit=SPIKES.unit.map({2: 0, 5: 1, 7: 0, 11: 1}))
+    by_channel.to_csv("spikes.csv", index=False)
+    with pytest.raises(InputError, match=r"'Channel'.*\"Channel\+unit\".*\"units,-Channel\""):
+        beside_speed("spikes.csv")
+    np.testing.assert_allclose(beside_speed("spikes.csv", inputs="Channel+unit").x, RATES)
+    merged = beside_speed("spikes.csv", inputs="units,-Channel")
+    np.testing.assert_allclose(merged.x, RATES[:, :2] + RATES[:, 2:])
+    task = datasets.load("spikes.csv", inputs="Channel+unit", target="id=1+1", **WHOLE)
+    np.testing.assert_allclose(np.c_[task.x, task.y], RATES)
+    SPIKES.assign(trial=SPIKES.time // 2, time=SPIKES.time % 2).to_csv("spikes.csv")
+    with pytest.raises(InputError, match="'trial'"):
+        datasets.load("spikes.csv", target="id=2", **WHOLE)
+
+
+def test_a_column_of_spike_times_for_each_unit(bmvr):
+    pd.DataFrame({f"SPK{i}": pd.Series(t) for i, t in enumerate(TRAINS)}).to_csv(
+        "nex.txt", sep="\t", index=False
+    )
+    np.testing.assert_allclose(beside_speed("nex.txt").x, RATES)
+    task = datasets.load("nex.txt", target="SPK3", **WHOLE)
+    np.testing.assert_allclose(np.c_[task.x, task.y], RATES)
+    with pytest.raises(InputError, match="Give the bin"):
+        datasets.load("nex.txt", target="SPK3", missing="drop")
+    assert "--inputs units" in bmvr("inspect nex.txt", status=0)[1]
+    np.save("one.npy", TRAINS[3])
+    np.testing.assert_allclose(beside_speed("one.npy", inputs="units").x, RATES[:, 3:])
+
+
+def test_suite2ps_planes_and_their_combination():
+    shutil.copytree("imaged/plane0", "imaged/plane1")
+    Path("imaged/combined").mkdir()
+    for name, traces in (("F", F), ("Fneu", NEUROPIL)):
+        np.save(f"imaged/plane1/{name}.npy", traces[:, :-1])
+        np.save(f"imaged/combined/{name}.npy", np.r_[traces, np.c_[traces[:, :-1], np.zeros(5)]])
+    np.save("imaged/combined/iscell.npy", np.tile(np.load("imaged/plane0/iscell.npy"), (2, 1)))
+    for folder in ("imaged", "imaged/combined"):
+        np.testing.assert_allclose(beside_speed(folder, clock="10 Hz").x, np.tile(CELLS[:-1], 2))
+    np.save("imaged/plane1/iscell.npy", np.c_[[1, 0, 0, 0, 0], F[:, 0]])
+    with pytest.raises(InputError, match=r"planes' iscell\.npy and that of combined.*plane=0-1"):
+        beside_speed("imaged", clock="10 Hz")
+    assert datasets.load("imaged", inputs="plane=1", target="id=0").input_names == ["roi 5"]
+
+
+def test_suite2ps_settings_may_be_nested_numpy_numbers():
+    np.save(
+        "imaged/plane0/settings.npy", {"fs": np.int32(10), "extraction": {"neuropil_coefficient": F[0, 0]}}
+    )
+    np.testing.assert_allclose(beside_speed("imaged").x, (F - F[0, 0] * NEUROPIL)[[0, 2, 3]].T)
+    Path("imaged/plane0/settings.npy").write_text("damaged")
+    with pytest.raises(InputError, match=r"settings\.npy: The file is damaged"):
+        beside_speed("imaged")
+
+
+def test_fall_mat_reads_as_the_folder_does():
+    arrays = {path.stem: np.load(path) for path in Path("imaged/plane0").iterdir()}
+    scipy.io.savemat(fall := "imaged/plane0/Fall.mat", arrays | {"ops": {"fs": 10.0, "neucoeff": 0.7}})
+    np.testing.assert_allclose(beside_speed(fall).x, CELLS)
+    np.save("imaged/plane0/iscell.npy", np.ones((5, 2)))
+    with pytest.raises(InputError, match=r"other cells than the iscell\.npy"):
+        beside_speed(fall)
+    np.testing.assert_allclose(beside_speed(fall, inputs="iscell=1").x, CELLS)
+
+
+def poses(coordinates, rng):
+    names = ["scorer", "bodyparts", "coords"]
+    columns = pd.MultiIndex.from_product([["net"], ["nose", "tail"], coordinates], names=names)
+    return pd.DataFrame(rng.uniform(0.7, 1, (100, 6)), columns=columns)
+
+
+def test_deeplabcut_in_three_dimensions_and_with_a_part_never_found(bmvr, rng):
+    frame = poses(["x", "y", "z"], rng)
+    frame.to_csv("pose.csv")
+    assert datasets.load("pose.csv", target="tail", hold_out=0).y.tolist() == frame.values[:, 3:].tolist()
+    assert "blocks" in " ".join(datasets.load("pose.csv", target="tail").notes)
+    frame["net", "port", "x"] = np.nan
+    frame.to_csv("pose.csv")
+    assert "--target tail --inputs '*,-port x'" in bmvr("inspect pose.csv", status=0)[1].replace('"', "'")
+
+
+def save_as_pandas_does(frame, layout, labels=None):
+    with h5py.File("pose.h5", "w") as file:
+        group = file.create_group("df_with_missing")
+        group.attrs["pandas_type"] = np.bytes_(layout)
+        if layout == "frame_table":
+            rows = np.empty(len(frame), [("index", "i8"), ("values_block_0", "f8", frame.shape[1])])
+            rows["index"], rows["values_block_0"] = frame.index, frame.values
+            group["table"] = rows
+            group["table"].attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(labels or list(frame), 0))
+            return
+        group.attrs["block0_items_nlevels"] = 3
+        group.update(block0_values=frame.values, axis1=frame.index)
+        for i, (names, codes) in enumerate(zip(frame.columns.levels, frame.columns.codes, strict=True)):
+            group[f"block0_items_level{i}"], group[f"block0_items_label{i}"] = np.array(names, "S"), codes
+
+
+@pytest.mark.parametrize("layout", ["frame_table", "frame"])
+def test_deeplabcuts_h5_file_reads_as_its_csv_file_does(layout, rng):
+    frame = poses(["x", "y", "likelihood"], rng).drop(index=41)
+    frame.to_csv("pose.csv")
+    save_as_pandas_does(frame, layout)
+    options = {"target": "nose", "target_clock": "10 Hz", "likelihood": 0.75}
+    ours, csv = (beside_speed("sorted", target_data=name, **options) for name in ("pose.h5", "pose.csv"))
+    assert ours.fingerprint == csv.fingerprint
+
+
+def test_nothing_pickled_in_an_h5_file_is_run(rng):
+    save_as_pandas_does(poses(["x", "y", "z"], rng), "frame_table", [Trap()] * 6)
+    with pytest.raises(InputError, match="not an HDF5 file of DeepLabCut's"):
+        datasets.load("pose.h5", target="nose")
+    assert not Path("sprung").exists()
+
+
+def test_frames_that_sleap_skipped_keep_the_later_ones_in_time():
+    frames = np.r_[0:30, 45:100]
+    table = pd.DataFrame({"track": "a", "frame_idx": frames, "instance.score": 0.9, "nose.x": frames / 7})
+    table.to_csv("sleap.csv", index=False)
+    task = beside_speed("sorted", target_data="sleap.csv", target_clock="10 Hz")
+    np.testing.assert_allclose(np.c_[task.x, task.y], np.c_[RATES[frames], frames / 7])
+    pd.concat([table, table.assign(track="b")]).to_csv("sleap.csv", index=False)
+    with pytest.raises(InputError, match="row 87, column 'frame_idx'"):
+        beside_speed("sorted", target_data="sleap.csv", target_clock="10 Hz")
+
+
+def test_other_kinds_of_file_are_named(bmvr):
+    Path("s.nwb.zarr").mkdir()
+    for name in ("s.nwb.zarr/.zgroup", "cell.abf"):
+        Path(name).write_text("{}")
+    assert "Zarr" in bmvr("inspect s.nwb.zarr", status=2)[2]
+    assert bmvr("inspect cell.abf", status=0)[1].endswith("bmvr fit cell.abf\n")

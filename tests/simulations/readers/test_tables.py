@@ -1,6 +1,7 @@
 """Tables as people save them give the clean table's task, and doubtful ones a message."""
 
 import io
+import itertools
 import zipfile
 
 import numpy as np
@@ -301,3 +302,38 @@ def test_a_table_beyond_the_limit_is_refused(load, monkeypatch, name, content):
     monkeypatch.setenv("BMVR_DATA_LIMIT_GB", "1e-6")
     with pytest.raises(InputError, match=r"would take about .* GB, and the limit is 1e-06 GB"):
         load(content, name)
+
+
+@pytest.mark.parametrize("gaps", [1, 16, 45])
+def test_gaps_in_the_first_samples_hide_neither_them_nor_the_header(load, rng, gaps):
+    table = pd.DataFrame(rng.random((60, 3)), columns=["rate", "width", "sag"])
+    table.insert(0, "kind", ["a", "b"] * 30)
+    table.loc[: gaps - 1, ["width", "sag"]] = np.nan
+    for header, names in ((True, ["rate"]), (False, ["column 2"])):
+        task = load(table.to_csv(index=False, header=header), inputs="2", target="1")
+        assert (task.input_names, task.x[:, 0].tolist()) == (names, table.rate.tolist())
+
+
+def test_panels_side_by_side_are_chosen_by_number(load):
+    left, right = (["type", "area"], *zip(Y, X[0] * 3, strict=True)), CELLS[:5]
+    rows = [["Fig. 1a", None, None, "Fig. 1b"]]
+    rows += [[*a, None, *b] for a, b in itertools.zip_longest(left, right, fillvalue=())]
+    content = workbook(a=rows)
+    assert load(content, "t.xlsx", inputs="2", target="1").x[:, 0].tolist() == X[0] * 3
+    assert load(content, "t.xlsx", inputs="3,4", target="5").x.tolist() == X[:4]
+    with pytest.raises(InputError, match="Columns 1 and 5 are both 'type'. Give a number"):
+        load(content, "t.xlsx")
+
+
+def test_what_comes_late_in_a_long_table_is_read_as_carefully(load):
+    start = "a;type\n" + "".join(f"{i * i};{'xy'[i % 2]}\n" for i in range(300))
+    assert load(start + '1,5;"x\n"\n').x[-1, 0] == 1.5
+    with pytest.raises(InputError, match=r"Row 302.*decimals or thousands"):
+        load(start + "1.200;x\n")
+    with pytest.raises(InputError, match="Row 303 has 3 cells"):
+        load(start + "\n1;x;2\n")
+
+
+def test_utf_16_with_no_mark_is_refused_by_name(load):
+    with pytest.raises(InputError, match="UTF-16 with no byte-order mark"):
+        load(CLEAN.encode("utf-16-be"))
