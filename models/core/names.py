@@ -5,4 +5,4 @@ import re
 
 def listed_names(text: str | None) -> list[str]:
     """Names are parted by commas, apart from those in MATLAB's c{2,1}."""
-    return [name.strip() for name in re.split(r",(?![\d, ]*})", text or "") if name.strip()]
+    return [name.strip() for name in re.split(r",(?![\d,]*})", text or "") if name.strip()]

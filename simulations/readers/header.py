@@ -87,6 +87,13 @@ def _is_header_of_numbers(row: Row, below: list[Row]) -> bool:
     return far == len(numbers) > 2
 
 
+def _fits(row: Row, sample: Row) -> bool:
+    """Whether a row may be a sample with gaps, rather than a title or a setting."""
+    pairs = zip(row.cells, sample.cells, strict=False)
+    numbers = [cell for cell, other in pairs if is_number(other) and not is_missing(cell)]
+    return bool(numbers) and all(map(is_number, numbers))
+
+
 def find_header(top: list[Row], wanted: Sequence[str], numbered: bool, notes: list[str]) -> tuple[int, bool]:
     """The place of the table's first row among its top rows, and whether that is a header.
 
@@ -108,7 +115,8 @@ def find_header(top: list[Row], wanted: Sequence[str], numbered: bool, notes: li
     start = next((i for i in by_width if i < first and not is_data(top[i])), None)
     if start is not None and filled(top[start]) >= max(width - 1, width / 2 + 0.1):
         return start, True
-    start = next(i for i, row in enumerate(top) if i == first or (filled(row) > 1 and is_data(row)))
+    samples = (i for i, row in enumerate(top) if filled(row) > 1 and (is_data(row) or _fits(row, top[first])))
+    start = min(first, next(samples, first))
     if not numbered and wanted and set(wanted) <= set(top[start].cells):
         return start, True
     if is_header := _is_header_of_numbers(top[start], top[start + 1 : start + 1 + _SAMPLE]):

@@ -14,7 +14,7 @@ from .arrays import HasFields
 from .series import Spikes, is_irregular
 
 _DEEPEST = 12
-_STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:, ?\d+)*)[})]")
+_STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:,\d+)*)[})]")
 _SPIKES = re.compile(r"(spike|spk|unit|(spike)?train)s?\d*", re.IGNORECASE)
 
 

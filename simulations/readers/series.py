@@ -146,7 +146,8 @@ class Signal:
         latest = np.maximum(np.searchsorted(self.times, middles) - 1, 0)
         first, last = bins.slices(self.times[valid])
         sampled, binned = last > first, self.values[latest]
-        held = valid[latest] & (np.abs(middles - self.times[latest]) < 1.5 * self._interval)
+        # The middle of a sample that was skipped is 1.5 intervals after the one before it.
+        held = valid[latest] & (np.abs(middles - self.times[latest]) < 1.49 * self._interval)
         if not mean:
             return binned, held | (sampled & valid[latest])
         binned = binned.astype(float)

@@ -297,7 +297,7 @@ def test_cells_are_counted_down_their_columns(version):
     for name in ("c{%s}", "s(%s).r"):
         found = [datasets.load("t.mat", inputs=name % k).x[0, 0] for k in range(1, 7)]
         assert found == [11, 21, 12, 22, 13, 23]
-    assert datasets.load("t.mat", inputs="c{2,1},c{1, 3}").x[0, ::3].tolist() == [21, 13]
+    assert datasets.load("t.mat", inputs="c{2,1},c{1,3}").x[0, ::3].tolist() == [21, 13]
     assert datasets.load("t.mat", inputs="n").x.tolist() == X.tolist()
     with pytest.raises(InputError, match="beyond 2 x 3"):
         datasets.load("t.mat", inputs="c{3,1}")

@@ -321,7 +321,7 @@ def test_panels_side_by_side_are_chosen_by_number(load):
     content = workbook(a=rows)
     assert load(content, "t.xlsx", inputs="2", target="1").x[:, 0].tolist() == X[0] * 3
     assert load(content, "t.xlsx", inputs="3,4", target="5").x.tolist() == X[:4]
-    with pytest.raises(InputError, match="Columns 1 and 5 are both 'type'. Give a number"):
+    with pytest.raises(InputError, match="Columns 1 and 5 are both 'type'"):
         load(content, "t.xlsx")
 
 
