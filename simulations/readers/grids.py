@@ -91,7 +91,7 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in lines if separator in line]
         scores[separator] = sum(count_numbers(cells) for cells in rows if len(cells) > 1)
-    if not any(scores.values()) and any(count_numbers(line.split()) for line in lines):
+    if not any(scores.values()) and any(count_numbers(_cells(line, " ")) for line in lines):
         return " "
     return max(scores, key=scores.__getitem__)
 

@@ -34,7 +34,7 @@ def remove_comments(grid: Grid, wanted: Sequence[str], notes: list[str]) -> None
     if not (data := list(itertools.islice((row for row in rows if count_numbers(row.cells)), _SAMPLE))):
         return
     # In a column of names, #12 may be one more.
-    any_mark = grid.separator == " " or 2 * count_numbers(row.cells[0] for row in data) > len(data)
+    any_mark = 2 * count_numbers(row.cells[0] for row in data) > len(data)
     comments = {n for n, first in marked.items() if any_mark or first[1:2] in ("", " ", "#")}
     width, above = median_high(map(filled, data)), [n for n in grid.lines if n < data[0].number]
     has_header = any(filled(grid.row(n)) >= max(width - 1, 2) for n in set(above) - comments)
@@ -94,6 +94,11 @@ def _fits(row: Row, sample: Row) -> bool:
     return bool(numbers) and all(map(is_number, numbers))
 
 
+def _is_named_once(top: list[Row], place: int) -> bool:
+    name = top[place].cells[0]
+    return not is_number(name) and all(row.cells[0] != name for row in top[place + 1 :])
+
+
 def find_header(top: list[Row], wanted: Sequence[str], numbered: bool, notes: list[str]) -> tuple[int, bool]:
     """The place of the table's first row among its top rows, and whether that is a header.
 
@@ -107,18 +112,22 @@ def find_header(top: list[Row], wanted: Sequence[str], numbered: bool, notes: li
         return found == filled(row) or 2 * found >= numbers
 
     # The first of the fullest rows, since the first samples may have gaps.
-    by_width = sorted(range(len(top)), key=lambda i: -filled(top[i]))
+    by_width = sorted(range(len(top)), key=lambda i: (-filled(top[i]), -len(top[i].cells)))
     first = next((i for i in by_width if is_data(top[i])), len(top) - 1)
     if named := [i for i in by_width if i <= first + _SAMPLE and holds_names(top[i], wanted)]:
         return next((i for i in named if not is_data(top[i])), named[0]), True
     width = min(filled(top[first]), max(median_high(map(filled, sample)), 2))
-    start = next((i for i in by_width if i < first and not is_data(top[i])), None)
+    above = (i for i in by_width if i < first and not top[i].cells[0].endswith(":"))  # as in "Date: 2024"
+    start = next((i for i in above if not is_data(top[i])), None)
     if start is not None and filled(top[start]) >= max(width - 1, width / 2 + 0.1):
         return start, True
-    samples = (i for i, row in enumerate(top) if filled(row) > 1 and (is_data(row) or _fits(row, top[first])))
-    start = min(first, next(samples, first))
+    # A title may hold numbers too, but an empty row parts it from the table.
+    joined = (i for i in range(first) if filled(top[i]) > 1 and top[i + 1].number == top[i].number + 1)
+    start = next((i for i in joined if is_data(top[i]) or _fits(top[i], top[first])), first)
     if not numbered and wanted and set(wanted) <= set(top[start].cells):
         return start, True
     if is_header := _is_header_of_numbers(top[start], top[start + 1 : start + 1 + _SAMPLE]):
         notes.append(f"Row {top[start].number} is unlike the rows below it, and is taken as the header.")
+    elif top[start + 1 :] and top[start + 1].number > top[start].number + 1 and _is_named_once(top, start):
+        raise InputError(f"Row {top[start].number} may be a title or a sample. Delete it, or add a header.")
     return start, is_header

@@ -118,7 +118,7 @@ def from_grid(grid: Grid, wanted: Sequence[str], how: Reading, teacher: bool, nu
         first = columns[0]
         if counts_up(first) or (len(set(first)) == len(first) and not count_numbers(first)):
             names = ["", *names]
-    width = len(names) or median_high(lengths.tolist())
+    width = len(names) or int(np.sort(lengths)[-2:][0])  # with no header, one longer row is a slip
     if (long := lengths > width).any():
         raise InputError(
             f"Row {rows[long.argmax()]} has {lengths[long][0]} cells, but the table has {width} columns. "

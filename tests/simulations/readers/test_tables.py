@@ -334,6 +334,11 @@ def test_what_comes_late_in_a_long_table_is_read_as_carefully(load):
         load(start + "\n1;x;2\n")
 
 
+def test_a_setting_that_looks_like_a_sample_is_refused(load):
+    with pytest.raises(InputError, match="Row 1 may be a title or a sample"):
+        load("Rate,1000\n\n" + "a,1\nb,2\n" * 3, target="1")
+
+
 def test_utf_16_with_no_mark_is_refused_by_name(load):
     with pytest.raises(InputError, match="UTF-16 with no byte-order mark"):
         load(CLEAN.encode("utf-16-be"))
