@@ -25,7 +25,7 @@ _OPTIONS = {
         "NAME|FILE",
         "digits, yin-yang, low-rank, mnist, fashion-mnist, cifar10, cifar100; the trials go-no-go, "
         "trace-conditioning, belt, bci; a .npz, .npy, .mat, .csv, "
-        ".tsv, .xlsx or .nwb file; or a folder of Kilosort's, Phy's or Suite2p's.  [default: digits]",
+        ".tsv, .xlsx, .h5 or .nwb file; or a folder of Kilosort's, Phy's or Suite2p's.  [default: digits]",
     ),
     "inputs": _text("NAMES", "The file's input columns, variables, units or series."),
     "target": _text("NAMES", "The same, for the target."),

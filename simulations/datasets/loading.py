@@ -81,9 +81,9 @@ def load(
 
     Args:
         source: "digits", "yin-yang", "low-rank", "linear-track", "reversal", "reversed", "mnist",
-            "fashion-mnist", "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat or .nwb file; a
-            folder of Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays. Or the trials
-            "go-no-go", "trace-conditioning", "belt" or "bci".
+            "fashion-mnist", "cifar10" or "cifar100"; a .csv, .tsv, .xlsx, .npz, .npy, .mat, .h5 or .nwb file;
+            a folder of Kilosort's, Phy's or Suite2p's; a data frame; or a dictionary of arrays. Or the
+            trials "go-no-go", "trace-conditioning", "belt" or "bci".
         split: for the image sets. "paper" learns on the 10,000 test images and tests on the first
             50,000 training images; "test-only" learns on them and holds nothing out. "validation", for
             tuning, holds out the last 10,000 training images and uses no test image.

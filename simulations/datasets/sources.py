@@ -72,5 +72,5 @@ def opened(
         return _in_memory(data, how)
     found = formats.read(data, wanted, how, teacher, numbered)
     if isinstance(found, NamedArrays):
-        return Variables(found.names, found.read, how, found.typed, found.is_field)
+        return Variables(found.names, found.read, how, found.typed)
     return TableSource(found) if isinstance(found, Table) else found

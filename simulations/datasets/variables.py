@@ -46,8 +46,6 @@ class Variables(Source):
     how: Reading
     typed: bool = True
     """Whether a vector's being of integers says that it holds labels. In MATLAB it does not."""
-    is_field: Callable[[str], bool] = lambda _: False
-    """Whether a name is exactly that of a struct's field, whatever spaces it has."""
     _values: dict[str, Any] = field(default_factory=dict)
     _used: set[str] = field(default_factory=set)
 
@@ -58,9 +56,13 @@ class Variables(Source):
 
     def _recording(self, name: str) -> Any:
         """As `_value`, but in a time series a vector of irregular spike times is one train."""
-        if self.how.step and self.is_field(f"{name}.times") and self.is_field(f"{name}.UID"):
-            name += ".times"  # CellExplorer's spikes
-        value, words = self._value(name), set(words_of(name.rpartition(".")[2]))
+        try:
+            value = self._value(name)
+        except HasFields as struct:
+            if not {f"{name}.times", f"{name}.UID"} <= set(struct.names):
+                raise
+            return self._value(f"{name}.times")  # CellExplorer's spikes
+        words = set(words_of(name.rpartition(".")[2]))
         is_named = words & {"times", "spikes", "spiketimes", "spk"} and type(value) is np.ndarray
         return (
             Spikes([value]) if self.how.step and is_named and rises(value) and is_irregular(value) else value
@@ -72,7 +74,7 @@ class Variables(Source):
         variable = re.split(r"[.{(]", name)[0]  # of a MATLAB struct or cell array
         if not self.typed and " " not in name and len(places := places_of(variable, self.names)) == 1:
             return self.names[places[0]] + name[len(variable) :]
-        return name if self.is_field(name) else None
+        return None
 
     def _spelt(self, names: Sequence[str]) -> list[str]:
         for name in names:

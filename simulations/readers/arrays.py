@@ -22,5 +22,3 @@ class NamedArrays(NamedTuple):
     read: Callable[[str], Any]
     typed: bool = True
     """Whether a vector's being of integers says that it holds labels. In MATLAB it does not."""
-    is_field: Callable[[str], bool] = lambda _: False
-    """Whether a name is exactly that of a struct's field, whatever spaces it has."""

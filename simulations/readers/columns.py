@@ -160,7 +160,8 @@ class Columns:
         """Down to the end of these columns, and without the rows that lack a value if the user so asks."""
         lost = self.gaps(columns)
         # Panels that stand side by side may differ in length.
-        kept = np.logical_or.accumulate(~lost.all(axis=1)[::-1])[::-1] | lost.all()
+        filled = np.flatnonzero(~lost.all(axis=1))
+        kept = np.arange(len(lost)) <= (filled[-1] if len(filled) else len(lost))
         if self.how.missing:
             kept = complete_rows(lost, [self.called(column) for column in columns], self.how.notes)
         elif not kept.all():

@@ -70,10 +70,10 @@ def _is_header_of_numbers(row: Row, below: list[Row]) -> bool:
                 f"Row {row.number} counts 0, 1, 2, ..., so it may be a header or data. "
                 "Give the columns names that are words."
             )
-    if len(below := [other.cells for other in below if len(other.cells) == len(row.cells)]) < 5:
+    if len(whole := [other.cells for other in below if len(other.cells) == len(row.cells)]) < 5:
         return False
     has_word, numbers, far = False, [], 0
-    for cell, *column in zip(row.cells, *below, strict=True):
+    for cell, *column in zip(row.cells, *whole, strict=True):
         values = [number(c, ".") or number(c, ",") or 0.0 for c in column if is_number(c)]
         if (value := number(cell, ".")) is None:
             is_name = not (is_number(cell) or is_missing(cell) or cell in column)

@@ -8,8 +8,7 @@ import re
 import struct
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
@@ -20,7 +19,7 @@ import scipy
 from ...models.core.lazy import h5py
 from .arrays import NamedArrays
 from .guards import Budget, open_hdf5, parsing, read_dataset
-from .matlab_cells import Cells, plain_fields, unreadable, value_at
+from .matlab_cells import Cells, unreadable, value_at
 
 _parsing = partial(parsing, "a MATLAB file of version 5 to 7.3", "Save it again with save -v7 or -v7.3.")
 # From MathWorks' "MAT-File Format": types of data element, and classes of array.
@@ -37,28 +36,17 @@ def variables(path: Path, any_times: bool = False) -> NamedArrays:
     budget, new = Budget(), h5py.is_hdf5(path)
     loaded = lru_cache(maxsize=1)(partial(_load_v5, path, budget=budget))
 
-    @contextmanager
-    def opening(name: str) -> Iterator[tuple[Any, str, Callable[[Any], Any]]]:
-        """The variable that a name starts with, the rest of the name, and how to unpack one level."""
-        # Programs other than MATLAB can put brackets in a name.
-        variable = stem if (stem := name.partition(".")[0]) in names else re.split(r"[.{(]", name)[0]
-        rest = name[len(variable) :]
-        with _parsing():
-            if new:
-                with open_hdf5(path) as file:
-                    yield file[variable], rest, partial(_opened_hdf5, name, budget)
-            else:
-                yield loaded(variable), rest, partial(_opened_v5, name, budget)
-
     def read(name: str) -> Any:
-        with opening(name) as found:
-            return value_at(name, *found, any_times)
-
-    def is_field(name: str) -> bool:
-        if name.partition(".")[0] not in names:
-            return False
-        with opening(name) as found:
-            return not plain_fields(*found)[1]
+        variable = name if name in names else re.split(r"[.{(]", name)[0]
+        with _parsing():
+            if not new:
+                return value_at(
+                    name, variable, loaded(variable), partial(_opened_v5, name, budget), any_times
+                )
+            with open_hdf5(path) as file:
+                return value_at(
+                    name, variable, file[variable], partial(_opened_hdf5, name, budget), any_times
+                )
 
     with _parsing():
         if new:
@@ -67,7 +55,7 @@ def variables(path: Path, any_times: bool = False) -> NamedArrays:
         else:
             with path.open("rb") as stream:
                 names = [name for name, *_ in _contents(stream, _byte_order(stream.read(128))) if name]
-    return NamedArrays(names, read, typed=False, is_field=is_field)
+    return NamedArrays(names, read, typed=False)
 
 
 def _byte_order(header: bytes) -> str:

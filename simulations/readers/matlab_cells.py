@@ -12,6 +12,7 @@ from ...circuit.tasks.times import names_a_clock, words_of
 from ...models.core.errors import InputError
 from .arrays import HasFields
 from .series import Spikes, is_irregular
+from .units import span_of
 
 _DEEPEST = 12
 _STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:,\d+)*)[})]")
@@ -77,16 +78,11 @@ def _has_rows_and_columns(cells: Cells) -> bool:
     return sum(length > 1 for length in cells.shape) > 1 or any(map(_has_rows_and_columns, inner))
 
 
-def _span(cells: Cells) -> tuple[float, float] | None:
-    """That of a list of several well-filled trains."""
-    trains = [array for array in _leaves(cells) if array.size > 20]
-    return (min(t.min() for t in trains), max(t.max() for t in trains)) if len(trains) > 1 else None
-
-
 def _has_sessions(cells: Cells, levels: int = 0) -> bool:
     """Whether nested lists go beyond tetrodes and their cells, or hold recordings made one after another."""
     inner = [item for item in cells.items if isinstance(item, Cells) and any(a.size for a in _leaves(item))]
-    spans = sorted(span for item in inner if (span := _span(item)))
+    groups = [[train for train in _leaves(item) if train.size > 20] for item in inner]
+    spans = sorted(span for trains in groups if len(trains) > 1 and (span := span_of(trains, None)))
     if any(one[1] <= other[0] for one, other in itertools.pairwise(spans)):
         return True
     levels += len(inner) > 1
@@ -137,27 +133,17 @@ def _joined(name: str, cells: Cells, any_times: bool) -> np.ndarray | Spikes:
     return np.array([array.ravel() if array.size else np.full(max(sizes), np.nan) for array in arrays])
 
 
-def plain_fields(item: Any, rest: str, opened: Callable[[Any], Any]) -> tuple[Any, str]:
-    """Follow `rest` while it names fields exactly, whatever marks they have. Returns what is left of it."""
-    while rest.startswith(".") and isinstance(fields := opened(item), dict):
-        if (field := rest[1:].partition(".")[0]) not in fields:
-            break
-        item, rest = fields[field], rest[1 + len(field) :]
-    return item, rest
-
-
 def value_at(
-    name: str, variable: Any, rest: str, opened: Callable[[Any], Any], any_times: bool
+    name: str, variable: str, item: Any, opened: Callable[[Any], Any], any_times: bool
 ) -> np.ndarray | Spikes:
-    """What a name such as `spikes{1}.time` leads to.
+    """What a name such as `spikes{1}.time` leads to, in the `item` of its variable.
 
-    `rest` is its part after the variable's own name, and `opened` unpacks one level of the variable.
+    `opened` unpacks one level of an item.
     """
-    item, left = plain_fields(variable, rest, opened)
-    if _STEP.sub("", left):
+    if _STEP.sub("", left := name[len(variable) :]):
         raise InputError(f"{name} cannot be followed. Name fields as in a.b, and single cells as in a{{1}}.")
     steps = [field or tuple(map(int, place.split(","))) for field, place in _STEP.findall(left)]
-    value = _gathered(name, item, steps, opened, depth=int(left != rest))
+    value = _gathered(name, item, steps, opened, depth=0)
     if isinstance(value := _joined(name, value, any_times) if isinstance(value, Cells) else value, Spikes):
         return value
     return value.ravel() if value.ndim == 2 and 1 in value.shape else value  # MATLAB has no vectors

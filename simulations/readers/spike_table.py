@@ -58,7 +58,7 @@ def _by_row(table: Table, unit: int, time: int, names: Sequence[str]) -> SortedS
     keys = table.pick(joined[0].split("+")) if joined else [unit]
     table = table.complete([*keys, time])
     if (lost := table.gaps(keys).any(axis=1)).any():
-        raise InputError(f"Row {table.rows[lost.argmax()]} has no unit. Use --missing drop.")
+        raise InputError(f"Row {table.rows[int(np.argmax(lost))]} has no unit. Use --missing drop.")
     labels = _cells(table, keys[0])
     for key in keys[1:]:
         labels = labels.astype(str) + "+" + _cells(table, key).astype(str)

@@ -1,8 +1,10 @@
 """Read what Suite2p writes: its folder, or Fall.mat."""
 
 import io
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +14,7 @@ import numpy as np
 from ...circuit.tasks.arrays import places_of
 from ...models.core.errors import InputError
 from . import npz
-from .arrays import NamedArrays
+from .arrays import HasFields, NamedArrays
 from .guards import Budget, Stub, parsing, reading, unpickled_data
 from .options import Reading
 from .series import Series, Signal
@@ -102,8 +104,10 @@ class Suite2p(Source):
 
     @classmethod
     def from_fall(cls, path: Path, arrays: NamedArrays, how: Reading) -> Self:
-        names = [(name, f"{struct}.{name}") for struct in ("ops", "settings") for name in _SETTINGS]
-        settings = {name: float(arrays.read(field).item()) for name, field in names if arrays.is_field(field)}
+        settings = {}
+        for struct, name in itertools.product({"ops", "settings"} & set(arrays.names), _SETTINGS):
+            with suppress(HasFields):  # it lacks that field
+                settings[name] = float(arrays.read(f"{struct}.{name}").item())
         found = cls({"0": arrays.read}, settings, how)
         if found._disagrees(path.parent):
             found.conflict = (

@@ -86,10 +86,10 @@ class Table(Columns):
         if not named:
             return None
         frames = self.numbers(named[:1])[:, 0]
-        if (back := np.diff(frames) <= 0).any():
+        if back := np.flatnonzero(np.diff(frames) <= 0).tolist():
             raise InputError(
-                f"The frame in row {self.rows[back.argmax() + 1]}, {self.called(named[0])}, is not after the "
-                "one above it, so a rate does not give the times. Keep one animal or trial, or give the rows "
-                "a column of times, and name that as the clock."
+                f"The frame in row {self.rows[back[0] + 1]}, {self.called(named[0])}, is not after the one "
+                "above it, so a rate does not give the times. Keep one animal or trial, or name a column of "
+                "times as the clock."
             )
         return frames if self.likelihoods else frames - frames[0]

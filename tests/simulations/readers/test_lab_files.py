@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from bmvr.circuit import InputError, Result
+from bmvr.circuit import Circuit, InputError, Result, simulate
 from bmvr.simulations import datasets
 
 TRAINS = [
@@ -511,3 +511,12 @@ def test_other_kinds_of_file_are_named(bmvr):
         Path(name).write_text("{}")
     assert "Zarr" in bmvr("inspect s.nwb.zarr", status=2)[2]
     assert bmvr("inspect cell.abf", status=0)[1].endswith("bmvr fit cell.abf\n")
+
+
+@pytest.mark.parametrize("inputs", ["Channel+unit", "units,-Channel", ()])
+def test_new_spikes_are_read_as_those_learned_from(inputs):
+    table = SPIKES.assign(Channel=np.arange(1000) % 2) if inputs else pd.DataFrame(map(pd.Series, TRAINS)).T
+    table.rename(columns=lambda name: name if inputs else f"u{name}").to_csv("spikes.csv", index=False)
+    task = beside_speed("spikes.csv", inputs=inputs)
+    result = simulate(Circuit(pyramidal=2), task, level="equations", presentations=10, score=False)
+    np.testing.assert_array_equal(datasets.load_inputs("spikes.csv", result)[0], task.x)
