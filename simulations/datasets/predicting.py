@@ -99,7 +99,10 @@ def _as_they_are(
     if isinstance(opened, TableSource):
         # A table with the columns learned from is no list of spikes, however much it looks like one.
         known = names and all(places_of(name, opened.table.names) for name in names)
-        if not as_spikes(opened.table, inputs, asked=bool(how.step) and not known):
+        settled = [
+            name for name in learned.get("inputs", ()) if not known and ("+" in name or name[0] == "-")
+        ]
+        if not as_spikes(opened.table, inputs or settled, asked=bool(how.step) and not known):
             return table_rows.new_inputs(opened.table, inputs, names, count)
     return None
 

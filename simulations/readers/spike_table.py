@@ -121,7 +121,9 @@ def as_spikes(table: Table, names: Sequence[str], asked: bool) -> SortedSpikes |
     strange = [name for name in names if not places_of(name, table.names)]
     by_id = any(plain_name(name) == "units" or name.startswith("id=") for name in strange)
     chosen = by_id or any("=" in name or "+" in name for name in strange)
-    if (chosen or (asked and not names)) and (found := _unit_and_time(table)):
+    if (chosen or (asked and all(name.startswith("-") for name in names))) and (
+        found := _unit_and_time(table)
+    ):
         return _by_row(table, *found, names)
     is_vector = asked and len(table.names) == 1 and bool(table.how.spike_unit)
     spikes = None if table.likelihoods else _by_column(table, by_id or is_vector)

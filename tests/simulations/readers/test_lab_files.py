@@ -513,10 +513,12 @@ def test_other_kinds_of_file_are_named(bmvr):
     assert bmvr("inspect cell.abf", status=0)[1].endswith("bmvr fit cell.abf\n")
 
 
-@pytest.mark.parametrize("inputs", ["Channel+unit", "units,-Channel", ()])
-def test_new_spikes_are_read_as_those_learned_from(inputs):
+@pytest.mark.parametrize(
+    ("inputs", "target"), [("Channel+unit", "id=0+2"), ("units,-Channel", "id=2"), ((), "u0")]
+)
+def test_new_spikes_are_read_as_those_learned_from(inputs, target):
     table = SPIKES.assign(Channel=np.arange(1000) % 2) if inputs else pd.DataFrame(map(pd.Series, TRAINS)).T
     table.rename(columns=lambda name: name if inputs else f"u{name}").to_csv("spikes.csv", index=False)
-    task = beside_speed("spikes.csv", inputs=inputs)
+    task = datasets.load("spikes.csv", inputs=inputs, target=target, **WHOLE)
     result = simulate(Circuit(pyramidal=2), task, level="equations", presentations=10, score=False)
     np.testing.assert_array_equal(datasets.load_inputs("spikes.csv", result)[0], task.x)
