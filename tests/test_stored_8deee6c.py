@@ -11,7 +11,7 @@ from marks import slow_cases
 from stored import learned
 from stored.learned import CUES, RUNS, TASK
 
-from bmvr.circuit import Result, resume
+from bmvr.circuit import InputError, Result, resume
 from bmvr.simulations import run_experiment, sweep
 from bmvr.simulations.replications import store as animals
 from bmvr.simulations.sweeps import store as sweeps
@@ -93,6 +93,16 @@ def test_an_in_vivo_sweep_opens_whole(bmvr):
     data, records = sweeps.load(path := learned.FOLDER / "in-vivo-sweep.nc")
     assert len(records) == 2 and np.isfinite(data["test_accuracy"]).all()
     assert "180" in bmvr("show", path, status=0)[1]
+
+
+def test_a_sweep_knows_its_runs_again_but_takes_no_others_for_them(folder):
+    path, said = folder / "in-vivo-sweep.nc", []
+    before = xr.load_dataset(path)
+    after = sweep(before.attrs["experiment"], TASK, out=path, announce=said.append)
+    assert said[-1].startswith("Runs to do: 0, besides 2")
+    np.testing.assert_array_equal(after["objective"], before["objective"])
+    with pytest.raises(InputError, match="other settings"):
+        sweep(before.attrs["experiment"], TASK, out=path, presentations=21)
 
 
 @pytest.mark.slow

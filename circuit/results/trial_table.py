@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ _EPOCH_DIMS |= dict.fromkeys(("output", "spike_counts"), ("pyramidal",))
 
 
 def _column(values: list[Any]) -> np.ndarray:
-    """A row that has no value has NaN, or empty text."""
+    """A column's array. A row that has no value has NaN, or empty text."""
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values])
     whole = np.array([math.nan if value is None else value for value in values])
@@ -31,12 +32,18 @@ def _column(values: list[Any]) -> np.ndarray:
 
 
 def _table(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
-    keys = dict.fromkeys(key for row in rows for key in row)
-    return {key: _column([row.get(key) for row in rows]) for key in keys}
+    """The columns of these rows. A name that anywhere has several values gets numbered columns throughout."""
+    wide = {key for row in rows for key, value in row.items() if isinstance(value, list) and len(value) > 1}
+    cells: dict[str, list[Any]] = defaultdict(lambda: [None] * len(rows))
+    for number, row in enumerate(rows):
+        for key, value in row.items():
+            for place, item in enumerate(value if isinstance(value, list) else [value]):
+                cells[f"{key}_{place}" if key in wide else key][number] = item
+    return {name: _column(values) for name, values in cells.items()}
 
 
 def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np.ndarray]:
-    """Epochs of one trial that share a name count as one."""
+    """Each trial's times and responses, by the names of its epochs. Those that share a name count as one."""
     trial, start, stop = (epochs[name].to_numpy() for name in ("trial", "start", "stop"))
 
     def span(rows: np.ndarray) -> np.ndarray:
@@ -67,7 +74,7 @@ def _by_epoch(epochs: xr.Dataset, names: np.ndarray, count: int) -> dict[str, np
 
 
 def trial_groups(arrays: Mapping[str, np.ndarray], text: str) -> dict[str, xr.Dataset]:
-    """Each array has a row for each epoch.
+    """The groups "trials" and "epochs", from arrays that have a row for each epoch.
 
     `text` has a line of JSON for each trial: the name and values of each epoch, and what was returned.
     """
@@ -89,7 +96,7 @@ def trial_groups(arrays: Mapping[str, np.ndarray], text: str) -> dict[str, xr.Da
 
 
 def _means(trials: xr.Dataset, rows: slice) -> dict[str, float]:
-    """Of each number that the function returned, over the trials that have it."""
+    """The mean of each number that the function returned, over those of these trials that have it."""
     found = {}
     for name in json.loads(trials.attrs["returned"]):
         if (values := trials[name].to_numpy()[rows]).dtype.kind != "U" and np.isfinite(values).any():

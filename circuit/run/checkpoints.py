@@ -118,7 +118,9 @@ class Checkpointer:
         if self._path:
             with suppress(InputError, SimulationError, OSError):
                 self._save(overwrite=self._saved is not None)
-        elif signals.in_main_thread():
+        if not signals.in_main_thread():  # one of many runs, whose batch says what is kept
+            return
+        if not self._path:
             self._save_anywhere()
         with suppress(OSError):  # after SIGHUP there is no terminal
             print(f"Interrupted. {self._whereabouts()}", file=sys.stderr, flush=True)

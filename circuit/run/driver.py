@@ -68,7 +68,7 @@ class Driver(ABC):
         """What is doubtful about the task, as far as that is known before the run."""
 
     @abstractmethod
-    def build_engine(self, on_compile: Callable[[], None]) -> None:
+    def build_engine(self, recorder: Recorder, on_compile: Callable[[], None]) -> None:
         """Set `engine`. That may need a compiler, so it waits until the run can be resumed."""
 
     def advance(self, state: State, start: int, stop: int, watch: Recording | None, seconds: float) -> Piece:

@@ -102,7 +102,7 @@ def execute_run(
             checkpointer.guarding(overwrite, fresh=not in_place),
             progress_bar(title, setup.presentations, progress) as report,
         ):
-            driver.build_engine(on_compile=lambda: report("compiling", checkpointer.latest.done))
+            driver.build_engine(recorder, on_compile=lambda: report("compiling", checkpointer.latest.done))
             for message in _engine_warnings(run, driver.engine, now):
                 run.warn(message)
             run.backend = driver.engine.backend

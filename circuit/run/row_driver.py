@@ -28,7 +28,7 @@ class RowDriver(Driver):
             *replay.warnings(setup.task, setup.options.level),
         ]
 
-    def build_engine(self, on_compile: Callable[[], None]) -> None:
+    def build_engine(self, recorder: Recorder, on_compile: Callable[[], None]) -> None:
         if needs_own_engine(self.setup.circuit):
             self.engine = RivalEngine(self.setup)
         elif self.setup.features.has_network:

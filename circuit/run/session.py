@@ -25,8 +25,10 @@ from ..setup.recording import Recording
 from ..setup.schedule import plan
 from ..setup.seeds import Stream, generator
 from ..setup.setup import Setup
+from ..storage.resources import check_memory, memory
 from ..storage.states import as_array, as_text
-from ..tasks.trials import Epoch, Measured, Response, Trials, as_row, state_text
+from ..tasks.trial_state import state_from, state_text
+from ..tasks.trials import Epoch, Measured, Response, Trials, as_row
 from .driver import Piece, ResumableError
 
 SESSION = "trials.book"
@@ -34,6 +36,10 @@ _FOREVER = 2**40
 # Epochs wait until a response is looked at, or until there are this many, or this many synapses x steps.
 _MOST_WAITING, _MOST_WORK = 128, 5e8
 _PIECE_BYTES = 2**24
+# A trial can be neither saved nor cut, so these catch a wrong unit and an endless loop.
+_MOST_STEPS, _MOST_EPOCHS = 10**8, 250_000
+# What Python holds for an epoch besides its arrays, and how often a trial's data are copied on their way out.
+_EPOCH_BYTES, _COPIES = 2000, 4
 
 
 class TrialError(ResumableError):
@@ -47,7 +53,7 @@ class BadTrial(TrialError, InputError):
 class SessionState(NamedTuple):
     """How far a run of trials has come. The engine's state holds it, so a checkpoint does too."""
 
-    state: str  # the user's
+    state: str  # the user's, as `state_text` gives it
     mean_y: list[float]  # follows y as zbar follows the cells, so that the read-out can add it back
     step: int = 0
     seconds: float = 0.0
@@ -67,7 +73,10 @@ class TrialEngine:
 
     chunk = 250
 
-    def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None], step_bytes: float
+    ) -> None:
+        """`step_bytes` are those that a time step records, while the recording window is open."""
         assert isinstance(setup.task, Trials)
         self.setup, self.trials = setup, setup.task
         self.epochs = (
@@ -78,6 +87,7 @@ class TrialEngine:
             self.epochs.start | SessionState(self.trials.first_state, [0.0] * self.trials.targets).stored()
         )
         self.dt = float(setup.circuit.dt) if setup.features.has_time else None
+        self.step_bytes, self.memory = step_bytes, memory()
         self.period = setup.schedule.steps
         self.effects_of: Callable[..., tuple[tuple[int, Effect], ...]] = lru_cache(1024)(self._effects_of)
 
@@ -103,7 +113,7 @@ class TrialEngine:
         """Run the trials from start to stop, or fewer if one fails, or once they have taken `seconds`."""
         deadline, error, done = time.monotonic() + seconds, None, start
         with self.epochs.runner(state, watch) as runner:
-            session = _Session(self, runner, SessionState.of(state))
+            session = _Session(self, runner, SessionState.of(state), self.step_bytes if watch else 0)
             while done < stop:
                 try:
                     session.trial(done)
@@ -146,14 +156,14 @@ class _Row(NamedTuple):
 class _Session:
     """Plays trials on one runner, and gathers a row for each epoch."""
 
-    def __init__(self, engine: TrialEngine, runner: EpochRunner, now: SessionState) -> None:
+    def __init__(
+        self, engine: TrialEngine, runner: EpochRunner, now: SessionState, step_bytes: float
+    ) -> None:
         setup = engine.setup
-        self._engine, self._runner, self._trials, self._scaling = (
-            engine,
-            runner,
-            engine.trials,
-            setup.scaling,
-        )
+        self._engine, self._runner, self._step_bytes = engine, runner, step_bytes
+        self._trials, self._scaling = engine.trials, setup.scaling
+        values = setup.task.inputs + 3 * setup.task.targets + 2 * setup.areas[-1].circuit.pyramidal
+        self._epoch_bytes = _EPOCH_BYTES + 8 * values
         self._first = self._now = self._kept = now
         self._synapses = synapses(setup.circuit, setup.task)
         self._mean_rate = setup.areas[-1].circuit.rule().mean_rate
@@ -208,12 +218,30 @@ class _Session:
             )
         return (now.mean_y + share * (y - now.mean_y)).tolist() if share else now.mean_y
 
+    def _check_size(self, epoch: Epoch, steps: int) -> None:
+        """Refuse an epoch that would make its trial too long, or too large to hold."""
+        epochs, steps = self._now.epochs - self._kept.epochs + 1, self._now.step - self._kept.step + steps
+        if steps > _MOST_STEPS:
+            raise InputError(
+                f"With {epoch} it would last {steps:,} time steps, and the limit is {_MOST_STEPS:,}. "
+                "Durations are in seconds. Split a long session into trials."
+            )
+        if epochs > _MOST_EPOCHS:
+            raise InputError(
+                f"It has over {_MOST_EPOCHS:,} epochs. Let the function end: it is called for each trial."
+            )
+        if (
+            needed := _COPIES * (epochs * self._epoch_bytes + steps * self._step_bytes)
+        ) > self._engine.memory:
+            check_memory(needed, "Its epochs and recordings", "Record less, or split it into shorter trials.")
+
     def _show(self, epoch: Any, trial: int, standing: tuple[tuple[int, Effect], ...]) -> Response:
         if not isinstance(epoch, Epoch):
             raise InputError(f"The function yielded a {type(epoch).__name__}. Yield an Epoch.")
         now, dt, scaling = self._now, self._engine.dt, self._scaling
         if not (steps := round(epoch.duration / dt) if dt else 1):
             raise InputError(f"{epoch} is shorter than the time step. Lengthen it, or lower dt.")
+        self._check_size(epoch, steps)
         x, y = self._trials.x_range.checked(epoch.x), self._trials.y_range.checked(epoch.y)
         y = y if epoch.learn else self._trials.y_range.rest
         effects = standing + self._own_effects(epoch, steps) if epoch.manipulations else standing
@@ -237,7 +265,7 @@ class _Session:
     def _play(self, trial: int) -> None:
         setup, state, standing = (
             self._engine.setup,
-            json.loads(self._now.state),
+            state_from(self._now.state),
             self._standing_effects(trial),
         )
         epochs = self._trials.function(

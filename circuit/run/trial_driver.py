@@ -70,8 +70,9 @@ class TrialDriver(Driver):
             )
         return found
 
-    def build_engine(self, on_compile: Callable[[], None]) -> None:
-        self.engine = self._engine = TrialEngine(self.setup, on_compile, self.run.warn)
+    def build_engine(self, recorder: Recorder, on_compile: Callable[[], None]) -> None:
+        step_bytes = recorder.bytes_per_presentation / self.setup.schedule.steps
+        self.engine = self._engine = TrialEngine(self.setup, on_compile, self.run.warn, step_bytes)
 
     def advance(self, state: State, start: int, stop: int, watch: Recording | None, seconds: float) -> Piece:
         return self._engine.play(state, start, stop, watch, seconds)

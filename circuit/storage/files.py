@@ -1,16 +1,22 @@
 """Where bmvr keeps things, and how it writes files whole or not at all."""
 
 import os
+import socket
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import platformdirs
+import psutil
 from filelock import FileLock, Timeout
 
 from ...models.core.errors import InputError, SimulationError
+
+# While files are being saved together: what publishes them at the end.
+_together: ContextVar[ExitStack | None] = ContextVar("together", default=None)
 
 
 def cache_folder() -> Path:
@@ -28,8 +34,23 @@ def _hidden(path: Path) -> str:
     return f".bmvr-{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
+def _host() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
 def _scratch_for(path: Path) -> Path:
-    return path.with_name(f"{_hidden(path)}-{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    """A new name beside a file. It tells which process writes there."""
+    return path.with_name(
+        f"{_hidden(path)}-{_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}.partial{path.suffix}"
+    )
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the scratch files of this machine's writers that were killed."""
+    for file in folder.glob(f".bmvr-*-{_host()}-*.partial*"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(file.name.split("-")[3])):
+                file.unlink()
 
 
 def _exists_already(path: Path) -> InputError:
@@ -90,20 +111,46 @@ def _publish(partial: Path, path: Path) -> None:
 
 
 @contextmanager
-def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
-    partial = _scratch_for(path)
+def _naming(path: Path) -> Iterator[None]:
     try:
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        if overwrite:
-            partial.replace(path)
-        else:
-            _publish(partial, path)
+        yield
     except OSError as error:
         raise SimulationError(
             f"Could not write {path}: {error.strerror or error}. Make room, or write elsewhere."
         ) from None
+
+
+@contextmanager
+def _published_at_exit(path: Path, overwrite: bool) -> Iterator[Path]:
+    partial = _scratch_for(path)
+    try:
+        yield partial
+        with _naming(path):
+            if overwrite:
+                partial.replace(path)
+            else:
+                _publish(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def saved_together() -> Iterator[ExitStack]:
+    """The files that `atomic_write` makes in this block all appear at its end, or else none does."""
+    if outer := _together.get():
+        yield outer
+        return
+    with ExitStack() as stack:
+        stack.callback(_together.reset, _together.set(stack))
+        yield stack
+
+
+@contextmanager
+def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
+    _remove_abandoned(path.parent)
+    with saved_together() as stack, _naming(path):
+        partial = stack.enter_context(_published_at_exit(path, overwrite))
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())

@@ -5,11 +5,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 # Schedulers and impatient hands send a second signal at once, which would break off the saving.
 _ECHO_SECONDS = 2
+# Signals reach only the main thread. Whoever starts another can stop its runs by setting this event.
+stop_request: ContextVar[threading.Event | None] = ContextVar("stop_request", default=None)
 
 
 def in_main_thread() -> bool:
@@ -40,6 +43,8 @@ def stoppable() -> Iterator[Callable[[], None]]:
     came: dict[int, float] = {}
 
     def check() -> None:
+        if (request := stop_request.get()) and request.is_set():
+            raise KeyboardInterrupt
         for number in came:
             raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import json
 import math
 import numbers
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -13,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from ...models.core.errors import InputError
 from ...models.networks.manipulations import Manipulation
+from ..storage.resources import check_memory
 from .arrays import real_matrix
 from .code_digest import code_digest
 from .scaling import Scaling
 from .task import Task
 from .times import seconds
+from .trial_state import state_text
 
 # A fingerprint's first part is that of the settings, and the rest is that of the function.
 SETTINGS_DIGITS = 32
@@ -63,7 +64,7 @@ def spread(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def as_row(what: str, given: Any) -> dict[str, Any]:
-    """A user's dictionary as a row of a table."""
+    """A user's dictionary as a row of a table. Each value is a number, text, None or a list."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -76,14 +77,14 @@ def as_row(what: str, given: Any) -> dict[str, Any]:
             row[name] = value
             continue
         try:
-            values = np.atleast_1d(value)
+            values = np.asarray(value)
         except ValueError:
             values = np.array(None)
-        if values.ndim != 1 or values.dtype.kind not in "biufU":
+        if values.ndim > 1 or values.dtype.kind not in "biufU":
             raise InputError(
                 f"{what} has a {type(value).__name__} as {name!r}. Give a number, text or one row of numbers."
             )
-        row |= {column: item.item() for column, item in spread(name, values).items()}
+        row[name] = values.tolist()
     return row
 
 
@@ -165,27 +166,6 @@ class Response:
 TrialFunction = Callable[[np.random.Generator, dict[str, Any]], Generator[Epoch, Response, Any]]
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic) and isinstance(item := value.item(), bool | int | float | str):
-        return item
-    remedy = " Store its .tolist()." * isinstance(value, np.ndarray)
-    raise InputError(
-        f"state can hold numbers, text and lists of them, but not a {type(value).__name__}.{remedy}"
-    )
-
-
-def state_text(state: Mapping[str, Any]) -> str:
-    """The user's state as a checkpoint has it."""
-    if keys := [key for key in state if not isinstance(key, str)]:
-        raise InputError(f"The keys of state must be text, but one is {keys[0]!r}.")
-    try:
-        return json.dumps(dict(state), default=_plain)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"state can hold numbers, text and lists of them. {error}.") from None
-
-
 class _Range:
     """The least and the greatest value of each column of x or y."""
 
@@ -219,7 +199,7 @@ class _Range:
         return values
 
     def reached_by(self, rows: np.ndarray) -> np.ndarray:
-        """The rows with both ends of each column in them, as the fibres' rates are fitted to those."""
+        """The rows, changed so that each column reaches both ends, to which the fibres' rates are fitted."""
         columns = np.arange(len(self.rest))
         places = 2 * (columns % (len(rows) // 2))
         rows[places, columns], rows[places + 1, columns] = self.high, self.low
@@ -279,6 +259,14 @@ class Trials(Task):
                 raise InputError(f"{label} must be a whole number from 1 up, but is {value!r}.")
         if not isinstance(state, Mapping | None):
             raise InputError(f"state must be a dictionary, but is a {type(state).__name__}.")
+        rows = 2 * max(
+            _STAND_IN_ROWS, 2 * (int(targets) + 1)
+        )  # of the stand-ins, which are copied a few times
+        check_memory(
+            8 * 6 * rows * (int(inputs) + int(targets)),
+            f"Trials with {inputs:,} inputs and {targets:,} targets",
+            "Use fewer.",
+        )
         self.function, self.count, self.first_state = function, int(count), state_text(state or {})
         self.x_range, self.y_range = _Range("x", x_range, inputs), _Range("y", y_range, targets)
         self.eligibility = None if eligibility is None else as_seconds("eligibility", eligibility)
@@ -288,7 +276,9 @@ class Trials(Task):
                 raise InputError("The examples hold no stimulus. Give rows of x that trials will show.")
         super().__init__(*self._stand_ins(examples), name=name, target_type="values")
         self.notes = []
-        settings = repr((super().fingerprint, self.count, self.first_state, self.eligibility))
+        settings = repr(
+            (super().fingerprint, self.count, state_text(state or {}, marked=False), self.eligibility)
+        )
         self.fingerprint = hashlib.sha256(settings.encode()).hexdigest()[:SETTINGS_DIGITS]
         self.fingerprint += code_digest(function)[:SETTINGS_DIGITS]
 

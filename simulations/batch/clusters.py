@@ -20,8 +20,10 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 import cloudpickle
+import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
+from ...circuit.engines.processes import scratch_folder
 from ...circuit.storage import signals
 from ...models.core.errors import InputError, SimulationError
 from .imports import dask_slurm
@@ -134,7 +136,7 @@ class DaskPool(Pool):
 
 
 @contextmanager
-def joined(scheduler: Any) -> Iterator[Pool]:
+def on_scheduler(scheduler: Any) -> Iterator[Pool]:
     if isinstance(scheduler, Client):
         yield DaskPool(scheduler)
         return
@@ -174,6 +176,8 @@ def _one_job_a_worker(cluster: Any) -> None:
 def local(workers: int) -> Iterator[Pool]:
     with ExitStack() as stack:
         stack.enter_context(_without_the_users_script())
+        # Dask would leave its own folders behind if this process were killed.
+        stack.enter_context(dask.config.set(temporary_directory=str(stack.enter_context(scratch_folder()))))
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

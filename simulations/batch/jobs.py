@@ -1,11 +1,12 @@
-"""One run among many: it may fail, and share its process with others."""
+"""A simulation as a job: it shares its process with others, and its failure is an outcome."""
 
 import threading
 from dataclasses import replace
 
 from ...circuit import Result
 from ...circuit.engines.builds import NoCompiler
-from ...models.core.errors import InputError
+from ...models.core.errors import InputError, SimulationError
+from ...models.levels.features import features_of
 from ..experiments.planner import PlannedRun
 
 # Brian2's NumPy mode is not thread-safe, whereas a compiled circuit is a process of its own.
@@ -13,8 +14,8 @@ _NUMPY_MODE = threading.Lock()
 
 
 def run_in_thread(run: PlannedRun) -> Result:
-    """The run's result, from any thread."""
-    if run.options.level == "equations":
+    """Simulate, safely beside runs in other threads."""
+    if not features_of(run.options.level).has_network:
         return run.simulate(progress=False)
     if run.options.backend != "numpy":
         try:
@@ -27,6 +28,17 @@ def run_in_thread(run: PlannedRun) -> Result:
 
 
 def unfinished(error: Exception) -> dict[str, str]:
-    """The `outcome` of a run that raised: refused, diverged, fell silent or failed; and its `reason`."""
+    """The `outcome` of a run that raised (refused, diverged, fell silent or failed), and its `reason`."""
     outcome = "refused" if isinstance(error, InputError) else getattr(error, "kind", "failed")
     return {"outcome": outcome, "reason": str(error) or type(error).__name__}
+
+
+def attempt(run: PlannedRun) -> tuple[Result | None, dict[str, str]]:
+    """The result, or None if the run failed; and its `outcome`, `reason` and `warnings` for a table."""
+    try:
+        result = run_in_thread(run)
+    except NoCompiler:  # which is no fault of this run
+        raise
+    except SimulationError as error:
+        return None, unfinished(error)
+    return result, {"outcome": "done", "reason": "", "warnings": " | ".join(result.warnings)}

@@ -1,25 +1,31 @@
-"""Run independent jobs side by side: in this process, or on a Dask cluster."""
+"""A pool runs independent jobs side by side. The plain one uses threads of this process."""
 
-import importlib.util
+import math
 import os
 import queue
 import sys
+import threading
+import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ...models.core.errors import InputError, SimulationError
-from .imports import require
-from .slurm import Slurm, described
+from ...circuit.storage import signals
+from ...models.core.errors import BMVRWarning, SimulationError
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 # For each job that has ended: its index, and a function that returns its outcome or raises its error.
 Ended = queue.Queue[tuple[int, Callable[[], Any]]]
+# An endless wait would miss a Ctrl-C that the system hands to another thread.
+_POLL_SECONDS = 0.2
+# After Ctrl-C, runs have this long to save themselves. A job that is stuck in other code is left behind.
+_GRACE_SECONDS = 5
 
 
 class WorkerLost(SimulationError):
@@ -42,8 +48,8 @@ class Status:
         self.message = message
 
 
-def _cores() -> int:
-    # A batch scheduler grants fewer cores than the machine has.
+def cores() -> int:
+    """How many cores this process may use. A batch scheduler grants fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -55,17 +61,42 @@ class Pool:
 
     @contextmanager
     def _started(self, function: Callable[[Any], Any], jobs: Sequence[Any], ended: Ended) -> Iterator[None]:
-        # ThreadPool's threads, unlike an executor's, do not keep an interrupted program from exiting.
-        # Threads that change the warning filters can restore them out of order, so they are restored here.
-        with warnings.catch_warnings(), threadpool_limits(1), ThreadPool(self._threads or _cores()) as pool:
-            pending: list[Any] = []
-            for index, job in enumerate(jobs):
+        """Start the jobs. Those that have not ended with the block are stopped."""
+        waiting, stop = deque(enumerate(jobs)), threading.Event()
 
-                def end(_: object, index: int = index) -> None:
-                    ended.put((index, lambda: pending[index].get()))
+        def work() -> None:
+            signals.stop_request.set(stop)
+            while not stop.is_set():
+                try:
+                    index, job = waiting.popleft()
+                except IndexError:
+                    return
+                future = Future()
+                try:
+                    future.set_result(function(job))
+                except BaseException as error:
+                    future.set_exception(error)
+                ended.put((index, future.result))
+                if future.exception():
+                    return
 
-                pending.append(pool.apply_async(function, (job,), callback=end, error_callback=end))
-            yield
+        # An executor's threads would keep an interrupted program from exiting.
+        count, deadline = min(self._threads or cores(), len(jobs)), math.inf
+        threads = [threading.Thread(target=work, daemon=True) for _ in range(count)]
+        # Warning filters belong to the whole process, so they are set here and never by a job.
+        with warnings.catch_warnings(action="ignore", category=BMVRWarning), threadpool_limits(1):
+            try:
+                for thread in threads:
+                    thread.start()
+                yield
+            except (KeyboardInterrupt, SystemExit):
+                deadline = time.monotonic() + _GRACE_SECONDS
+                raise
+            finally:
+                stop.set()
+                for thread in threads:
+                    while thread.is_alive() and time.monotonic() < deadline:
+                        thread.join(_POLL_SECONDS)
 
     def _while_waiting(self) -> None:
         """Raises if no more jobs can end. Threads always do."""
@@ -77,77 +108,41 @@ class Pool:
         report: Callable[[Mapping[int, Outcome]], None] = lambda outcomes: None,
         lost: Callable[[WorkerLost], Outcome] | None = None,
     ) -> list[Outcome]:
-        """`function` of every job, in the jobs' order. An error or Ctrl-C drops the rest, and waits for none.
-
-        Large data belong in the function, which reaches each worker once, and not in the jobs.
+        """`function` of every job, in the jobs' order. An error or Ctrl-C stops the other jobs.
 
         Args:
-            report: is given all outcomes so far, by the jobs' indices, whenever there are new ones.
+            report: is given new outcomes as they come, by the jobs' indices.
             lost: gives the outcome of a job that kills its workers. Left out, that is an error.
         """
-        if not jobs:
-            return []
         outcomes: dict[int, Outcome] = {}
         ended = Ended()
-        with self._started(function, jobs, ended):
-            while len(outcomes) < len(jobs):
+
+        def collect(arrived: list[tuple[int, Callable[[], Outcome]]]) -> list[BaseException]:
+            """Report the jobs that have ended well, and return the errors of the others."""
+            new, errors = {}, []
+            for index, outcome in [*arrived, *(ended.get() for _ in range(ended.qsize()))]:
                 try:
-                    # An endless wait would miss a Ctrl-C that the system hands to another thread.
-                    batch = [ended.get(timeout=0.2)]
-                except queue.Empty:
-                    self._while_waiting()
-                    continue
-                batch += [ended.get() for _ in range(ended.qsize())]
-                try:
-                    for index, outcome in batch:
-                        try:
-                            outcomes[index] = outcome()
-                        except WorkerLost as error:
-                            if lost is None:
-                                raise
-                            outcomes[index] = lost(error)
-                finally:
-                    report(outcomes)
+                    new[index] = outcome()
+                except BaseException as error:
+                    if lost and isinstance(error, WorkerLost):
+                        new[index] = lost(error)
+                    else:
+                        errors.append(error)
+            if new:
+                outcomes.update(new)
+                report(new)
+            return errors
+
+        try:
+            with self._started(function, jobs, ended):
+                while len(outcomes) < len(jobs):
+                    try:
+                        first = ended.get(timeout=_POLL_SECONDS)
+                    except queue.Empty:
+                        self._while_waiting()
+                        continue
+                    if errors := collect([first]):
+                        raise errors[0]
+        finally:
+            collect([])  # those that ended while the others were being stopped
         return [outcomes[index] for index in range(len(jobs))]
-
-
-THREADS = Pool()
-
-
-@contextmanager
-def open_pool(
-    workers: int | None = None, scheduler: Any = None, slurm: Slurm | None = None, jobs: int | None = None
-) -> Iterator[Pool]:
-    """A local Dask cluster with a worker for each core, or threads if Dask is not installed.
-
-    Args:
-        workers: how many local workers. 0 starts none, and runs threads in this process.
-        scheduler: the address of a running Dask scheduler, or a Dask client or cluster, which is left open.
-            Or SLURM jobs to submit: a [sweep.slurm] table, or a TOML file that has one.
-        slurm: the cluster to start if neither of those is given.
-        jobs: how many there will be, as more workers would idle.
-    """
-    if workers is not None and (type(workers) is not int or workers < 0):
-        raise InputError(f"workers must be a whole number from 0 up, but is {workers!r}.")
-    if workers and scheduler is not None:
-        raise InputError("A scheduler has its own workers. Give either scheduler or workers.")
-    if cluster := described(scheduler):
-        workers, scheduler, slurm = None, None, cluster
-    if scheduler is not None:
-        require("distributed", "Joining a scheduler")
-    elif workers is None and slurm is not None:
-        require("dask_jobqueue", "A SLURM cluster")
-    elif workers == 0 or importlib.util.find_spec("distributed") is None:
-        yield Pool(workers)
-        return
-    from . import clusters  # imports Dask
-
-    if scheduler is not None:
-        opened = clusters.joined(scheduler)
-    elif workers is None and slurm is not None:
-        opened = clusters.on_slurm(slurm)
-    else:
-        count = workers or _cores()
-        opened = clusters.local(min(count, jobs or count))
-    with opened as pool:
-        yield pool

@@ -69,12 +69,15 @@ class Slurm(Parameters):
         listening = ["--no-dashboard", "--dashboard-address", STATUS_PAGES]
         if self.host and not self.interface and re.fullmatch(r"localhost|127(\.\d+){3}", self.host):
             listening += ["--host", self.host]  # or else the workers would listen on every interface
+        # SLURM takes only one of --mem, --mem-per-cpu and --mem-per-gpu.
+        asks_for_memory = any(re.search(r"--mem(-per-[cg]pu)?[= ]", line) for line in self.directives)
         return self.model_dump(include={"cores", "memory", "walltime", "queue", "account", "interface"}) | {
             "processes": self.cores,
             "job_name": "bmvr",
             "python": shlex.quote(self.python or sys.executable),
             "log_directory": self.log_directory,
             "job_extra_directives": list(self.directives) or None,
+            "job_directives_skip": ["--mem="] if asks_for_memory else None,
             "job_script_prologue": list(self.prologue) or None,
             "worker_extra_args": listening,
         }

@@ -86,9 +86,11 @@ class _Job:
             shown = _call("scontrol", *self.cluster, "show", "job", self.id)
         except _NoAnswer:
             shown = ""
-        if not (found := re.search(r"(?m)^\s*StdErr=(.+)", shown)):
+        # From SLURM 25.11, StdErr is blank if the errors go with the output.
+        named = dict(re.findall(r"(?m)^\s*(StdErr|StdOut)=(\S.*)", shown))
+        if not (name := named.get("StdErr") or named.get("StdOut")):
             return None, ""
-        path = Path(found[1].strip().replace("%J", self.id))
+        path = Path(re.sub("%[Jj]", self.id, name.strip()))
         try:
             with path.open("rb") as file:
                 file.seek(max(0, file.seek(0, os.SEEK_END) - 20_000))
@@ -162,10 +164,13 @@ class Jobs:
             answer = _call("sbatch", str(file))
         except _NoAnswer as error:
             raise InputError(f"sbatch refused a job ({error}). Check [sweep.slurm].") from None
-        # The second form is that of --parsable. A site may print other lines too.
-        if not (found := re.search(r"(?m)(?:batch job |^)(\d+)(?:(?: on cluster |;)(\S+))?\s*$", answer)):
+        # A site may print other lines too, even bare numbers. Only --parsable gives the job's so, and last.
+        found = re.findall(r"batch job (\d+)(?: on cluster (\S+))?", answer)
+        found = found or re.findall(r"(?m)^(\d+)(?:;(\S+))?\s*$", answer)
+        if not found:
             raise SimulationError(f"sbatch named no job, but said {answer.strip()!r}. Look for it in squeue.")
-        return _Job(found[1], (f"--clusters={found[2]}",) if found[2] else ())
+        number, cluster = found[-1]
+        return _Job(number, (f"--clusters={cluster}",) if cluster else ())
 
     def _cancel(self) -> None:
         for cluster, ids in _by_cluster(self._live).items():

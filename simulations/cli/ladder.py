@@ -66,7 +66,7 @@ def ladder(
     from matplotlib.figure import Figure
 
     from ...circuit import Circuit
-    from ...circuit.storage.files import check_writable
+    from ...circuit.storage.files import check_writable, saved_together
     from .. import export, plot
     from ..plot.costs import ladder_size
     from ..studies import ladder as rungs
@@ -89,15 +89,16 @@ def ladder(
         progress=True,
     )
     _print(table)
-    export.to_csv(table, numbers, overwrite=overwrite)
     figure = Figure(figsize=ladder_size(table), layout="constrained")
     plot.ladder(table, figure.add_subplot())
     cells = f"{pyramidal} pyramidal ({activation}) and {circuit.sst_count} SST cells"
     figure.suptitle(
         f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium", parse_math=False
     )
-    for path in pictures:
-        plot.save(figure, path, overwrite=overwrite)
+    with saved_together():
+        export.to_csv(table, numbers, overwrite=overwrite)
+        for path in pictures:
+            plot.save(figure, path, overwrite=overwrite)
     typer.echo(f"The table of every run and the figure are in {out}.", err=True)
     if "done" not in set(table["outcome"]):
         raise SimulationError("No run finished. The reasons are above, and in the table.")

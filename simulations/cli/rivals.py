@@ -86,7 +86,7 @@ def rivals(
     from matplotlib.figure import Figure
 
     from ...circuit import Circuit
-    from ...circuit.storage.files import check_writable
+    from ...circuit.storage.files import check_writable, saved_together
     from .. import export, plot
     from ..plot.rivals import SIZE, panels
     from ..studies import rule_comparison
@@ -113,15 +113,16 @@ def rivals(
         progress=True,
     )
     _print(comparison)
-    export.to_csv(comparison.table, numbers, overwrite=overwrite)
     figure = Figure(figsize=SIZE, layout="constrained")
     plot.rivals(comparison, panels(figure))
     cells = f"{' + '.join(sizes)} pyramidal cells ({activation})"
     figure.suptitle(
         f"{task.name}: {cells}, {presentations:,} presentations", fontsize="medium", parse_math=False
     )
-    for path in pictures:
-        plot.save(figure, path, overwrite=overwrite)
+    with saved_together():
+        export.to_csv(comparison.table, numbers, overwrite=overwrite)
+        for path in pictures:
+            plot.save(figure, path, overwrite=overwrite)
     typer.echo(f"The table and the figure are in {out}.", err=True)
     if "done" not in set(comparison.runs["outcome"]):
         raise SimulationError("No run finished. The reasons are above.")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
-from ..batch.pools import Pool
+from ..batch.runner import Batch
 from ..plot import style
 from .convergence import trajectory
 from .outcome import Comparison, Outcome
@@ -61,6 +61,6 @@ def draw(spectra: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(task: Task, quick: bool, pool: Pool) -> Outcome:
-    spectra = measure(task, trajectory(task, pool=pool))
+def run(task: Task, quick: bool, batch: Batch) -> Outcome:
+    spectra = measure(task, trajectory(task, batch))
     return Outcome(draw(spectra), spectra, compare(spectra))

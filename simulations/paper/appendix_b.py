@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...circuit import Task
 from ...models.theory import bmvr
 from ...models.theory.bmvr import Weights
-from ..batch.pools import Pool
+from ..batch.runner import Batch
 from ..plot import style
 from . import convergence, protocol
 from .outcome import Comparison, Outcome
@@ -59,6 +59,6 @@ def draw(signals: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(task: Task, quick: bool, pool: Pool) -> Outcome:
-    signals = measure(task, convergence.trajectory(task, pool=pool))
+def run(task: Task, quick: bool, batch: Batch) -> Outcome:
+    signals = measure(task, convergence.trajectory(task, batch))
     return Outcome(draw(signals), signals, compare(signals))

@@ -1,11 +1,14 @@
 """Appendix D: decoupled, Q' - R shrinks by a factor of 1 - eta_sst at every step."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ...circuit import Recording, Task, simulate
 from ...models.theory.optimum import Moments
+from ..batch.runner import Batch
 from ..plot import style
 from . import protocol
 from .convergence import PYRAMIDAL
@@ -41,9 +44,9 @@ def _decay(task: Task, eta_sst: float) -> pd.DataFrame:
     return pd.DataFrame({"eta_sst": eta_sst, "presentation": t, **norms})
 
 
-def measure(task: Task) -> pd.DataFrame:
+def measure(task: Task, batch: Batch) -> pd.DataFrame:
     """The norms of Q, of Q' - R and of its prediction, and the relative distance between the last two."""
-    return pd.concat([_decay(task, eta_sst) for eta_sst in SST_RATES], ignore_index=True)
+    return pd.concat(batch.run(partial(_decay, task), SST_RATES), ignore_index=True)
 
 
 def compare(gaps: pd.DataFrame) -> list[Comparison]:
@@ -71,6 +74,6 @@ def draw(gaps: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(task: Task, quick: bool) -> Outcome:
-    gaps = measure(task)
+def run(task: Task, quick: bool, batch: Batch) -> Outcome:
+    gaps = measure(task, batch)
     return Outcome(draw(gaps), gaps, compare(gaps))

@@ -1,7 +1,6 @@
 """Figure 3: the objective of the linear form while BMVR and backprop learn four image sets."""
 
 import itertools
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,11 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...circuit import BMVRWarning, Recording, Task
-from ...circuit.run.progress_bar import progress_bar
+from ...circuit import Recording, Task
 from ...models.theory.optimum import Moments
 from .. import datasets
-from ..batch.pools import Pool
+from ..batch.runner import Batch
 from ..plot import style
 from . import protocol
 from .outcome import METHODS, Comparison, Outcome
@@ -80,7 +78,7 @@ def load() -> dict[str, Task]:
     return {name: scaled(datasets.load(name, split="test-only")) for name in PANELS}
 
 
-def measure(name: str, task: Task, quick: bool, pool: Pool) -> pd.DataFrame:
+def measure(name: str, task: Task, quick: bool, batch: Batch) -> pd.DataFrame:
     """The objective on all rows, without the ridge's penalty, by method, seed and presentation."""
     panel = PANELS[name]
     presentations = min(panel.presentations, QUICK_PRESENTATIONS) if quick else panel.presentations
@@ -106,13 +104,8 @@ def measure(name: str, task: Task, quick: bool, pool: Pool) -> pd.DataFrame:
         )
 
     jobs = list(itertools.product(METHODS, range(QUICK_SEEDS if quick else SEEDS)))
-    # The ridge holds a run above the unpenalised optimum, which `simulate` would report as a stall.
-    with (
-        warnings.catch_warnings(action="ignore", category=BMVRWarning),
-        progress_bar(panel.title, len(jobs), None) as report,
-    ):
-        optimum, ridge_optimum = pool.run_all(least_objective, [0.0, RIDGE])
-        curves = pool.run_all(curve, jobs, lambda curves: report("runs", len(curves)))
+    optimum, ridge_optimum = batch.run(least_objective, [0.0, RIDGE])
+    curves = batch.run(curve, jobs)
     return pd.concat(curves, ignore_index=True).assign(optimum=optimum, ridge_optimum=ridge_optimum)
 
 
@@ -173,8 +166,8 @@ def draw(curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(tasks: Mapping[str, Task], quick: bool, pool: Pool) -> Outcome:
-    panels = {name: measure(name, task, quick, pool) for name, task in tasks.items()}
+def run(tasks: Mapping[str, Task], quick: bool, batch: Batch) -> Outcome:
+    panels = {name: measure(name, task, quick, batch) for name, task in tasks.items()}
     curves = pd.concat(panels.values(), ignore_index=True)
     return Outcome(
         draw(curves), curves, [row for name in panels for row in compare(PANELS[name], panels[name])]

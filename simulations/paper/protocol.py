@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...circuit import Circuit, Recording, Result, Task, simulate
-from ...circuit.setup.seeds import Stream, generator
+from ...models.theory.bmvr import Weights
 
 
 class Rates(NamedTuple):
@@ -33,12 +33,16 @@ def one_hot(labels: np.ndarray) -> np.ndarray:
 
 
 def starting_weights(pyramidal: int, task: Task, seed: int) -> dict[str, np.ndarray]:
-    rng = generator(seed, Stream.WEIGHTS)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0)))
     return {
         "W1": rng.normal(size=(pyramidal, task.inputs)) / 100,
         "W2": rng.normal(size=(task.targets, pyramidal)) / 10,
         "Q": np.eye(pyramidal) / 3,
     }
+
+
+def weights(result: Result) -> Weights:
+    return Weights(*(result.weights[name].to_numpy() for name in Weights._fields))
 
 
 def learn(

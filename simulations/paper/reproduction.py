@@ -1,17 +1,16 @@
 """Run the parts of the paper, and write their files."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...circuit.storage.files import atomic_write, check_writable
-from ...models.core.errors import InputError, SimulationError, unknown
-from ..batch.pools import Pool, open_pool
+from ...circuit.storage.files import atomic_write, check_writable, saved_together
+from ...models.core.errors import InputError, unknown
+from ..batch.runner import Batch, open_batch
 from ..plot import save
 from . import appendix_a, appendix_b, appendix_d, convergence, figure3, report, schematics, table1
 from .outcome import Comparison, Outcome
@@ -20,15 +19,13 @@ from .outcome import Comparison, Outcome
 @dataclass(frozen=True)
 class Part:
     load: Callable[[], Any]
-    run: Callable[
-        [Any, bool, Pool], Outcome
-    ]  # of what was loaded, whether the run is quick, and where it runs
+    run: Callable[[Any, bool, Batch], Outcome]  # of what was loaded, and whether the run is quick
     numbers: bool = True
     shrinks: bool = False  # whether a quick run is smaller
 
 
 def _drawing(draw: Callable[[], Outcome]) -> Part:
-    return Part(lambda: None, lambda data, quick, pool: draw(), numbers=False)
+    return Part(lambda: None, lambda data, quick, batch: draw(), numbers=False)
 
 
 # The slow ones come last, so that an interrupted run leaves the most behind.
@@ -37,7 +34,7 @@ PARTS = {
     "figure2": _drawing(schematics.figure2),
     "appendix-a": Part(convergence.load, appendix_a.run),
     "appendix-b": Part(convergence.load, appendix_b.run),
-    "appendix-d": Part(convergence.load, lambda task, quick, pool: appendix_d.run(task, quick)),
+    "appendix-d": Part(convergence.load, appendix_d.run),
     "table1": Part(table1.load, table1.run, shrinks=True),
     "figure3": Part(figure3.load, figure3.run, shrinks=True),
 }
@@ -78,15 +75,16 @@ def reproduce(
     data = {key: part.load() for key, part in parts.items()}
 
     comparisons: dict[str, list[Comparison]] = {}
-    with open_pool(workers, scheduler) as pool:
+    with open_batch("paper", workers, scheduler, expected=None) as batch:
         for count, (key, part) in enumerate(parts.items(), 1):
             announce(f"{key} ({count} of {len(parts)})")
-            outcome = part.run(data.pop(key), quick, pool)
+            batch.stage = key
+            outcome = part.run(data.pop(key), quick, batch)
             if quick and part.shrinks:
                 outcome.figure.suptitle(report.QUICK, fontweight="bold", fontsize=10)
             comparisons[key] = outcome.comparisons
-            for path in files[key]:
-                with _writing(path):
+            with saved_together():
+                for path in files[key]:
                     if path.suffix == ".csv" and outcome.numbers is not None:
                         _write_csv(outcome.numbers, path, quick)
                     else:
@@ -94,19 +92,11 @@ def reproduce(
     if not tables:
         return ""
     markdown = report.as_markdown(comparisons, quick)
-    with _writing(tables[0]), atomic_write(tables[0]) as partial:
-        partial.write_text(markdown, encoding="utf-8")
-    with _writing(tables[1]):
+    with saved_together():
+        with atomic_write(tables[0]) as partial:
+            partial.write_text(markdown, encoding="utf-8")
         _write_csv(report.as_frame(comparisons), tables[1], quick)
     return markdown
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SimulationError(f"Could not write {path}: {error.strerror}. Choose another folder.") from None
 
 
 def _write_csv(frame: pd.DataFrame, path: Path, quick: bool) -> None:

@@ -8,11 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...circuit import Result, Task
-from ...circuit.results.groups import weights_of
-from ...circuit.run.progress_bar import progress_bar
 from ...models.theory import bmvr
 from .. import datasets
-from ..batch.pools import Pool
+from ..batch.runner import Batch
 from ..plot import style
 from ..studies.rate_search import RateSearch, search_rates
 from . import protocol
@@ -53,7 +51,7 @@ def _centred(images: Task) -> tuple[Task, np.ndarray]:
 
 def _accuracy(result: Result, mean: np.ndarray, x: np.ndarray, labels: np.ndarray) -> float:
     """In percent, with the teacher off. Labels count from 0."""
-    w = weights_of(result.weights)
+    w = protocol.weights(result)
     z = bmvr.respond(w, x, np.zeros_like(mean), result.circuit.rule()).z
     return 100 * float(((z @ w.W2.T + mean).argmax(axis=1) == labels).mean())
 
@@ -79,7 +77,7 @@ def tune(pyramidal: int, rule: str) -> RateSearch:
     )
 
 
-def measure(images: Task, quick: bool, pool: Pool) -> pd.DataFrame:
+def measure(images: Task, quick: bool, batch: Batch) -> pd.DataFrame:
     """A row for each run, with its accuracies in percent."""
     assert images.x_test is not None and images.y_test is not None
     task, mean = _centred(images)
@@ -91,11 +89,11 @@ def measure(images: Task, quick: bool, pool: Pool) -> pd.DataFrame:
         rates = RATES[k, rule]
         result = protocol.learn(protocol.circuit(k, "relu", rates, rule=rule), task, presentations, seed)
         run = {"k": k, "method": rule, "seed": seed, "presentations": presentations, **rates._asdict()}
-        return run | {f"{name}_percent": _accuracy(result, mean, *rows) for name, rows in splits.items()}
+        run |= {f"{name}_percent": _accuracy(result, mean, *rows) for name, rows in splits.items()}
+        return run | {"warnings": " | ".join(result.warnings)}
 
     jobs = list(itertools.product(RATES, range(QUICK_SEEDS if quick else SEEDS)))
-    with progress_bar("MNIST", len(jobs), None) as report:
-        return pd.DataFrame(pool.run_all(row, jobs, lambda rows: report("runs", len(rows))))
+    return pd.DataFrame(batch.run(row, jobs))
 
 
 def _entry(runs: pd.DataFrame, k: int, rule: str, split: str) -> tuple[pd.Series, float | None]:
@@ -137,6 +135,6 @@ def draw(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-def run(images: Task, quick: bool, pool: Pool) -> Outcome:
-    runs = measure(images, quick, pool)
+def run(images: Task, quick: bool, batch: Batch) -> Outcome:
+    runs = measure(images, quick, batch)
     return Outcome(draw(runs), runs, compare(runs))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ...circuit import Circuit, InputError
 from ...circuit.results.experiment_file import EXPERIMENT_FORMAT, toml_text
-from ...circuit.storage.files import atomic_write
+from ...circuit.storage.files import atomic_write, saved_together
 from ..datasets import CurrentStep, current_steps
 from .clamp import clamp
 from .fit_figure import draw, side_by_side
@@ -38,9 +38,9 @@ class Fit(Measurement):
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
         """Write fit.nc, fit.png, and the changes as the experiment file fit.toml. Return their paths."""
         experiment = files_in(folder, self.name, overwrite, SUFFIXES)[-1]
-        paths = super().save(folder, overwrite=overwrite)
         level = {"level": "in-vivo"} if self.circuit.in_vivo else {}
-        with atomic_write(experiment) as partial:
+        with saved_together(), atomic_write(experiment) as partial:
+            paths = super().save(folder, overwrite=overwrite)
             text = toml_text({"format": EXPERIMENT_FORMAT, **level, "circuit": self.changes})
             partial.write_text(f"# A fitted cell. Let it learn with: bmvr run fit.toml\n{text}", "utf-8")
         return [*paths, experiment]

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from ...circuit import Circuit, InputError, Result
 from ...circuit.setup.setup import AreaSetup
-from ...circuit.storage.files import atomic_write, check_writable
+from ...circuit.storage.files import atomic_write, check_writable, saved_together
 from ..plot import save, style
 
 _FORMAT = 1
@@ -94,7 +94,8 @@ class Measurement:
         data, picture = files_in(folder, self.name, overwrite)
         figure = Figure(figsize=self._panels.size, layout="constrained")
         self.plot(self._panels.on(figure))
-        with atomic_write(data) as partial:
-            partial.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
-        save(figure, picture, overwrite=overwrite)
+        with saved_together():
+            with atomic_write(data) as partial:
+                partial.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
+            save(figure, picture, overwrite=overwrite)
         return [data, picture]

@@ -1,7 +1,8 @@
 """A virtual animal: a circuit that goes from session to session, under a microscope and a laser."""
 
+import copy
 import zlib
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,25 +10,40 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...circuit import Circuit, Manipulation, Recording, Result, Trials
-from ...circuit.engines.unused import Unused
-from ...circuit.results.experiment_file import experiment_text
-from ...circuit.run.execute import execute_run
-from ...circuit.run.progress import Progress
-from ...circuit.run.run import Run
-from ...circuit.setup.prepare import prepare
-from ...circuit.setup.setup import Options
-from ...models.core.errors import InputError, SimulationError, unknown
+from ...circuit import (
+    Circuit,
+    Epoch,
+    InputError,
+    Manipulation,
+    Recording,
+    Response,
+    Result,
+    SimulationError,
+    Trials,
+    simulate,
+)
+from ...models.core.errors import unknown
 from ..analysis import microscope
 from .regions import REGIONS, RULES, TUNED, circuit_of
 
 _SPIKES = Recording(variables=("spikes",), fibres=False, curve_points=1)
+_SESSION: dict[str, Any] = {"level": "in-vivo", "backend": "standalone", "progress": False}
 _FROZEN = {"plasticity.freeze": ("basal", "tuft", "sst")}
-_unused: dict[tuple[str, ...], list[Unused]] = {}
 
 
 def _listed(cells: ArrayLike | None) -> list[int] | None:
     return None if cells is None else np.ravel(cells).tolist()
+
+
+def _blank(rng: np.random.Generator, state: dict[str, Any]) -> Generator[Epoch, Response, None]:
+    yield Epoch(duration=0.01)
+
+
+def _usual_values(circuit: Circuit, trials: Trials) -> dict[str, Any]:
+    """Every parameter as bmvr chooses it for these trials. Their own function is not called."""
+    blank = copy.copy(trials)
+    blank.function = _blank
+    return simulate(circuit, blank, presentations=1, **_SESSION).circuit.flat()
 
 
 @dataclass
@@ -61,11 +77,11 @@ class Animal:
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
 
     def circuit_for(self, trials: Trials) -> Circuit:
-        """Its circuit. The first session decides the values that are chosen for a task."""
+        """The animal's circuit. The first session decides the values that are chosen for a task."""
         if self._circuit is None:
             circuit = circuit_of(self.region, self.rule)
-            usual, changes = prepare(circuit, trials, Options(level="in-vivo"), None).circuit.flat(), {}
             tuned = TUNED[self.region, self.rule] if self.tuned is None else self.tuned
+            usual, changes = _usual_values(circuit, trials) if tuned or self.factors else {}, {}
             for name, value in (*tuned.items(), *self.factors.items()):
                 if name not in usual:
                     raise InputError(unknown("parameter", name, usual))
@@ -80,20 +96,13 @@ class Animal:
 
         Without `learn` the synapses are frozen, while the teacher and homeostasis go on.
         """
-        learns, options = learn and not self.blocked, Options(level="in-vivo", backend="standalone")
-        circuit = self.circuit_for(trials).replace({} if learns else _FROZEN)
-        setup = prepare(circuit, trials, options := options.replace(seed=self.seed), after)
-        experiment = experiment_text(circuit, options, _SPIKES, trials, None, after)
-        run = Run(setup, _SPIKES, circuit.model_dump(), experiment)
-        # Finding them takes longer than a session, and a frozen one is meant to leave its rates unused.
-        kind = self.region, self.rule, *self.factors, *(self.tuned or ())
-        if learns and kind not in _unused:
-            _unused[kind] = run.unused
-        run.unused = _unused[kind] if learns else []
-        result = execute_run(run, Progress(), None, None, False, False)
+        is_frozen = self.blocked or not learn
+        circuit = self.circuit_for(trials).replace(_FROZEN if is_frozen else {})
+        result = simulate(circuit, trials, seed=self.seed, init=after, record=_SPIKES, **_SESSION)
         if len(result.trials) < trials.count:
             raise SimulationError(str(result.outcome))
-        self.warnings += result.warnings
+        idle = result.unused if is_frozen else []  # the theory's learning rates, which is meant
+        self.warnings += [text for text in result.warnings if not any(name in text for name in idle)]
         return result
 
     def silence(self, population: str, share: float, cells: ArrayLike | None = None) -> Manipulation:

@@ -2,27 +2,24 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...circuit.run.progress_bar import progress_bar
-from ...circuit.storage.files import locked, resolved
+from ...circuit.storage.files import locked, resolved, saved_together
 from ...models.core.errors import InputError
 from ..analysis import paired
-from ..batch.pools import open_pool
+from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
 from ..export import to_csv
 from ..plot import save
 from . import figures, store
 from .animal import Animal
 from .regions import RULES, rule_list
-from .store import Observed
-from .study import Finding, Study, StudyFile, study_files
+from .store import AnimalStore, Job, Observed
+from .study import Finding, Study, study_files
 
-Job = tuple[StudyFile, Animal]
 Group = Mapping[int, Observed]  # by seed
 
 
@@ -37,10 +34,11 @@ def _observe(job: Job) -> Observed:
 
 
 def _judged(name: str, finding: Finding, animals: Group, frozen: Group) -> dict[str, Any]:
-    """A failed run leaves it undecided, as the runs that did not fail may be unlike it."""
+    """A finding's effect and verdict. One failed run leaves it undecided, as the others may be unlike it."""
     groups = [animals, frozen] if finding.against_frozen else [animals]
     for seed, observed in (each for group in groups for each in group.items()):
-        if reason := observed.failure or "its protocol gave no such pair." * (name not in observed.values):
+        if name not in observed.values:
+            reason = observed.failure or "its protocol gave no such pair."
             blank = dict.fromkeys(("effect", "low", "high", "treated", "control"))
             return {"verdict": "undecided"} | blank | {"reason": f"Seed {seed} failed: {reason}"}
     (treated, control), *drifts = (np.transpose([each.values[name] for each in g.values()]) for g in groups)
@@ -78,29 +76,6 @@ def _rows(
                 | {"warnings": " | ".join(notes)}
             )
     return rows
-
-
-def _run(
-    jobs: Sequence[Job], folder: Path, workers: int | None, scheduler: Any, progress: bool | None
-) -> list[Observed]:
-    paths = [store.file_of(folder, file.name, file.digest(), animal) for file, animal in jobs]
-    known = {place: observed for place, path in enumerate(paths) if (observed := store.load(path))}
-    if missing := [place for place in range(len(jobs)) if place not in known]:
-        with (
-            open_pool(workers, scheduler, jobs=len(missing)) as pool,
-            progress_bar("replicate", len(jobs), progress) as report,
-        ):
-
-            def keep(outcomes: Mapping[int, Observed]) -> None:
-                for index, observed in outcomes.items():
-                    if missing[index] not in known:
-                        store.save(paths[missing[index]], known.setdefault(missing[index], observed))
-                report("animals", len(known))
-
-            pool.run_all(
-                _observe, [jobs[place] for place in missing], keep, lambda lost: Observed({}, [], str(lost))
-            )
-    return [known[place] for place in range(len(jobs))]
 
 
 def replicate(
@@ -143,10 +118,13 @@ def replicate(
         )
     ]
     report = folder / "blocked" if block_plasticity else folder
-    for each in (folder / "animals", report):
-        each.mkdir(parents=True, exist_ok=True)
-    with locked(report / "findings.csv", overwrite=True):
-        observed = _run(jobs, folder, workers, scheduler, progress)
+    with (
+        locked(report / "findings.csv", overwrite=True),
+        open_batch("replicate", workers, scheduler, progress) as batch,
+    ):
+        batch.stage = "animals"
+        kept = AnimalStore(folder / "animals", files)
+        observed = batch.run(_observe, jobs, kept, lost=lambda error: Observed({}, [], str(error)))
     groups = [{name: {rule: dict[int, Observed]() for rule in rules} for name in loaded} for _ in range(2)]
     for (file, animal), each in zip(jobs, observed, strict=True):
         groups[animal.blocked][file.name][animal.rule][animal.seed] = each
@@ -154,8 +132,9 @@ def replicate(
     table = pd.DataFrame(
         [row for name in loaded for row in _rows(name, loaded[name], found[name], frozen[name])]
     )
-    to_csv(table, report / "findings.csv", overwrite=True)
-    save(figures.scoreboard(table), report / "scoreboard.png", overwrite=True, dpi=150)
-    for name, study in loaded.items():
-        save(figures.study_figure(study, found[name]), report / f"{name}.png", overwrite=True, dpi=150)
+    with saved_together():
+        to_csv(table, report / "findings.csv", overwrite=True)
+        save(figures.scoreboard(table), report / "scoreboard.png", overwrite=True, dpi=150)
+        for name, study in loaded.items():
+            save(figures.study_figure(study, found[name]), report / f"{name}.png", overwrite=True, dpi=150)
     return table

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...circuit.run.progress_bar import progress_bar
 from ...models.core.errors import InputError, SimulationError
-from ..batch.pools import open_pool
+from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
 from .animal import Animal
 from .regions import rule_list
@@ -107,11 +106,8 @@ def power(
     def run(animal: Animal) -> Observed:
         return observe(lambda animal: {"The effect": protocol(animal)}, animal)
 
-    with (
-        open_pool(workers, scheduler, jobs=len(jobs)) as pool,
-        progress_bar("power", len(jobs), progress) as report,
-    ):
-        found = pool.run_all(run, jobs, lambda done: report("animals", len(done)))
+    with open_batch("power", workers, scheduler, progress) as batch:
+        found = batch.run(run, jobs)
     for animal, observed in zip(jobs, found, strict=True):
         if observed.failure:
             raise SimulationError(f"Animal {animal.seed} failed under {animal.rule}: {observed.failure}")

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -12,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...circuit.engines.builds import NoCompiler
-from ...circuit.storage.files import atomic_write
-from ...models.core.errors import BMVRWarning, InputError, SimulationError
+from ...circuit.storage.files import atomic_write, check_writable
+from ...models.core.errors import InputError, SimulationError
 from .animal import Animal
 from .regions import TUNED, circuit_of
+from .study import StudyFile
 
 FORMAT_VERSION = 1
+Job = tuple[StudyFile, Animal]
 
 
 class Observed(NamedTuple):
@@ -27,9 +28,9 @@ class Observed(NamedTuple):
 
 
 def observe(protocol: Callable[[Animal], Mapping[str, Any]], animal: Animal) -> Observed:
+    """Take an animal through a protocol. If a session fails, that is what was observed."""
     try:
-        with warnings.catch_warnings(action="ignore", category=BMVRWarning):  # the animal keeps them
-            returned = protocol(animal)
+        returned = protocol(animal)
     except (NoCompiler, InputError):
         raise
     except SimulationError as error:
@@ -43,25 +44,8 @@ def observe(protocol: Callable[[Animal], Mapping[str, Any]], animal: Animal) -> 
     return Observed({name: value.tolist() for name, value in values.items()}, animal.warnings)
 
 
-def file_of(folder: Path, name: str, code: str, animal: Animal) -> Path:
-    """A change to the protocol, the circuit or bmvr gives another name, so no old number is taken for new."""
-    region, rule = animal.region, animal.rule
-    circuit = circuit_of(region, rule).model_dump_json()
-    text = json.dumps([code, circuit, TUNED[region, rule], asdict(animal), version("bmvr")], sort_keys=True)
-    return (
-        folder
-        / "animals"
-        / f"{name}-{rule}-{animal.seed}-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
-    )
-
-
-def save(path: Path, observed: Observed) -> None:
-    with atomic_write(path) as scratch:
-        scratch.write_text(json.dumps({"format": FORMAT_VERSION} | observed._asdict()), encoding="utf-8")
-
-
 def load(path: Path) -> Observed | None:
-    """None if it is missing or damaged, or if its run failed, so that it is run again."""
+    """An animal's file. None if it is missing or damaged, or if its run failed, so that it is run again."""
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
         number, observed = stored.pop("format"), Observed(**stored)
@@ -70,3 +54,30 @@ def load(path: Path) -> Observed | None:
     if number != FORMAT_VERSION:
         raise InputError(f"{path} has format {number}, which this bmvr cannot read. Upgrade bmvr.")
     return None if observed.failure else observed
+
+
+class AnimalStore:
+    """A folder of animals. A change to the protocol, the circuit or bmvr gives an animal another file."""
+
+    def __init__(self, folder: Path, files: Sequence[StudyFile]) -> None:
+        check_writable(folder / "animal.json", overwrite=True)
+        self._folder, self._digests = folder, {file: file.digest() for file in files}
+
+    def _path(self, job: Job) -> Path:
+        file, animal = job
+        kind = animal.region, animal.rule
+        described = [self._digests[file], circuit_of(*kind).model_dump_json(), TUNED[kind], asdict(animal)]
+        digest = hashlib.sha256(
+            json.dumps([*described, version("bmvr")], sort_keys=True).encode()
+        ).hexdigest()
+        return self._folder / f"{file.name}-{animal.rule}-{animal.seed}-{digest[:12]}.json"
+
+    def load(self, job: Job) -> Observed | None:
+        return load(self._path(job))
+
+    def save(self, ended: Sequence[tuple[Job, Observed]]) -> None:
+        for job, observed in ended:
+            with atomic_write(self._path(job)) as scratch:
+                scratch.write_text(
+                    json.dumps({"format": FORMAT_VERSION} | observed._asdict()), encoding="utf-8"
+                )

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...models.core.errors import InputError, unknown
+from ..batch.digest import digest
 from .animal import Animal
 from .regions import REGIONS, RULES
 
@@ -91,7 +92,7 @@ class Study:
 
 
 class StudyFile(NamedTuple):
-    """It travels as text, so that a worker needs no copy of a user's file."""
+    """A study's Python file. It travels as text, so that a worker needs no copy."""
 
     path: Path
     text: str
@@ -116,17 +117,25 @@ class StudyFile(NamedTuple):
         return study
 
     def digest(self) -> str:
-        """Of all but its description, criteria and figure, which can change without a new run."""
-        parts = [
-            ast.dump(statement)
-            for statement in ast.parse(self.text).body
-            if not re.match(r"""["']|def draw\(|STUDY = """, ast.unparse(statement))
-        ]
+        """A hash of the protocol and all that it uses. Description, criteria and figure can change freely."""
+        parts = digest(self.study().protocol)
+        # That hash cannot see into a library's objects, so the text that makes them counts too.
+        for statement in ast.parse(self.text).body:
+            if not re.match(r"""["']|def draw\(""", ast.unparse(statement)):
+                parts += map(ast.dump, _protocol_in(statement) or [statement])
         return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
+def _protocol_in(statement: ast.stmt) -> list[ast.expr]:
+    """The argument that gives the protocol, if the statement is `STUDY = Study(...)`."""
+    match statement:
+        case ast.Assign([ast.Name("STUDY")], ast.Call(ast.Name("Study"), arguments, keywords)):
+            return arguments[3:4] + [each.value for each in keywords if each.arg in ("protocol", None)]
+    return []
+
+
 def built_in() -> dict[str, Path]:
-    """Each is named after its first author and its year."""
+    """The files of the built-in studies, each named after its first author and its year."""
     return {path.stem: path for path in sorted(_HERE.glob("*_[12][0-9][0-9][0-9].py"))}
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -10,9 +9,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from ...circuit import Circuit, Recording, Task
-from ...circuit.engines.builds import NoCompiler
 from ...circuit.run.health import warnings_before
-from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options
 from ...circuit.tasks.trials import require_rows
@@ -27,11 +24,11 @@ from ...models import (
     Volleys,
     preset,
 )
-from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
+from ...models.core.errors import InputError, unknown
 from ...models.networks.levels import Level, at_level
 from ..analysis.costs import read_outs
-from ..batch.jobs import run_in_thread, unfinished
-from ..batch.pools import open_pool
+from ..batch.jobs import attempt, unfinished
+from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
 from ..experiments.planner import PlannedRun
 
@@ -208,25 +205,18 @@ def ladder(
             return row
         # With no compiler, the NumPy mode would take days.
         chosen = Options(level=rung.level, presentations=presentations, seed=seed, backend="standalone")
-        try:
-            result = run_in_thread(PlannedRun(rung.of(circuit), task, chosen, Recording(curve_points=1)))
-        except NoCompiler:
-            raise
-        except SimulationError as error:
-            return row | unfinished(error)
+        result, outcome = attempt(PlannedRun(rung.of(circuit), task, chosen, Recording(curve_points=1)))
+        if result is None:
+            return row | outcome
         scores = result.scores
         row |= {kept: scores[kept] for kept in _KEPT if scores[kept] is not None}
         row |= read_outs(scores)
-        return row | {"score": scores[measure], "warnings": " | ".join(result.warnings)}
+        return row | outcome | {"score": scores[measure]}
 
     # Seed by seed, so that the cores compile different rungs rather than wait for the same one.
     jobs = list(itertools.product(seeds, rungs))
-    with (
-        open_pool(workers, scheduler) as pool,
-        warnings.catch_warnings(action="ignore", category=BMVRWarning),
-        progress_bar("ladder", len(jobs), progress) as report,
-    ):
-        rows = pool.run_all(run, jobs, lambda rows: report("runs", len(rows)))
+    with open_batch("ladder", workers, scheduler, progress) as batch:
+        rows = batch.run(run, jobs)
     baseline = {row["seed"]: row for row in rows if row["rung"] == _BASELINE}
     rows.sort(key=lambda row: list(rungs).index(row["rung"]))
     for row in rows:

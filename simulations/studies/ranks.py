@@ -14,7 +14,7 @@ from ...models.core.errors import InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
 from ...models.networks.levels import Level
 from ...models.theory.optimum import Moments
-from ..batch.pools import THREADS
+from ..batch.runner import open_batch
 
 # Without a list of ranks, the most that are tried: in closed form, and by running circuits.
 _MOST_SOLVED, _MOST_RUN = 50, 5
@@ -109,7 +109,8 @@ def ranks(
         )
         return [run.scores["test_r2"] for run in runs]
 
-    r2 = np.c_[np.zeros(request.folds), THREADS.run_all(score, range(request.folds))]
+    with open_batch("ranks", progress=False) as batch:
+        r2 = np.c_[np.zeros(request.folds), batch.run(score, range(request.folds))]
     mean, sem = r2.mean(axis=0), r2.std(axis=0, ddof=1) / np.sqrt(request.folds)
     best, all_ranks = mean.argmax(), [0, *tried]
     # The margin keeps rounding error from choosing among ranks that all fit exactly.

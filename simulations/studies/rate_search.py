@@ -2,9 +2,7 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...circuit import BMVRWarning, Circuit, InputError, Recording, Result, SimulationError, Task, simulate
-from ...circuit.run.progress_bar import progress_bar
+from ...circuit import Circuit, InputError, Recording, Result, SimulationError, Task
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import free_rates
 from ...circuit.setup.setup import Options
 from ...circuit.tasks.trials import require_rows
-from ..batch.pools import Pool, open_pool
+from ..batch.jobs import attempt
+from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
+from ..experiments.planner import PlannedRun
 
 RATES = tuple(float(f"{rate:.2g}") for rate in np.geomspace(1e-4, 1, 12))
 DECAY_TIMES = (1e2, 1e3, 1e4, 1e5, None)
@@ -31,9 +30,7 @@ _Point = tuple[int, ...]  # an index into each of them
 class RateSearch(NamedTuple):
     circuit: Circuit  # with the best rates and decay time
     score: float  # its mean over the seeds
-    trials: (
-        pd.DataFrame
-    )  # a row for each run: rates or their factors, t0 (inf for no decay), seed, score, failure
+    trials: pd.DataFrame  # for each run: rates or their factors, t0 (inf for no decay), seed, score, failure
 
 
 def validation_score(result: Result) -> float:
@@ -104,8 +101,8 @@ def search_rates(
     grid = _grid(circuit, rates if factors is None else factors, decay_times)
     split = _with_validation(task, validation)
     given, own = circuit.plasticity.model_dump(), []
+    run = Options(level="equations", presentations=presentations, seed=seeds[0], **options)
     if factors is not None:
-        run = Options(level="equations", presentations=presentations, seed=seeds[0], **options)
         own = [area.circuit for area in prepare(circuit, split, run, init(seeds[0]) if init else None).areas]
         given = dict.fromkeys(grid, 1.0) | {"t0": own[-1].plasticity.t0}
     means: dict[_Point, float] = {}
@@ -126,38 +123,28 @@ def search_rates(
         point, seed = job
         row = {name: math.inf if value is None else value for name, value in _values(grid, point).items()}
         row = {name.replace("eta_", "factor_") if own else name: value for name, value in row.items()}
-        try:
-            result = simulate(
-                circuit_at(point),
-                split,
-                level="equations",
-                presentations=presentations,
-                seed=seed,
-                init=init(seed) if init else None,
-                record=Recording(curve_points=1),
-                progress=False,
-                **options,
-            )
-        except SimulationError as error:
-            return row | {"seed": seed, "score": math.nan, "failure": str(error)}
-        return row | {"seed": seed, "score": score(result), "failure": ""}
+        how = run.replace(seed=seed), Recording(curve_points=1)
+        result, outcome = attempt(
+            PlannedRun(circuit_at(point), split, *how, init=init(seed) if init else None)
+        )
+        return row | {
+            "seed": seed,
+            "score": score(result) if result else math.nan,
+            "failure": outcome["reason"],
+        }
 
     def best_of(points: list[_Point]) -> _Point:
         new = [point for point in dict.fromkeys(points) if point not in means]
         jobs = list(itertools.product(new, seeds))
-        rows = pool.run_all(trial, jobs, lambda rows: report("grid covered", len(trials) + len(rows)))
+        rows = batch.run(trial, jobs)
         trials.extend(rows)
         scores = np.reshape([row["score"] for row in rows], (len(new), len(seeds))).mean(axis=1)
         means.update(zip(new, np.where(np.isnan(scores), -math.inf, scores).tolist(), strict=True))
         return max(points, key=means.__getitem__)
 
     everything = list(itertools.product(*(range(len(values)) for values in grid.values())))
-    # Most points are expected to stall, and their scores say so.
-    with (
-        nullcontext(scheduler) if isinstance(scheduler, Pool) else open_pool(workers, scheduler) as pool,
-        warnings.catch_warnings(action="ignore", category=BMVRWarning),
-        progress_bar("rate search", (budget or len(everything)) * len(seeds), progress) as report,
-    ):
+    expected = (budget or len(everything)) * len(seeds)
+    with open_batch("rate search", workers, scheduler, progress, expected=expected) as batch:
         if budget:
             best = _spend(grid, _start(grid, given), budget, best_of)
         else:

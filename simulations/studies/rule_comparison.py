@@ -2,28 +2,27 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...circuit import Circuit, Recording, Result, Task, simulate
+from ...circuit import Circuit, Recording, Result, Task
 from ...circuit.results.groups import scaling_of
-from ...circuit.run.progress_bar import progress_bar
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import settings_of
 from ...circuit.setup.setup import Options
 from ...circuit.tasks.trials import require_rows
-from ...models.core.errors import BMVRWarning, InputError, SimulationError, unknown
+from ...models.core.errors import InputError, SimulationError, unknown
 from ...models.theory import bmvr
 from ...models.theory.rivals import RIVALS, backprop, sweep
 from ..analysis.costs import read_outs, trouble_text
 from ..analysis.measures import angle
-from ..batch.jobs import unfinished
-from ..batch.pools import open_pool
+from ..batch.jobs import attempt, unfinished
+from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
+from ..experiments.planner import PlannedRun
 from .rate_search import RateSearch, search_rates
 
 CONTROL = "frozen"
@@ -136,15 +135,15 @@ def rivals(
     """
     require_rows(task, "A comparison of rules")
     seeds = seed_list(seeds)
-    options = [Options(level="equations", presentations=presentations, seed=seed) for seed in seeds]
-    prepare(circuit, task, options[0], None)
+    options = Options(level="equations", presentations=presentations, seed=seeds[0])
+    prepare(circuit, task, options, None)
     if task.y_test is None or (task.classes is None and (task.y_test == task.y.mean(axis=0)).all()):
         raise InputError("The rules are compared on held-out rows. Hold some out, or add x_test and y_test.")
     if criterion is not None and not 0 < criterion <= 1:
         raise InputError(f"criterion is {criterion}, but scores run up to 1. Give a share such as 0.9.")
     circuits = _circuits(circuit, only)
     for each in circuits.values():
-        prepare(each, task, options[0], None)
+        prepare(each, task, options, None)
     measure = "test_r2" if task.classes is None else "test_accuracy"
     record = Recording(curve_points=30, curve_rows=_ROWS)
     searches: dict[str, RateSearch] = {}
@@ -155,32 +154,22 @@ def rivals(
         row = {"rule": name, "seed": seed, "score": math.nan, "outcome": "done", "reason": "", "warnings": ""}
         if name in failures:
             return row | failures[name], None
-        try:
-            result = simulate(
-                searches[name].circuit,
-                task,
-                level="equations",
-                presentations=presentations,
-                seed=seed,
-                record=record,
-                progress=False,
-            )
-        except SimulationError as error:
-            return row | unfinished(error), None
-        row |= {"score": result.scores[measure], "warnings": " | ".join(result.warnings)}
+        result, outcome = attempt(
+            PlannedRun(searches[name].circuit, task, options.replace(seed=seed), record)
+        )
+        if result is None:
+            return row | outcome, None
+        row |= outcome | {"score": result.scores[measure]}
         row |= read_outs(result.scores)
         if name != CONTROL:
             row |= {f"angle_area{n}": value for n, value in enumerate(update_angles(result, task), 1)}
         return row, result.curve[measure].to_dataframe("score").reset_index().assign(rule=name, seed=seed)
 
     jobs = list(itertools.product(circuits, seeds))
-    with (
-        open_pool(workers, scheduler) as pool,
-        warnings.catch_warnings(action="ignore", category=BMVRWarning),
-        progress_bar("rivals", len(circuits) + len(jobs), progress) as report,
-    ):
+    expected = len(circuits) * budget * len(seeds[:2]) + len(jobs)
+    with open_batch("rivals", workers, scheduler, progress, expected=expected) as batch:
         for name, each in circuits.items():
-            report(f"rates for {_RULES[name][0]}", len(searches) + len(failures))
+            batch.stage = f"rates for {_RULES[name][0]}"
             try:
                 searches[name] = search_rates(
                     each,
@@ -190,8 +179,7 @@ def rivals(
                     decay_times=[*(float(f"{share * presentations:.3g}") for share in _DECAY_SHARES), None],
                     seeds=seeds[:2],
                     budget=budget,
-                    scheduler=pool,
-                    progress=False,
+                    scheduler=batch,
                 )
             except SimulationError as error:
                 if type(error) is not SimulationError:  # the cluster's fault, not the rule's
@@ -199,7 +187,8 @@ def rivals(
                 failures[name] = unfinished(error)
         if not searches:
             raise SimulationError(f"No rule could be tuned. {next(iter(failures.values()))['reason']}")
-        outcomes = pool.run_all(run, jobs, lambda ended: report("runs", len(circuits) + len(ended)))
+        batch.stage = "runs"
+        outcomes = batch.run(run, jobs)
 
     if criterion is None:
         best = max(search.score for search in searches.values())

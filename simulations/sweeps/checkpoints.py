@@ -24,17 +24,17 @@ _PER_PRESENTATION = 10_000  # what even the smallest circuit costs
 
 def is_long(setup: Setup) -> bool:
     updates = setup.presentations * (synapses(setup.circuit, setup.task) + _PER_PRESENTATION)
-    return setup.options.level != "equations" or updates > _LONG
+    return setup.features.has_network or updates > _LONG
 
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """Each try at a run has a file of its own, as a worker that was given up for dead may still write."""
+    """A folder with a file for each try at a run, as a worker that was given up for dead may still write."""
 
     folder: Path
 
     @classmethod
-    def beside(cls, out: Path) -> "Checkpoints":
+    def of(cls, out: Path) -> "Checkpoints":
         path = resolved(out)
         return cls(path.with_name(f"{path.name}.checkpoints"))
 

@@ -14,7 +14,7 @@ import xarray as xr
 from ...circuit import Recording, Result, Task
 from ...models.core.errors import InputError, SimulationError, unknown
 from .. import analysis
-from .digest import digest
+from ..batch.digest import digest
 
 # A sweep's file is rewritten as each run ends, so it keeps only short rows.
 _LONGEST = 1000

@@ -40,15 +40,11 @@ def _hash(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _identity(run: PlannedRun, measured: list[Any], stored: set[str]) -> str:
+def identity(run: PlannedRun, measures: Measures | None) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
-    circuit, options, record = map(as_toml, (run.circuit, run.options.replace(seed=0), run.record))
-    if run.options.score:
-        del options["score"]
+    settings = [as_toml(part) for part in (run.circuit, run.options.replace(seed=0), run.record)]
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
-    # Release 0.2 hashed one more option. A run that it stored keeps its key.
-    earlier = _hash([[circuit, options | {"revision": 2}, record], data, *measured])
-    return earlier if earlier in stored else _hash([[circuit, options, record], data, *measured])
+    return _hash([settings, data, measures.identity() if measures else None])
 
 
 def _ready(
@@ -68,8 +64,7 @@ def _ready(
     return run
 
 
-def plan(planner: Planner, changes: Settings, design: Design, stored: set[str]) -> Plan:
-    """`stored` has the hashes of the runs that the sweep's file or checkpoints hold."""
+def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     dimensions, folder = design.dimensions, planner.document.folder
     varied = [name for dimension in dimensions for name in dimension.names] + ["seed"] * bool(design.seeds)
     if twice := sorted(changes.keys() & varied):
@@ -106,9 +101,8 @@ def plan(planner: Planner, changes: Settings, design: Design, stored: set[str]) 
     labels = {"seed": xr.Variable("seed", seeds)}
     for dimension, known in zip(dimensions, experiments, strict=True):
         labels |= coordinates(dimension, [known[index] for index in sorted(known)])
-    measured = design.measures.identity() if design.measures else []
     names = {
-        p: _identity(cell, measured, stored) if isinstance(cell, PlannedRun) else _hash(str(cell))
+        p: identity(cell, design.measures) if isinstance(cell, PlannedRun) else _hash(str(cell))
         for p, cell in cells.items()
     }
     runs, refused = {}, {}
@@ -125,13 +119,13 @@ def plan(planner: Planner, changes: Settings, design: Design, stored: set[str]) 
         runs,
         {f"{names[place]}-{seed}" for place in long for seed in seeds},
         refused,
-        _tell_of(unused, varied, len(places), planner),
+        _warn_of_unused(unused, varied, len(places), planner),
         planner.text(changes, first, design.table(folder), varied),
         design.measures,
     )
 
 
-def _tell_of(unused: list[Unused], varied: list[str], points: int, planner: Planner) -> list[str]:
+def _warn_of_unused(unused: list[Unused], varied: list[str], points: int, planner: Planner) -> list[str]:
     """Warns of the points' unused parameters, and returns the notes. One that is varied always warns."""
     counts = Counter(unused)
     fixed = [each for each in counts if each.name not in varied]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...circuit.storage.files import atomic_write
 from ...circuit.storage.netcdf import check_seal, write_tree
-from ...models.core.errors import InputError, SimulationError
+from ...models.core.errors import InputError
 
 SWEEP_FORMAT = 1
 FORMAT_ATTRIBUTE = "bmvr_sweep_format"
@@ -53,11 +53,5 @@ def save(path: Path, data: xr.Dataset, records: Mapping[str, dict]) -> None:
     keys = sorted(records)
     texts = np.array([json.dumps(records[key]) for key in keys], dtype=object)
     runs = xr.Dataset({"record": ("key", texts.astype(str))}, {"key": np.array(keys, dtype=str)})
-    try:
-        with atomic_write(path) as partial, partial.open("w+b", buffering=0) as file:
-            write_tree(xr.DataTree.from_dict({"/": data, "runs": runs}), file)
-    except OSError as error:
-        raise SimulationError(
-            f"Could not write {path}: {error.strerror}. It keeps the runs saved so far: mend that, and "
-            "run the sweep again."
-        ) from None
+    with atomic_write(path) as partial, partial.open("w+b", buffering=0) as file:
+        write_tree(xr.DataTree.from_dict({"/": data, "runs": runs}), file)

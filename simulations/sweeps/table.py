@@ -7,11 +7,10 @@ from typing import Any, TypeGuard
 import numpy as np
 import xarray as xr
 
-from ...circuit.engines.builds import NoCompiler
 from ...models.core.blueprint import prefixed
-from ...models.core.errors import InputError, SimulationError
+from ...models.core.errors import InputError
 from ..analysis.measures import CONFIDENCE, over_seeds
-from ..batch.jobs import run_in_thread, unfinished
+from ..batch.jobs import attempt, unfinished
 from ..experiments.planner import PlannedRun
 from .measures import Measures
 from .plan import Plan
@@ -30,11 +29,11 @@ def is_sweep(data: object) -> TypeGuard[xr.Dataset]:
 def record_of(run: PlannedRun, measures: Measures | None = None) -> Record:
     """Do the run. Whatever goes wrong with it alone is its outcome."""
     try:
-        result = run_in_thread(run)
-    except NoCompiler:
-        raise
-    except (InputError, SimulationError, MemoryError, OSError) as error:
+        result, outcome = attempt(run)
+    except (InputError, MemoryError, OSError) as error:
         return unfinished(error)
+    if result is None:
+        return outcome
     scores = {name: value for name, value in result.scores.items() if isinstance(value, int | float)}
     curve = {str(name): values.to_numpy().tolist() for name, values in result.curve.variables.items()}
     for area in result.scores.get("areas", ()):
@@ -42,13 +41,7 @@ def record_of(run: PlannedRun, measures: Measures | None = None) -> Record:
         own = {name: v for name, v in view.scores.items() if isinstance(v, float) and name != "seconds"}
         scores |= prefixed(f"{area}_", own)
         curve |= {f"{area}_{name}": values.to_numpy().tolist() for name, values in view.curve.items()}
-    record = {
-        "outcome": "done",
-        "warnings": " | ".join(result.warnings),
-        "seconds": scores.pop("seconds"),
-        "versions": result.versions,
-        "curve": curve,
-    }
+    record: Record = outcome | {"seconds": scores.pop("seconds"), "versions": result.versions, "curve": curve}
     if result.outcome:
         record |= {"outcome": "ran away", "reason": result.outcome}
     if scores.pop("presentations") < result.options["presentations"]:

@@ -115,7 +115,7 @@ def test_a_result_lists_them_with_its_notes_and_warnings(tmp_path):
 
 
 def test_a_sweep_over_one_warns_before_it_starts(monkeypatch):
-    monkeypatch.setattr("bmvr.simulations.sweeps.runner.open_pool", lambda *_: pytest.fail("it started"))
+    monkeypatch.setattr("bmvr.simulations.batch.runner.open_pool", lambda *_: pytest.fail("it started"))
     grid = {"tuft.tau_calcium": ["5 ms", "500 ms"], "level": ["equations", "dynamic"]}
     with (
         warnings.catch_warnings(action="error", category=BMVRWarning),

@@ -159,6 +159,57 @@ def test_the_table_has_times_epochs_and_what_was_returned(tmp_path):
     assert result.scores["mean_trial"] == 2 and result.curve.mean_pair_1.data.tolist() == [0, 1, 2]
 
 
+def test_rows_of_unlike_lengths_share_their_columns():
+    def trial(rng, state):
+        yield Epoch(duration=1)
+        state["n"] = state.get("n", -1) + 1
+        return {"licks": np.arange(state["n"]) + 0.5, "single": [state["n"]]}
+
+    table = simulate(SMALL, Trials(trial, 3, inputs=2, targets=1), level="equations").trials
+    expected = {"single": [0, 1, 2], "licks_0": [np.nan, 0.5, 0.5], "licks_1": [np.nan, np.nan, 1.5]}
+    pd.testing.assert_frame_equal(table.iloc[:, 3:], pd.DataFrame(expected))
+
+
+def test_the_next_trial_finds_the_state_as_it_was_left():
+    left, found = (
+        {"seen": {0: 1, "0": 2, 0.5: (1, [2, (3,)])}, 7: {"dict": [], "tuple": ()}, "none": None},
+        [],
+    )
+
+    def trial(rng, state):
+        found.append(dict(state))
+        state[np.int64(3)] = np.float32(0.5)
+        yield Epoch(duration=1)
+
+    simulate(SMALL, Trials(trial, 2, inputs=2, targets=1, state=left), level="equations")
+    assert found == [left, left | {3: 0.5}]
+
+
+def test_settle_is_listed_as_unused(circuit):
+    trials = of(Epoch(duration=0.2, x=CUES[0], y=ANSWERS[0]))
+    with pytest.warns(BMVRWarning, match="settle cannot change"):
+        late = simulate(circuit.replace(settle="80 ms"), trials)
+    usual = simulate(circuit, trials)
+    assert (late.unused, usual.unused) == (["settle"], []) and late.trials.equals(usual.trials)
+
+
+def test_oversized_trials_are_refused_before_they_run(circuit, monkeypatch):
+    def endless(rng, state):
+        while True:
+            yield Epoch(duration=1)
+
+    with pytest.raises(InputError, match=r"1,000,000 targets would need about [\d,]+ TB"):
+        Trials(endless, 1, inputs=30, targets=10**6)
+    with pytest.raises(InputError, match=r"Trial 0: .* 1,000,000,000,000 time steps"):
+        simulate(circuit, of(Epoch(duration=1e9)))
+    monkeypatch.setattr("bmvr.circuit.storage.resources._granted", lambda: [4 * 10**9])
+    with pytest.raises(InputError, match=r"Trial 0: .* recordings would need about \d+ GB"):
+        simulate(circuit, of(Epoch(duration=10**4)), record=Recording(variables=["v_soma"]))
+    monkeypatch.setattr("bmvr.circuit.run.session._MOST_EPOCHS", 50)
+    with pytest.raises(InputError, match="Let the function end"):
+        simulate(SMALL, Trials(endless, 1, **SIZES), level="equations")
+
+
 def test_ranges_give_predictions_in_the_users_units():
     def trial(rng, state):
         high = rng.integers(2)

@@ -7,18 +7,21 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import h5netcdf
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from bmvr.circuit import Circuit, InputError, Recording, Result, SimulationError, Task, resume, simulate
 from bmvr.circuit.engines import builds
 from bmvr.circuit.run import checkpoints, scoring
-from bmvr.circuit.storage.files import atomic_write
+from bmvr.circuit.storage.files import atomic_write, saved_together
+from bmvr.simulations import export
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
 QUICK = {"level": "equations", "presentations": 50}
@@ -77,6 +80,35 @@ def test_a_disk_that_fills_during_a_run_keeps_the_last_checkpoint(
     resumed, unbroken = resume(path, few_digits), simulate(circuit, few_digits, **options)
     assert resumed.weights.identical(unbroken.weights)
     assert not variables or resumed["activity"].identical(unbroken["activity"])
+
+
+def test_the_next_write_removes_what_a_killed_one_left_but_not_what_a_live_one_needs(tmp_path):
+    script = (
+        "import os, pathlib; from bmvr.circuit.storage.files import atomic_write, saved_together\n"
+        "with saved_together():\n"
+        "    for name in ('fit.nc', 'fit.png'):\n"
+        "        with atomic_write(pathlib.Path(name)) as partial: partial.write_text('early')\n"
+        "    os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert [file.name[0] for file in tmp_path.iterdir()] == [".", "."]
+    with atomic_write(tmp_path / "slow") as slow:
+        slow.write_text("slow")
+        with ThreadPoolExecutor() as other:
+            other.submit(export.to_csv, pd.DataFrame({"a": [1]}), tmp_path / "quick.csv").result()
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["quick.csv", "slow"]
+
+
+def test_files_that_belong_together_are_all_saved_or_none(tmp_path):
+    with (
+        pytest.raises(SimulationError, match=r"Could not write .*large.*Make room"),
+        full_disk(100),
+        saved_together(),
+    ):
+        for name, size in (("small", 1), ("large", 200)):
+            with atomic_write(tmp_path / name) as partial:
+                partial.write_bytes(bytes(size))
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_run_needs_no_room_in_the_temporary_folder(circuit, few_digits):

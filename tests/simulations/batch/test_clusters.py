@@ -21,7 +21,8 @@ from distributed import Client
 from bmvr.circuit import Circuit, InputError, Result, SimulationError, simulate
 from bmvr.simulations import datasets, ladder, search_rates
 from bmvr.simulations.batch import clusters
-from bmvr.simulations.batch.pools import open_pool
+from bmvr.simulations.batch.opening import open_pool
+from bmvr.simulations.batch.runner import open_batch
 from bmvr.simulations.batch.slurm import Slurm
 from bmvr.simulations.cli import main
 from bmvr.simulations.paper import convergence
@@ -138,10 +139,9 @@ def test_the_ladder_the_paper_and_the_rate_search_give_the_same_numbers_there(
     here, there = (search_rates(linear, task, **search, scheduler=s) for s in (None, cluster.client))
     pd.testing.assert_frame_equal(here.trials, there.trials, rtol=1e-9)
     monkeypatch.setattr(convergence, "PRESENTATIONS", 8)
-    with open_pool(scheduler=cluster.address) as pool:
-        assert (
-            pytest.approx(convergence.trajectory(task)[8].W1) == convergence.trajectory(task, pool=pool)[8].W1
-        )
+    with open_batch("here") as local, open_batch("there", scheduler=cluster.address) as remote:
+        here, there = (convergence.trajectory(task, batch)[8].W1 for batch in (local, remote))
+    assert pytest.approx(here) == there
     options = {"presentations": 100, "seeds": [0], "only": "equations"}
     here, there = (ladder(circuit, few_digits, **options, scheduler=s) for s in (None, cluster.address))
     pd.testing.assert_frame_equal(here.drop(columns="seconds"), there.drop(columns="seconds"))

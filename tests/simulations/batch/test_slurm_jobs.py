@@ -45,6 +45,34 @@ def queue(*states):
     Path("queue").write_text("".join(f"{n}|{state}|short|{why}\n" for n, (state, why) in enumerate(rows, 1)))
 
 
+@pytest.mark.parametrize(
+    "answer", ["1200\nSubmitted batch job 42", "Submitted batch job 42\n1200", "Hours left:\n1200\n42"]
+)
+def test_a_sites_own_numbers_are_not_taken_for_the_job(stand_in, answer):
+    stand_in("sbatch", f"echo '{answer}'")
+    with Jobs(Slurm(**SIZE)).submitted("script"):
+        pass
+    assert Path("cancelled").read_text() == "42\n"
+
+
+def test_with_a_blank_stderr_the_log_is_the_jobs_output(jobs, stand_in):
+    stand_in("scontrol", 'printf "   StdErr=\\n   StdIn=/dev/null\\n   StdOut=$PWD/slurm.out\\n"')
+    Path("slurm.out").write_text("error: Detected 1 oom_kill event")
+    queue("FAILED", "FAILED")
+    with pytest.raises(SimulationError, match="ran out of memory"):
+        jobs.watch([])
+
+
+@pytest.mark.parametrize(
+    "directive", ["--mem-per-cpu=4G", "--mem-per-gpu 4G", "--mem=3G", "--mem-bind=local"]
+)
+def test_a_job_asks_for_memory_in_one_way(directive):
+    asked = [
+        line for line in Slurm(**SIZE, directives=directive).job_script().splitlines() if "H --mem" in line
+    ]
+    assert asked[-1] == f"#SBATCH {directive}" and len(asked) == (2 if "bind" in directive else 1)
+
+
 def test_each_wait_is_said_once(jobs, capsys):
     capsys.readouterr()
     for states, workers, said in (

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from bmvr.circuit import InputError, Task
 from bmvr.simulations import datasets
+from bmvr.simulations.batch.runner import open_batch
 from bmvr.simulations.cli.reproduce import reproduce as command
 from bmvr.simulations.datasets import images
 from bmvr.simulations.datasets.download import DownloadError
@@ -43,7 +44,8 @@ def least_objective(x, y, rank, ridge=0.0):
 @pytest.fixture(scope="module")
 def small():
     task = convergence.load()
-    return task, convergence.trajectory(task)
+    with open_batch("paper") as batch:
+        return task, convergence.trajectory(task, batch)
 
 
 @pytest.mark.slow
@@ -84,7 +86,8 @@ def test_the_identities_fail_before_learning_and_hold_in_the_middle_of_a_late_pa
 
 
 def test_appendix_d_the_gap_decays_geometrically_while_q_does_not():
-    gaps = appendix_d.measure(convergence.load())
+    with open_batch("paper") as batch:
+        gaps = appendix_d.measure(convergence.load(), batch)
     for eta_sst, decay in gaps.groupby("eta_sst"):
         wanted = decay.gap.iloc[0] * (1 - eta_sst) ** decay.presentation
         np.testing.assert_allclose(decay.gap, wanted, rtol=1e-8)

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sys
+import types
 
 import numpy as np
 import pandas as pd
@@ -93,13 +95,41 @@ def test_only_what_is_new_or_changed_is_run(own, undrawn):
 
     assert [calls(), calls(), calls(seeds=3)] == [(2, 5), (0, 5), (1, 5)]
     assert calls(block_plasticity=True) == (2, 0)
-    own.write_text(STUDY.replace('"Size"', '"Length"').replace("Made-up", "Other"))
+    own.write_text(
+        STUDY.replace('"Size"', '"Length"').replace("Made-up", "Other").replace("Nobody", "Anybody")
+    )
     assert calls() == (0, 5)
     own.write_text(STUDY.replace('"bmvr": 5', '"bmvr": 7'))
     assert calls() == (2, 7)
     for path in (own.parent / "bmvr-replicate/animals").iterdir():
         path.write_text(path.read_text()[:20])
     assert calls() == (2, 7)
+
+
+def test_every_change_to_a_protocol_runs_it_again(own, undrawn, monkeypatch):
+    text = """
+from functools import partial
+from scipy.stats import norm
+import own_helper
+from . import Finding, Study
+
+def protocol(animal, dose):
+    return {"effect": (dose.mean() * own_helper.gain() + 0.001 * animal.seed, 0)}
+
+STUDY = Study("", "cortex", {"effect": Finding("", "more", 1, "")}, PROTOCOL, lambda *_: None, 1)
+"""
+    monkeypatch.setitem(sys.modules, "own_helper", helper := types.ModuleType("own_helper"))
+    for protocol, gain, effect in (
+        ("partial(protocol, dose=norm(1))", 1, 1),
+        ("partial(protocol, dose=norm(-2))", 1, -2),
+        ("lambda animal: protocol(animal, norm(3))", 1, 3),
+        ("lambda animal: protocol(animal, norm(3))", 2, 6),
+    ):
+        exec(f"def gain(): return {gain}", vars(helper))
+        own.write_text(text.replace("PROTOCOL", protocol))
+        assert replicate(own, rules="bmvr", seeds=2, workers=0)["effect"].item() == pytest.approx(
+            effect, abs=0.01
+        )
 
 
 def test_what_a_frozen_circuit_also_shows_is_not_put_down_to_learning(own, undrawn):

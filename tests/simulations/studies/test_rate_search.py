@@ -1,16 +1,11 @@
 import itertools
 import math
-import signal
-import subprocess
-import sys
-import threading
 
 import numpy as np
 import pytest
 
 from bmvr.circuit import Circuit, InputError, SimulationError, Task, simulate
 from bmvr.simulations import datasets
-from bmvr.simulations.batch import pools
 from bmvr.simulations.studies.rate_search import RATES, search_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
@@ -139,33 +134,6 @@ def test_a_time_series_is_validated_on_its_end_and_keeps_its_labels():
     search_rates(LINEAR, series, score=lambda result: seen.append(result) or 0, **options)
     expected = Task(TASK.x[:30], labels[:30], TASK.x[30:40], labels[30:], target_type="labels", step=0.1)
     assert seen[0].task["fingerprint"] == expected.fingerprint
-
-
-def test_jobs_run_side_by_side_and_come_back_in_order(monkeypatch):
-    monkeypatch.setattr(pools, "_cores", lambda: 2)
-    one_ended = threading.Event()
-
-    def job(number):
-        assert number or one_ended.wait(30)
-        return 10 * number
-
-    assert pools.THREADS.run_all(job, [0, 1, 2], lambda done: one_ended.set()) == [0, 10, 20]
-
-
-def test_ctrl_c_waits_for_no_job():
-    script = (
-        "import signal, threading\n"
-        "from bmvr.simulations.batch.pools import THREADS\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "THREADS.run_all(lambda job: (print(flush=True), threading.Event().wait()), range(100))"
-    )
-    process = subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    try:
-        process.stdout.readline()
-        process.send_signal(signal.SIGINT)
-        assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]  # the jobs never end
-    finally:
-        process.kill()
 
 
 @pytest.mark.slow

@@ -20,7 +20,6 @@ from bmvr.circuit import (
 )
 from bmvr.models.theory.rivals import RIVALS
 from bmvr.simulations import datasets, plot, rivals
-from bmvr.simulations.studies import rule_comparison
 from bmvr.simulations.studies.rule_comparison import presentations_needed, update_angles
 
 each_rule = pytest.mark.parametrize("rule", RIVALS)
@@ -176,10 +175,14 @@ def test_every_rule_gets_the_same_budget_and_the_held_out_rows_choose_nothing(fe
 
 def test_a_run_that_diverges_is_counted_and_the_others_go_on(few_digits, monkeypatch):
     def fragile(circuit, task, **options):
-        rate = {"plasticity.eta_tuft": 30, "plasticity.eta_basal": 0} if options["seed"] else {}
+        rate = (
+            {"plasticity.eta_tuft": 30, "plasticity.eta_basal": 0}
+            if options["seed"] and task is few_digits
+            else {}
+        )
         return simulate(circuit.replace(rate), task, **options)
 
-    monkeypatch.setattr(rule_comparison, "simulate", fragile)
+    monkeypatch.setattr("bmvr.simulations.experiments.planner.simulate", fragile)
     found = rivals(Circuit(pyramidal=16), few_digits, only="backprop", criterion=0.3, **SMALL)
     [row] = found.table.to_dict("records")
     assert (row["trouble"], row["score"]) == ("1 of 2 diverged", found.runs.score[0])

@@ -164,6 +164,7 @@ def test_ctrl_c_says_what_is_kept(tmp_path, monkeypatch, ran):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(planner, "simulate", waiting)
         patch.setattr(Pool, "_while_waiting", interrupted)
+        patch.setattr("bmvr.simulations.batch.pools._GRACE_SECONDS", 0)
         swept(seeds=2, out=out, announce=said.append)
     assert "Run the sweep again" in said[-1]
     assert xr.load_dataset(out).outcome.values.tolist() == ["done", "pending"]

@@ -1,0 +1,70 @@
+"""Recognise the runs of a sweep that another release stored.
+
+A run's key is a hash of its settings as that release spelled them. The file also holds its experiment, which
+today's release can read and plan again, and that gives today's key for each place in the data set.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...models.core.errors import InputError
+from ..experiments.planner import Planner
+from ..experiments.reading import read
+from ..experiments.settings import PLACES
+from .design import design
+from .plan import Plan, identity, plan
+from .table import Record, measured_in
+
+
+def _as_resolved(planned: Plan) -> dict[str, str]:
+    """For each key without its seed, a hash that does not depend on which defaults were written out."""
+    runs = {key.partition("-")[0]: run for key, run in planned.runs.items()}
+    return {
+        name: identity(replace(run, circuit=run.setup().circuit), planned.measures)
+        for name, run in runs.items()
+    }
+
+
+def _keys_by_place(data: xr.Dataset, records: Mapping[str, Record]) -> list[str | None]:
+    """The stored key of each run in the data set. The file has no such list, so they go by their scores."""
+    names = sorted({name for record in records.values() for name in record.get("scores", ())} & set(data))
+
+    def mark(seed: Any, outcome: str, reason: str, scores: Any) -> str:
+        return repr((int(seed), str(outcome), str(reason), list(map(float, scores))))
+
+    keys = {}
+    for key, record in records.items():
+        scores = [record.get("scores", {}).get(name, np.nan) for name in names]
+        keys[mark(key.partition("-")[2], record["outcome"], record.get("reason", ""), scores)] = key
+    columns = [data[name].broadcast_like(data["outcome"]) for name in ("seed", "outcome", "reason", *names)]
+    rows = zip(*(column.to_numpy().ravel() for column in columns), strict=True)
+    return [keys.get(mark(seed, outcome, reason, scores)) for seed, outcome, reason, *scores in rows]
+
+
+def with_todays_keys(
+    data: xr.Dataset, records: dict[str, Record], today: Plan, supplied: Mapping[str, Any]
+) -> dict[str, Record]:
+    """A file's records under the keys that `today` would give them. Unchanged if they are of other data."""
+    try:
+        document = read(data.attrs["experiment"])
+        designed = design(document.tables["sweep"], {})
+        stored = plan(Planner(document, supplied), {}, designed)
+    except InputError:
+        return records
+    # The experiment has no fingerprint of data that vary, or of a user's measure. They may have changed.
+    varied = {name.partition(".")[0] for dimension in designed.dimensions for name in dimension.names}
+    if varied & PLACES.keys() or (measured_in(data) and not stored.measures):
+        return records
+    todays_names = {resolved: name for name, resolved in _as_resolved(today).items()}
+    names = {name: todays_names.get(resolved, name) for name, resolved in _as_resolved(stored).items()}
+    old_keys = _keys_by_place(data, records)
+    migrated = {key: records[key] for key in records.keys() - set(old_keys)}
+    for old_key, key in zip(old_keys, stored.keys, strict=True):
+        if old_key:
+            name, _, seed = key.partition("-")
+            migrated[f"{names.get(name, name)}-{seed}"] = records[old_key]
+    return migrated
