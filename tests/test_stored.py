@@ -54,6 +54,7 @@ def test_a_sweep_keeps_its_runs_and_can_grow(folder):
 def test_a_sweep_does_the_runs_that_it_lacks(folder):
     path = folder / "wide-sweep-1.nc"
     before, records = store.load(path)
+    before["outcome"] = xr.full_like(before["outcome"], "failed", dtype="U6")
     store.save(path, before, {key: record | {"outcome": "failed"} for key, record in records.items()})
     assert (awkward.wide_sweep(path)["outcome"] == "done").all()
     assert len(store.load(path)[1]) == len(records)

@@ -84,7 +84,8 @@ def test_epochs_of_one_presentation_repeat_an_ordinary_run(circuit, level, chang
     assert not np.allclose(trials.weights.W1, start["W1"])
     np.testing.assert_array_equal(trials["activity"].output, rows["activity"].output)
     np.testing.assert_allclose(trials["epochs"].output, rows["activity"].output, atol=1e-12)
-    np.testing.assert_allclose(trials["epochs"].prediction[0], start["W2"] @ rows["activity"].output[0].data)
+    first = start["W2"] @ rows["activity"].output[0].data
+    np.testing.assert_allclose(trials["epochs"].prediction[0], first, atol=1e-6)  # W2 may be in float32
 
 
 def test_a_response_holds_the_recorded_spikes_of_its_epoch(circuit):

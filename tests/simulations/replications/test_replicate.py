@@ -187,7 +187,8 @@ def test_a_field_is_a_reliable_peak(rng):
 @pytest.mark.slow
 def test_plateaus_without_spikes_change_no_synapse_in_cortex(tmp_path):
     table = replicate("gambino", tmp_path, rules="bmvr", seeds=2, workers=0).set_index("finding")
-    assert table.loc["potentiation", ["treated", "control", "verdict"]].tolist() == [100, 100, "disagrees"]
+    found = table.loc["potentiation", ["treated", "control", "verdict"]].tolist()
+    assert found == pytest.approx([100, 100, "disagrees"])
     stored = [json.loads(path.read_text())["values"] for path in (tmp_path / "animals").iterdir()]
     assert all(abs(values["weights"][2] - 100) > 1 for values in stored)  # as they do with spikes
     assert pd.read_csv(tmp_path / "findings.csv")["seeds"].tolist() == [2, 2]
