@@ -8,6 +8,7 @@ The baseline is the run's exported script as by_hand.py tunes it. Brian2 takes m
 
 import argparse
 import json
+import resource
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,6 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-import psutil
 from by_hand import tuned
 from speed import BRIEF, spread
 
@@ -38,9 +38,11 @@ TOLERANCE = 0.1
 
 
 def cpu_seconds() -> float:
-    """Of this thread and of the simulators that have ended."""
-    times = psutil.Process().cpu_times()
-    return time.thread_time() + times.children_user + times.children_system
+    """Of this thread and of its simulators, alive or ended. It needs Linux."""
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    own = time.thread_time() + ended.ru_utime + ended.ru_stime
+    children = " ".join(path.read_text() for path in Path("/proc/self/task").glob("*/children")).split()
+    return own + sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in children) / 1e9
 
 
 def in_cpu_time(circuit: Circuit, task: Task, **options: Any) -> Result:

@@ -15,6 +15,7 @@ from pathlib import Path
 # over many variables, and the linker's flag makes denormal numbers count as zero.
 PREFERENCES = '''
 flags = ["--param=vect-max-version-for-alias-checks=1000", "-funroll-loops"]
+prefs.devices.cpp_standalone.extra_make_args_unix = []
 prefs.codegen.cpp.extra_link_args += ["-ffast-math"]
 # Brian2 2.9 asks the kernel for the CPU time at every step, and later versions do not. It is spared that.
 (header := here.with_name("rare_clock.h")).write_text("""

@@ -26,6 +26,7 @@ from .fibres import joined_fibres, split_inputs
 from .network import build_network, set_state
 from .precision import single_variables
 from .runtime import RuntimeProgram
+from .shortcuts import with_shortcuts
 from .standalone import StandaloneProgram
 
 # A chunk's stimulus holds about this many values (8 MB).
@@ -90,7 +91,9 @@ class BrianResponder:
         if design.options.backend != "numpy":
             try:
                 singles = single_variables(self._blueprint, state)
-                self._program = StandaloneProgram(build(self._blueprint, rows, on_compile, singles))
+                self._program = StandaloneProgram(
+                    build(with_shortcuts(self._blueprint), rows, on_compile, singles)
+                )
                 self.backend, self.chunk = "standalone", rows
                 return
             except NoCompiler as error:

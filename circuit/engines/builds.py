@@ -79,8 +79,16 @@ def _vector_flags() -> list[str]:
     """For the widest vectors that this processor has. Those without VBMI2 slow down for AVX-512."""
     features = llvmlite.binding.get_host_cpu_features()
     if features.get("avx512vbmi2"):
-        return ["-mavx512f", "-mavx512vl", "-mavx512bw", "-mavx512dq", "-mprefer-vector-width=512"]
-    return ["-mavx2"] if features.get("avx2") else []
+        return [
+            "-mfma",
+            "-mavx512f",
+            "-mavx512vl",
+            "-mavx512bw",
+            "-mavx512dq",
+            "-mavx512vbmi2",
+            "-mprefer-vector-width=512",
+        ]
+    return ["-mavx2", "-mfma"] if features.get("avx2") and features.get("fma") else []
 
 
 def build(

@@ -4,6 +4,7 @@ This runs as a program of its own, in the folder to build in, because Brian2 cha
 the standard streams and its global device.
 """
 
+import inspect
 import json
 from pathlib import Path
 from typing import Any
@@ -26,10 +27,14 @@ def _compile(blueprint: Blueprint, rows: int, singles: list[str], vectors: list[
     prefs.codegen.cpp.compiler, prefs.codegen.cpp.extra_compile_args = "", None
     prefs.devices.cpp_standalone.openmp_threads = 0
     prefs.devices.cpp_standalone.extra_make_args_unix = []
-    # No fast-math and no fused multiply-add: every processor rounds alike.
-    flags = "-w -O3 -std=c++17 -ffp-contract=off -fno-math-errno -fno-trapping-math"
+    # No fast-math. In double precision no fused multiply-add either, so that it rounds as NumPy does.
+    fusing = "fast" if singles else "off"
+    flags = f"-w -O3 -std=c++17 -ffp-contract={fusing} -fno-math-errno -fno-trapping-math"
     prefs.codegen.cpp.extra_compile_args_gcc = flags.split() + vectors
     prefs.codegen.cpp.extra_compile_args_msvc = ["/O2", "/w", "/fp:precise", "/std:c++17"]
+    # Brian2 would try each flag in a compilation of its own, and hash more than its cache saves.
+    brian2.codegen.cpp_prefs.has_flag = lambda *_: True
+    brian2.codegen.translation.make_statements = inspect.unwrap(brian2.codegen.translation.make_statements)
     brian2.set_device(device := Device(blueprint), build_on_run=False)
     stimuli = {p.name: np.zeros((rows, p.columns)) for p in blueprint.populations if p.columns}
     manifest = device.lay_out(build_network(blueprint, stimuli, connect=False, singles=singles), stimuli)

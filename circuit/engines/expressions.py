@@ -126,8 +126,19 @@ class Rewriter:
         if is_single and statement.var == "w" and statement.op in ("+=", "-="):
             step = node if statement.op == "+=" else ast.UnaryOp(ast.USub(), node)
             node, statement.op = _call("_add_unbiased", ast.Name("w"), step, ast.Name("_dither")), "="
+        elif statement.op == "+=" and (factor := self._senders_factor(parse(original.expr))):
+            node, statement.op = _call("_add_unless_zero", ast.Name(statement.var), node, factor), "="
         statement.expr = ast.unparse(node)
         return statement
+
+    def _senders_factor(self, node: ast.expr) -> ast.expr | None:
+        """In a pass that also changes weights, a factor that is the same for a whole row of synapses."""
+        match node:
+            case ast.Name(name) if self._ahead in (PRE, POST) and "w" in self._written:
+                return node if self._name(name).depends == {PRE, POST} - {self._ahead} else None
+            case ast.BinOp(left, ast.Mult(), right):
+                return self._senders_factor(left) or self._senders_factor(right)
+        return None
 
     def _name(self, name: str) -> Value:
         if name in self._values:
@@ -158,11 +169,12 @@ class Rewriter:
         is_whole = not function and not isinstance(operator, ast.Div | ast.Pow)
         # These give a small number, however large their arguments are.
         is_bounded = is_boolean or function in ("uniform", "exp", "sin", "cos", "tanh")
+        growing = parts[:1] if isinstance(operator, ast.Div) else parts[1:] if function == "clip" else parts
         depends = frozenset().union(*(part.depends for part in parts))
         return Value(
             depends | {STEP} if function == "stimulus" else depends,
             is_single=any(part.is_single for part in parts),
-            is_timed=not is_bounded and any(part.is_timed for part in parts),
+            is_timed=not is_bounded and any(part.is_timed for part in growing),
             is_integer=function == "int" or (is_whole and all(part.is_integer for part in parts)),
             is_boolean=is_boolean,
             has_condition=is_boolean or any(part.has_condition for part in parts),

@@ -39,28 +39,40 @@ class Generator(_Brian):
         }
 
     def _crossing(self, part: ast.expr, temporaries: set[str]) -> dict[str, Any] | None:
-        """If this is a variable that passes a bound, both in C++. `temporaries` are shared by all cells."""
+        """If this is a value of each cell that passes a bound, both in C++."""
         match part:
-            case ast.Compare(ast.Name(name), [ast.Gt() | ast.GtE() as operator], [right]):
-                bound = ast.unparse(right)
-            case _:
-                return None
-        if self._is_for_each(bound):
-            bound = self.get_array_name(self.variables[bound])
-        elif isinstance(self.variables.get(bound), _Array) and self.variables[bound].scalar:
-            bound = f"{self.get_array_name(self.variables[bound])}[0]"
-        elif bound not in temporaries and not isinstance(right, ast.Constant):
-            return None
-        if not self._is_for_each(name):
-            return None
-        values = self.get_array_name(self.variables[name])
-        return {"array": values, "bound": bound, "is_exact": isinstance(operator, ast.GtE)}
+            case ast.Compare(left, [ast.Gt() | ast.GtE() as operator], [right]):
+                values = self._array(left) or self._line(left, temporaries)
+                bound = self._array(right) or self._shared(right, temporaries)
+                if values and bound:
+                    return {"cells": values, "bound": bound, "is_exact": isinstance(operator, ast.GtE)}
+        return None
 
-    def _is_for_each(self, name: str) -> bool:
-        """Whether it is an array with a real number for each cell."""
-        variable = self.variables.get(name)
-        is_real = isinstance(variable, _Array) and np.dtype(variable.dtype).kind == "f"
-        return is_real and not variable.scalar and self.variable_indices[name] == "_idx"
+    def _line(self, node: ast.expr, temporaries: set[str]) -> str | None:
+        """In C++, if this is one array plus a shared multiple of another, of the same type."""
+        match node:
+            case ast.BinOp(start, ast.Add(), ast.BinOp(first, ast.Mult(), second)) | ast.BinOp(
+                ast.BinOp(first, ast.Mult(), second), ast.Add(), start
+            ):
+                slope, factor = (first, second) if self._array(first) else (second, first)
+                parts = self._array(start), self._array(slope), self._shared(factor, temporaries)
+                if all(parts) and len({self.variables[ast.unparse(n)].dtype for n in (start, slope)}) == 1:
+                    return "bmvr::line({}, {}, {})".format(*parts)
+        return None
+
+    def _shared(self, node: ast.expr, temporaries: set[str]) -> str | None:
+        """In C++, if this is a number that all cells share."""
+        variable = self.variables.get(name := ast.unparse(node))
+        if isinstance(variable, _Array):
+            return f"{self.get_array_name(variable)}[0]" if variable.scalar else None
+        return name if name in temporaries or isinstance(node, ast.Constant) else None
+
+    def _array(self, node: ast.expr) -> str | None:
+        """In C++, if this is an array with a real number for each cell."""
+        variable = self.variables.get(name := ast.unparse(node))
+        if not isinstance(variable, _Array) or variable.scalar or self.variable_indices[name] != "_idx":
+            return None
+        return self.get_array_name(variable) if np.dtype(variable.dtype).kind == "f" else None
 
     def _condition(self, scalar: list[Any], test: Any) -> dict[str, Any]:
         """Of what an event needs: the parts that all cells share, and a variable that crosses a bound."""

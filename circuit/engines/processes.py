@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 import uuid
@@ -11,6 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _PREFIX = "bmvr-scratch-"
 _ABANDONED_SECONDS = 24 * 3600
@@ -53,6 +55,15 @@ def run_child(
         )
 
 
+def _widen(pipe: Any) -> None:
+    """The two ends of a wide pipe take turns less often. Linux may refuse, if a user has many."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
+
+
 @contextmanager
 def live_child(command: Sequence[str], folder: Path) -> Iterator[subprocess.Popen[bytes]]:
     """A program that runs until the block ends, with unbuffered pipes to and from it."""
@@ -69,6 +80,7 @@ def live_child(command: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
         ) as child,
     ):
         try:
+            _widen(child.stdin)
             yield child
         finally:
             child.kill()

@@ -66,7 +66,8 @@ class RuntimeProgram:
             self._stimuli[name][: len(rows)] = rows
         with own_session():
             self._network.restore()
-            set_state(self._network, state)
+            # A compiled circuit's state has a few more variables, for its shortcuts.
+            set_state(self._network, {name: state[name] for name in state if name in self.variables})
             self._network.t_ = first * self._dt
             self._network.run(steps * self._dt * brian2.second, namespace={})
         # Brian2's Ctrl-C handler, if the user has it, ends a run early without raising.

@@ -5,10 +5,11 @@ import json
 import re
 import struct
 import subprocess
-from collections.abc import Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,41 +24,77 @@ _LENGTH, _command = struct.Struct("=q"), struct.Struct("=qqq").pack
 _GATHERED = 2**16
 
 
+class _Waiting(NamedTuple):
+    """A simulator between two runs."""
+
+    simulator: "_Live"
+    state: State
+    end: Callable[[], object]
+
+
 class StandaloneProgram:
-    """A compiled circuit. It keeps no state and never writes to its folder, so runs can share it."""
+    """A compiled circuit. It never writes to its folder, so runs can share it.
+
+    Its last process waits, until this object is dropped, and need only be sent the arrays that are new. So an
+    array that has been part of a state must not be changed.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+        self._waiting: list[_Waiting] = []
         self.variables = self._manifest["state"].keys()
 
     def run(
         self, state: State, stimuli: dict[str, np.ndarray], first: int, steps: int
     ) -> tuple[State, State]:
         """Go on from `state` at step `first`. Returns what can change, and what was recorded."""
-        with self.live(state) as simulator:
+        simulator, held, end = self._simulator_for(state)
+        try:
+            simulator.set({name: values for name, values in state.items() if held.get(name) is not values})
             for name, rows in stimuli.items():
                 simulator.show(name, rows)
             simulator.run(first, steps)
             declared = self._manifest["state"]
             known = {n for n in state if not declared[n]["changes"] and len(state[n]) == declared[n]["size"]}
             simulator.ask([name for name in simulator.changing if name not in known], recordings=True)
-            return simulator.answers()[0]
+            after, recorded = simulator.answers()[0]
+        except BaseException:
+            end()
+            raise
+        self._waiting.append(_Waiting(simulator, state | after, end))
+        return after, recorded
+
+    def _simulator_for(self, state: State) -> _Waiting:
+        with suppress(IndexError):
+            waiting = self._waiting.pop()
+            # What the state lacks must be as at the start.
+            if waiting.state.keys() <= state.keys():
+                return waiting
+            waiting.end()
+        stack = ExitStack()
+        simulator = stack.enter_context(_started(self._folder, self._manifest))
+        return _Waiting(simulator, {}, weakref.finalize(self, stack.close))
 
     @contextmanager
     def live(self, state: State) -> Iterator["_Live"]:
         """The circuit in that state, until the block ends."""
-        with ExitStack() as stack:
-            try:
-                child = stack.enter_context(live_child([str(self._folder / PROGRAM)], self._folder))
-            except OSError as error:
-                raise SimulationError(
-                    f"The compiled circuit could not be run: {error}. Check that there is free memory, and "
-                    f"that programs may run from {self._folder}."
-                ) from None
-            simulator = _Live(child, self._manifest)
+        with _started(self._folder, self._manifest) as simulator:
             simulator.set(state)
             yield simulator
+
+
+@contextmanager
+def _started(folder: Path, manifest: dict[str, Any]) -> Iterator["_Live"]:
+    with ExitStack() as stack:
+        try:
+            child = stack.enter_context(live_child([str(folder / PROGRAM)], folder))
+        except OSError as error:
+            raise SimulationError(
+                f"The compiled circuit could not be run: {error}. Check that there is free memory, and "
+                f"that programs may run from {folder}."
+            ) from None
+        yield _Live(child, manifest)
 
 
 class _Live:

@@ -90,6 +90,8 @@ def check_names(blueprint: Blueprint, taken: str = _RESERVED) -> None:
 
 def failure(blueprint: Blueprint, output: str, folder: Path) -> SimulationError:
     """The error for a build that printed this. If a user's name caused it, that is raised instead."""
+    if (log := folder / "winmake.log").exists():  # where Brian2 sends the compiler's words on Windows
+        output += log.read_text(errors="replace")
     with suppress(NoCompiler):
         macros = _output_of(_command(), "-std=c++17 -I. -dM -E main.cpp", folder)
         check_names(blueprint, " ".join(re.findall(r"#define (\w+) ", macros)))

@@ -4,85 +4,105 @@ namespace bmvr {
 // How many floats the widest vector holds. Arrays have room for so many more, to read and to write.
 constexpr size_t LANES = 16;
 
-template<class T, class Bound> static inline T at(Bound* bounds, size_t cell) { return bounds[cell]; }
-template<class T, class Bound> static inline T at(Bound bound, size_t) { return bound; }
+// The cells' values are an array, one number for all, or a line: start + slope * x.
+template<class T> struct Line {
+    const T *start, *slope;
+    T x;
+    T operator[](size_t cell) const { return start[cell] + slope[cell] * x; }
+};
+template<class T> static inline Line<T> line(const T* start, const T* slope, double x) { return {start, slope, T(x)}; }
+template<class T> static inline T at(const T* values, size_t cell) { return values[cell]; }
+template<class T> static inline T at(Line<T> values, size_t cell) { return values[cell]; }
+static inline double at(double value, size_t) { return value; }
 
 #if defined(__AVX2__) && defined(__GNUC__)
-#ifdef __AVX512F__
+#ifdef __AVX512VBMI2__
 constexpr size_t BYTES = 64;
 #else
 constexpr size_t BYTES = 32;
 #endif
-typedef float Floats __attribute__((vector_size(BYTES), aligned(4), may_alias));
-typedef double Doubles __attribute__((vector_size(BYTES), aligned(8), may_alias));
-typedef int Ints __attribute__((vector_size(BYTES), aligned(4), may_alias));
+typedef float Floats __attribute__((vector_size(BYTES)));
+typedef double Doubles __attribute__((vector_size(BYTES)));
+Floats vector_of(float);
+Doubles vector_of(double);
 
-static inline Floats vector_at(const float* values, size_t cell) { return *(const Floats*)(values + cell); }
-static inline Doubles vector_at(const double* values, size_t cell) { return *(const Doubles*)(values + cell); }
-
-template<class Vector, class T> static inline Vector bounds_at(T* bounds, size_t cell) {
+template<class Vector, class T> static inline Vector vector_at(const T* values, size_t cell) {
     Vector found;
-    for(size_t k = 0; k < sizeof(found) / sizeof(found[0]); k++) found[k] = bounds[cell + k];
+    if constexpr(sizeof(T) == sizeof(found[0])) memcpy(&found, values + cell, BYTES);
+    else for(size_t k = 0; k < BYTES / sizeof(found[0]); k++) found[k] = values[cell + k];
     return found;
 }
-template<class Vector, class T> static inline Vector bounds_at(T bound, size_t) {
-    Vector zeros{};
-    return decltype(zeros[0] + 0)(bound) - zeros;
+template<class Vector, class T> static inline Vector vector_at(Line<T> values, size_t cell) {
+    return vector_at<Vector>(values.start, cell) + vector_at<Vector>(values.slope, cell) * values.x;
+}
+template<class Vector> static inline Vector vector_at(double value, size_t) {
+    const Vector zeros{};
+    return decltype(zeros[0] + 0)(value) - zeros;
 }
 
-#ifdef __AVX512F__
+#ifdef __AVX512VBMI2__
 enum { AT_LEAST = 29, USUAL_ROUNDING = 4 };
 static inline uint64_t reached(Floats a, Floats b) { return __builtin_ia32_cmpps512_mask(a, b, AT_LEAST, -1, USUAL_ROUNDING); }
 static inline uint64_t reached(Doubles a, Doubles b) { return __builtin_ia32_cmppd512_mask(a, b, AT_LEAST, -1, USUAL_ROUNDING); }
-constexpr size_t BLOCK = 16;
 
-static inline int32_t* add_cells(uint64_t mask, int32_t first, int32_t* last) {
-    const Ints cells = Ints{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} + first;
-    *(Ints*)last = __builtin_ia32_compresssi512_mask(cells, cells, mask);
-    return last + __builtin_popcountll(mask);
+// Writes the cells that have a bit. It may write more numbers after them.
+static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
+    typedef char Chars __attribute__((vector_size(64)));
+    typedef int Ints __attribute__((vector_size(64)));
+    static constexpr Chars places = {
+        0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21,
+        22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43,
+        44, 45, 46, 47, 48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63};
+    if(__builtin_expect(__builtin_popcountll(mask) > LANES, 0)) {
+        for(; mask; mask &= mask - 1) *cells++ = first + __builtin_ctzll(mask);
+        return;
+    }
+    Ints wide;
+    asm("vpmovzxbd %x1, %0" : "=v"(wide) : "v"(__builtin_ia32_compressqi512_mask(places, places, mask)));
+    wide += first;
+    memcpy(cells, &wide, sizeof(wide));
 }
 #else
 static inline uint64_t reached(Floats a, Floats b) { return __builtin_ia32_movmskps256((Floats)(a >= b)); }
 static inline uint64_t reached(Doubles a, Doubles b) { return __builtin_ia32_movmskpd256((Doubles)(a >= b)); }
-constexpr size_t BLOCK = 64;
 
-static inline int32_t* add_cells(uint64_t mask, int32_t first, int32_t* last) {
+static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
     // Writing a few too many is cheaper than a branch that cannot be predicted.
-    int32_t* const end = last + __builtin_popcountll(mask);
     do
-        for(int count = 0; count < 3; count++, mask &= mask - 1)
-            *last++ = first + __builtin_ctzll(mask | 1ULL << 63);
+        for(int count = 0; count < 4; count++, mask &= mask - 1) *cells++ = first + __builtin_ctzll(mask | 1ULL << 63);
     while(mask);
-    return end;
 }
 #endif
 
-// A bit for each of the N cells from `first` on.
-template<size_t N, class T, class Bound> static inline uint64_t mask_of(const T* values, Bound bound, size_t first) {
+// For the N cells from `first` on, at most 64.
+template<size_t N, class Values, class Bound>
+static inline BMVR_WITHIN int32_t* add_reached(Values values, Bound bound, size_t first, int32_t* last) {
+    using Vector = decltype(vector_of(at(values, 0)));
+    constexpr size_t WIDTH = BYTES / sizeof(at(values, 0));
     uint64_t mask = 0;
     _Pragma("GCC unroll 16")
-    for(size_t k = 0; k < N; k += BYTES / sizeof(T)) {
-        const auto own = vector_at(values, first + k);
-        mask |= reached(own, bounds_at<decltype(own + 0)>(bound, first + k)) << k;
-    }
-    return N % (BYTES / sizeof(T)) ? mask & ((1ULL << N % 64) - 1) : mask;
-}
-
-// Writes, in order, those of N cells whose values reach their bound. Returns how many.
-template<size_t N, class T, class Bound> static inline int32_t at_least(const T* values, Bound bound, int32_t* found) {
-    int32_t* last = found;
-    size_t cell = 0;
-    for(; cell + BLOCK <= N; cell += BLOCK) last = add_cells(mask_of<BLOCK>(values, bound, cell), cell, last);
-    if constexpr(N % BLOCK != 0) last = add_cells(mask_of<N % BLOCK>(values, bound, cell), cell, last);
-    return last - found;
+    for(size_t k = 0; k < N; k += WIDTH)
+        mask |= reached(vector_at<Vector>(values, first + k), vector_at<Vector>(bound, first + k)) << k;
+    if constexpr(N % WIDTH != 0) mask &= (1ULL << N) - 1;
+    write_cells(mask, first, last);
+    return last + __builtin_popcountll(mask);
 }
 #else
-template<size_t N, class T, class Bound> static inline int32_t at_least(const T* values, Bound bound, int32_t* found) {
-    int32_t* last = found;
-    for(size_t cell = 0; cell < N; cell++)
-        if(values[cell] >= at<T>(bound, cell)) *last++ = cell;
-    return last - found;
+template<size_t N, class Values, class Bound>
+static inline int32_t* add_reached(Values values, Bound bound, size_t first, int32_t* last) {
+    for(size_t cell = first; cell < first + N; cell++)
+        if(at(values, cell) >= decltype(at(values, 0))(at(bound, cell))) *last++ = cell;
+    return last;
 }
 #endif
+
+// Writes, in order, those of N cells whose values reach their bound. Returns how many.
+template<size_t N, class Values, class Bound> static inline int32_t at_least(Values values, Bound bound, int32_t* found) {
+    int32_t* last = found;
+    size_t cell = 0;
+    for(; cell + 64 <= N; cell += 64) last = add_reached<64>(values, bound, cell, last);
+    if constexpr(N % 64 != 0) last = add_reached<N % 64>(values, bound, cell, last);
+    return last - found;
+}
 
 }

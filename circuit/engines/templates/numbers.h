@@ -46,6 +46,11 @@ template<class T> static inline double _double(T value) { return value; }
 static inline double _one_if(bool condition) { return condition ? 1.0 : 0.0; }
 static inline float _single_one_if(bool condition) { return condition ? 1.0f : 0.0f; }
 
+// The compiler then makes a second loop, without the sum, for the rows whose factor is zero.
+template<class T, class Term> static inline T _add_unless_zero(T sum, Term term, double factor) {
+    return factor == 0 ? sum : sum + term;
+}
+
 static inline float _single_clip(float value, float least, float most) {
     return bmvr::between(value, least + bmvr::single_nothing, most + bmvr::single_nothing);
 }

@@ -11,19 +11,26 @@
     for(size_t _idx = 0; _idx <= {{shape.size}}; _idx++) {{found}}[_idx] = _idx;
     {% else %}
     {% if crossing %}
+    int32_t _events = bmvr::at_least<{{shape.size}}>({{crossing.cells}}, {{crossing.bound}}, {{found}});
+    {% if not is_only_crossing %}
     {# Few cells are at the bound, and only those need the whole test. #}
-    const int32_t _near = bmvr::at_least<{{shape.size}}>({{crossing.array}}, {{crossing.bound}}, {{found}});
-    {% endif %}
-    {% if is_only_crossing %}
-    const int32_t _events = _near;
-    {% else %}
-    int32_t _events = 0;
-    for(int32_t _event = 0; _event < {{"_near" if crossing else shape.size}}; _event++) {
-        const size_t _idx = {{found ~ "[_event]" if crossing else "_event"}};
+    const int32_t _near = _events;
+    _events = 0;
+    for(int32_t _event = 0; _event < _near; _event++) {
+        const size_t _idx = {{found}}[_event];
         {{vector_code|autoindent}}
         {{found}}[_events] = _idx;
         _events += bool(_cond);
     }
+    {% endif %}
+    {% else %}
+    alignas(64) static float _holds[{{shape.size}} + bmvr::LANES];
+    BMVR_INDEPENDENT
+    for(size_t _idx = 0; _idx < {{shape.size}}; _idx++) {
+        {{vector_code|autoindent}}
+        _holds[_idx] = _single_one_if(_cond);
+    }
+    const int32_t _events = bmvr::at_least<{{shape.size}}>(_holds, 1, {{found}});
     {% endif %}
     {{found}}[{{shape.size}}] = _events;
     {% endif %}

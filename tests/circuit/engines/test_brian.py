@@ -204,7 +204,6 @@ def test_with_no_compiler_it_says_so_and_runs_in_numpy_mode(tmp_path, monkeypatc
 def test_builds_use_no_inexact_or_native_code(engine):
     flags = (engine._program._folder / ("win_makefile" if os.name == "nt" else "makefile")).read_text()
     assert "-ffast-math" not in flags and "-march=native" not in flags
-    assert "-ffp-contract=off" in flags or "/fp:precise" in flags
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bmvr.circuit import SimulationError
+from bmvr.circuit.engines import builds
 from bmvr.circuit.engines.brian import BrianEngine
 from bmvr.circuit.engines.builds import build
 from bmvr.circuit.engines.runtime import RuntimeProgram
@@ -74,7 +75,12 @@ def program(blueprint):
 
 
 @pytest.mark.slow
-def test_every_kind_of_loop_gives_what_numpy_mode_gives(blueprint, program, state):
+@pytest.mark.parametrize("vectors", ["the widest", "AVX2", "none"])
+def test_every_kind_of_loop_gives_what_numpy_mode_gives(blueprint, state, vectors, monkeypatch):
+    widest = builds._vector_flags()
+    flags = {"the widest": widest, "AVX2": ["-mavx2", "-mfma"] if widest else [], "none": []}[vectors]
+    monkeypatch.setattr(builds, "_vector_flags", lambda: flags)
+    program = StandaloneProgram(build(blueprint, 1, lambda: None))
     compiled, expected = (p.run(state, {}, 3, 200) for p in (program, RuntimeProgram(blueprint, 1)))
     assert (expected[0]["many.lastspike"] > 0).all() and len(expected[1]["few_low.v"])
     for ours, theirs in zip(compiled, expected, strict=True):
@@ -102,13 +108,14 @@ def test_the_usual_circuit_gets_the_fast_loops(circuit, few_digits):
     folder = BrianEngine(setup, lambda: None, print)._program._folder / "code_objects"
     for name, signs in {
         "pyramidal_stateupdater": ["BMVR_INDEPENDENT", "_single_one_if(", "float v_soma"],
-        "inputs_spike_thresholder": ["at_least"],
+        "inputs_spike_thresholder": ["at_least", "bmvr::line("],
+        "inputs_spike_resetter": ["_single_uniform(", "BMVR_VECTORISED"],
         "sst_spike_thresholder": ["at_least"],
         "inputs_spikes_thresholder": ["if(!watch_spikes) return"],
         "inputs_cycle_thresholder": ["return"],
         "inputs_onset_resetter": ["BMVR_INDEPENDENT"],
         "W1_on_spike": ["in_fours"],
-        "W1_on_cycle": ["BMVR_INDEPENDENT"],
+        "W1_on_cycle": ["BMVR_INDEPENDENT", "float w", "_ahead"],
     }.items():
         code = (folder / f"{name}_codeobject.h").read_text(encoding="utf-8")
         assert all(sign in code for sign in signs), name

@@ -116,3 +116,10 @@ def test_a_users_brian2_preferences_do_not_reach_the_build(tmp_path):
     assert compiled == pytest.approx(interpreted, rel=1e-12)
     (makefile,) = tmp_path.rglob("makefile")
     assert "-ffast-math" not in makefile.read_text()
+
+
+def test_the_compilers_words_are_read_from_where_windows_has_them(tmp_path):
+    (tmp_path / "winmake.log").write_text(
+        "PATH=C:\\tools\nmain.cpp(3): error C2065: 'v': undeclared identifier\n"
+    )
+    assert "error C2065" in str(toolchain.failure(Blueprint(0.001, (), ()), "It failed.", tmp_path))
