@@ -33,7 +33,7 @@ RUNS = {
     "spiking": (Circuit(pyramidal=32, sst=12), "spiking", 3000),
     "custom": (Circuit(pyramidal=32, sst=12, custom=VIP), "spiking", 3000),
     "cortical": (Circuit(pyramidal=32, sst=12), "cortical", 3000),
-    "in-vivo": (Circuit(pyramidal=50, sst=12).replace({"in_vivo.input_copies": 4}), "in-vivo", 1500),
+    "in-vivo": (Circuit(pyramidal=50, sst=12).replace({"input_fibres": 4}), "in-vivo", 1500),
 }
 MEASURES = ["pyramidal_hz", "sst_hz", "test_accuracy", "W2"]
 WITHOUT_BMVR = (

@@ -26,13 +26,13 @@ from bmvr.simulations import analysis, datasets, plot
 JOBS = ("mnist", "digits", "half-step", "fashion-mnist", "v1v2", "assumptions")
 WITHOUT = {
     "none": {},
-    "volleys": {"in_vivo.volley_rate": "0 Hz"},
-    "regenerative plateaus": {"in_vivo.calcium_conductance": "0 nS", "in_vivo.burst_conductance": "0 nS"},
-    "bursts": {"in_vivo.burst_conductance": "0 nS"},
+    "volleys": {"soma.volley_rate": "0 Hz"},
+    "regenerative plateaus": {"plateau.calcium_conductance": "0 nS", "plateau.burst_conductance": "0 nS"},
+    "bursts": {"plateau.burst_conductance": "0 nS"},
     "Poisson fibres": {"inputs.irregularity": 0.2, "teacher.irregularity": 0.2},
     "sparse inputs": {"synapses.basal_connectivity": 1},
-    "low firing rates": {"in_vivo.pyramidal_rate": "21 Hz", "soma.gain": "95 Hz"},
-    "varying durations": {"in_vivo.jitter": 0},
+    "low firing rates": {"homeostasis.pyramidal_rate": "21 Hz", "soma.gain": "95 Hz"},
+    "varying durations": {"jitter": 0},
 }
 LATE = Recording(variables="spikes,activity", start=-1000, weights_every=250, curve_points=1, curve_rows=20)
 EARLY = LATE.replace(start=500)
@@ -149,7 +149,7 @@ def measure(name: str, seed: int) -> dict[str, dict]:
     more = run(learned.circuit, unscored, seed, VOLTAGES, init=learned, presentations=40)
     found["learned"] |= {key: value for key, value in physiology(more).items() if key.startswith("v_")}
     if name == "digits":
-        uninhibited = Circuit().replace({"in_vivo.sst_conductance": "0 nS", "plasticity.freeze": "sst"})
+        uninhibited = Circuit().replace({"tuft.sst_conductance": "0 nS", "plasticity.freeze": "sst"})
         result = run(uninhibited, task, seed, LATE)
         return found | {"no SST inhibition": scores(result) | physiology(result)}
     found["learned"] |= somatic_psps(learned)

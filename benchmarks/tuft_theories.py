@@ -19,15 +19,17 @@ from bmvr.simulations.replications import Animal, belt
 from bmvr.simulations.replications.regions import REGIONS
 
 SEED = 100  # none of the studies'
-INHIBITION, EXCITATION = "in_vivo.sst_conductance", "in_vivo.onto_sst_conductance"
+INHIBITION, EXCITATION = "tuft.sst_conductance", "sst_cell.conductance"
 # The rivals' R is fixed and random, or else learns as BMVR's does.
-WAYS_OF_R = [{EXCITATION: 3}, {EXCITATION: 12}] + [{"in_vivo.hebbian_r": True, EXCITATION: f} for f in (1, 2)]
+WAYS_OF_R = [{EXCITATION: 3}, {EXCITATION: 12}] + [
+    {"plasticity.hebbian_r": True, EXCITATION: f} for f in (1, 2)
+]
 SETTINGS = {
     "bmvr": [
         {"plasticity.eta_sst": eta, INHIBITION: inhibition, EXCITATION: excitation}
         for eta, inhibition, excitation in itertools.product((0.4, 1, 2.5), (0.5, 1), (1, 2))
     ],
-    "cancelling": [{"in_vivo.cancelling_speed": speed} | r for speed in (1, 5, 25) for r in WAYS_OF_R],
+    "cancelling": [{"plasticity.cancelling_speed": speed} | r for speed in (1, 5, 25) for r in WAYS_OF_R],
     "fixed": [{INHIBITION: factor} | r for factor in (1, 3, 9) for r in WAYS_OF_R],
 }
 CUES = np.random.default_rng(SEED).uniform(size=(6, 48)) < 0.4

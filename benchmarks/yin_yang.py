@@ -16,7 +16,7 @@ import numpy as np
 from bmvr.circuit import BMVRWarning, Circuit, Recording, Task, simulate
 from bmvr.circuit.run.fitted import logistic
 from bmvr.models import Homeostasis
-from bmvr.models.networks.levels import Level
+from bmvr.models.levels.lookup import Level
 from bmvr.simulations import datasets
 from bmvr.simulations.datasets.builtin import _yin_yang_classes
 

@@ -9,7 +9,7 @@ The examples here, and in `bmvr.simulations` and its `datasets` and `export`, st
 """
 
 from ..models.core.errors import BMVRWarning, InputError, SimulationError
-from ..models.mechanisms.custom import Custom
+from ..models.networks.custom import Custom
 from ..models.networks.manipulations import Manipulation
 from .circuit import Circuit
 from .results.result import Result

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 from ..models.core.errors import InputError
+from ..models.levels.lookup import Level
 from ..models.networks.areas import Area
-from ..models.networks.levels import Level
 from .circuit import Circuit
 from .results.groups import scaling_of
 from .results.last_task import last_shown
@@ -108,10 +108,10 @@ def _continued(saved: Result, level: str) -> Circuit:
         changes = {
             f"plasticity.eta_{name}": getattr(rates, f"eta_{name}") / fall
             for name in ("basal", "tuft", "sst")
-            if name not in rates.freeze
+            if name not in rates.freeze and getattr(rates, f"eta_{name}") is not None
         }
         if level == saved.level and not saved.features.has_conductances and is_sparse_control(ran):
-            changes |= {name: ran.flat()[name] for name in ("synapses.basal_inhibition", "soma.bias")}
+            changes |= {name: ran.values()[name] for name in ("synapses.basal_inhibition", "soma.bias")}
         return given.replace(changes, **{"plasticity.t0": rates.t0 and rates.t0 + done})
 
     return Circuit(**saved._json("given_circuit")).in_each_area(continued)

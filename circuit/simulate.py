@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 from numpy.typing import ArrayLike
 
 from ..models.core.errors import InputError, Runaway
-from ..models.networks.levels import Level, with_size
+from ..models.levels.lookup import Level
 from ..models.networks.manipulations import Manipulation
 from .circuit import Circuit
 from .results.experiment_file import experiment_text
@@ -111,7 +111,6 @@ def simulate(
         raise InputError(f"{path} is the result that this run starts from. Choose another name.")
     with locked(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
-        circuit = with_size(circuit, level)
         failures: list[Runaway] = []
         while True:
             experiment = experiment_text(circuit, options, record, task, second_task, init)

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 from .core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from .cells import Population, PVCells, VIPCells
-    from .cells.compartments import Basal, Soma, Tuft
+    from .cells import Compartment, Population, PVCells, VIPCells
     from .cells.fibres import Fibres
-    from .cells.sst import SSTCell
-    from .mechanisms import Adaptation, FILine, Homeostasis, VaryingDurations, Volleys
-    from .networks.parameter_groups import Plasticity, Plateau, Synapses, Variability
-    from .networks.presets import preset
-    from .rules import STDP, SpikeTriggeredCalcium
+    from .cells.holding import FILine
+    from .cells.parameters import Basal, PVCell, Soma, SSTCell, Tuft
+    from .channels import Adaptation, Homeostasis, Volleys
+    from .channels.readings import SpikeTriggeredCalcium
+    from .levels.presets import preset
+    from .networks.durations import VaryingDurations
+    from .networks.parameter_groups import Plasticity, Plateau, SetPoints, Synapses, Variability
+    from .rules import STDP
     from .synapses import BasalConductances
     from .synapses.projection import Projection
 
@@ -21,15 +23,18 @@ __all__ = [
     "Adaptation",
     "Basal",
     "BasalConductances",
+    "Compartment",
     "FILine",
     "Fibres",
     "Homeostasis",
+    "PVCell",
     "PVCells",
     "Plasticity",
     "Plateau",
     "Population",
     "Projection",
     "SSTCell",
+    "SetPoints",
     "Soma",
     "SpikeTriggeredCalcium",
     "Synapses",
@@ -40,14 +45,20 @@ __all__ = [
     "Volleys",
     "preset",
 ]
+_MODULES = {
+    "cells": "Compartment Population PVCells VIPCells",
+    "cells.fibres": "Fibres",
+    "cells.holding": "FILine",
+    "cells.parameters": "Basal PVCell Soma SSTCell Tuft",
+    "channels": "Adaptation Homeostasis Volleys",
+    "channels.readings": "SpikeTriggeredCalcium",
+    "levels.presets": "preset",
+    "networks.durations": "VaryingDurations",
+    "networks.parameter_groups": "Plasticity Plateau SetPoints Synapses Variability",
+    "rules": "STDP",
+    "synapses": "BasalConductances",
+    "synapses.projection": "Projection",
+}
 __getattr__ = on_first_use(
-    __name__,
-    dict.fromkeys(("Population", "PVCells", "VIPCells"), "cells")
-    | dict.fromkeys(("Basal", "Soma", "Tuft"), "cells.compartments")
-    | dict.fromkeys(("Plasticity", "Plateau", "Synapses", "Variability"), "networks.parameter_groups")
-    | dict.fromkeys(("Adaptation", "FILine", "Homeostasis", "VaryingDurations", "Volleys"), "mechanisms")
-    | {"Fibres": "cells.fibres", "SSTCell": "cells.sst"}
-    | dict.fromkeys(("STDP", "SpikeTriggeredCalcium"), "rules")
-    | {"BasalConductances": "synapses"}
-    | {"Projection": "synapses.projection", "preset": "networks.presets"},
+    __name__, {name: module for module, names in _MODULES.items() for name in names.split()}
 )

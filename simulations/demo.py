@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..circuit import Circuit, Recording, Result, Task, simulate
 from ..circuit.storage.files import check_writable
-from ..models.networks.levels import Level
+from ..models.levels.lookup import Level
 from . import analysis, datasets, plot
 from .analysis.runs import compare
 from .plot.traces import PANELS
@@ -73,7 +73,7 @@ def run_demo(folder: Path, presentations: int) -> dict[str, Result]:
     for name, (level, freeze) in _RUNS.items():
         circuit, length = Circuit(pyramidal=64, sst=16), presentations
         record = everything if name == "spiking" else None
-        if level == "in-vivo":
+        if name == "in-vivo":
             circuit, length = Circuit(), min(presentations, _IN_VIVO_PRESENTATIONS)
             record = everything.replace(start=-6, weights_every=None, curve_points=6, curve_rows=200)
         circuit = circuit.replace({"plasticity.freeze": freeze})

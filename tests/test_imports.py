@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 # A part is a sub-package or a top-level module. It may import only those that come before it here.
 ORDER = {
-    "models": "core theory rules synapses mechanisms cells networks __init__",
+    "models": "core theory rules synapses channels cells networks levels __init__",
     "circuit": "storage tasks setup engines notation circuit results run simulate resume __init__",
     "simulations": "readers datasets analysis experiments batch sweeps studies export plot protocols "
     "replications paper demo __init__ cli",

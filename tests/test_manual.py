@@ -68,6 +68,6 @@ def test_the_reference_is_up_to_date():
 def test_every_public_name_and_parameter_is_described():
     for page in ("parameters.md", "reference.md"):
         assert re.findall(r"(?m)^\| (`\S*).*\|  \|$", manual.text(page)) == []
-    names = {name.replace("teacher.", "inputs.") for name in Circuit(in_vivo={}).flat()}
+    names = {name.replace("teacher.", "inputs.") for name in Circuit().flat()}
     names |= {*Recording.model_fields, *Manipulation.model_fields, *Custom.model_fields}
     assert [name for name in names if f"| `{name}` |" not in manual.text("parameters.md")] == []

@@ -10,7 +10,7 @@ import numpy as np
 from ...models.cells.replayed import words_in
 from ...models.core.blueprint import State, in_group, prefixed, within
 from ...models.networks.areas import Area
-from ...models.synapses.pathways import FIBRES, weights_in
+from ...models.synapses.pathways import FIBRES
 from ...models.theory.bmvr import Weights
 from ..setup.recording import Recording
 from ..setup.replay import replayed
@@ -22,7 +22,6 @@ from . import replay
 from .base import Simulator
 from .builds import NoCompiler, build
 from .description import Description
-from .fibres import joined_fibres, split_inputs
 from .network import build_network, set_state
 from .precision import single_variables
 from .runtime import RuntimeProgram
@@ -52,18 +51,17 @@ def _stimuli(setup: Setup, start: int, stop: int) -> dict[str, np.ndarray]:
 def _rows(design: Design) -> int:
     """The samples in a chunk."""
     cells = sum(one.circuit.pyramidal for one in design.areas)
-    widest = max(design.inputs * design.circuit.input_fibres + design.targets, cells)
+    widest = max(design.inputs + design.targets, cells)
     widest *= 1 + bool(design.replayed) * words_in(design.circuit.presentation_steps)
-    return int(np.clip(_STIMULUS_VALUES // widest, 16, 20_000 if design.options.level == "rate" else 2_000))
+    return int(np.clip(_STIMULUS_VALUES // widest, 16, 2_000 if design.features.has_time else 20_000))
 
 
-def hand_over(setup: Setup) -> Any:
+def to_brian_network(setup: Setup) -> Any:
     """The run as a Brian2 Network on the user's own device, ready for its first step."""
     require_rows(setup.task, "A network of your own")
-    setup = split_inputs(setup)
     description = Description(setup.design)
     description.check()
-    state = description.starting_state(setup.areas, setup.presentations)
+    state = description.starting_state(setup.starts, setup.presentations)
     network = build_network(description.blueprint, _stimuli(setup, 0, setup.presentations), state)
     set_state(network, state)
     return network
@@ -125,7 +123,7 @@ class BrianResponder:
         for start in range(0, len(x), self.chunk):
             rows = order[start : start + self.chunk]
             shown = {
-                "inputs": np.repeat(x[rows], design.circuit.input_fibres, axis=1),
+                "inputs": x[rows],
                 "teacher": np.zeros((len(rows), design.targets)),
             }
             for name in design.replayed:
@@ -140,20 +138,14 @@ class BrianResponder:
         return list(outputs.values())
 
     def weights(self, state: State) -> tuple[Weights, ...]:
-        state = state | {
-            name: w.astype(float, copy=False) for name, w in state.items() if name.endswith(".w")
-        }
-        return tuple(
-            joined_fibres(weights_in(within(one.area.prefix, state)), one.circuit)
-            for one in self._design.areas
-        )
+        return self._description.weights(state)
 
 
 class BrianEngine(BrianResponder):
     def __init__(self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None]) -> None:
-        self._setup = split_inputs(setup)
+        self._setup = setup
         description = Description(self._setup.design)
-        self.start = description.starting_state(self._setup.areas, _rows(description.design))
+        self.start = description.starting_state(setup.starts, _rows(description.design))
         super().__init__(description, self.start, on_compile, warn)
         self.variables = self._program.variables
         for message in replay.late_spikes(self._setup):

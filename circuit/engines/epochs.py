@@ -182,7 +182,7 @@ class _BrianRunner:
     def __init__(self, epochs: BrianEpochs, state: State, watch: Recording | None, stack: ExitStack) -> None:
         setup = epochs.setup
         self._epochs, self._watch, self._stack = epochs, watch, stack
-        self._places, self._copies = setup.circuit.places, setup.circuit.input_fibres
+        self._places = setup.circuit.places
         self._has_spikes = setup.features.has_spikes
         # With time but no spikes, the output is known only as its sum over each presentation.
         self._is_summed = setup.features.has_time and not self._has_spikes
@@ -260,9 +260,8 @@ class _BrianRunner:
         if epoch.learn != self._learning:
             simulator.set(self._modes[epoch.learn])
         self._lit, self._learning = bool(epoch.effects), epoch.learn
-        x = epoch.x if self._copies == 1 else np.repeat(epoch.x, self._copies)
         for name, (is_input, delay) in self._fibres.items():
-            self._arriving[name] += ((epoch.start + delay, x if is_input else epoch.y),)
+            self._arriving[name] += ((epoch.start + delay, epoch.x if is_input else epoch.y),)
         now, stop = epoch.start, epoch.start + epoch.steps
         while now < stop:  # once, unless epochs are shorter than a delay
             until = min([stop, *(queue[1][0] for queue in self._arriving.values() if queue[1:])])

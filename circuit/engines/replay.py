@@ -62,10 +62,8 @@ def tape(spikes: SpikeRows, circuit: Microcircuit, fibres: str) -> Tape:
 
 
 def _joined(values: np.ndarray, words: np.ndarray, replayed: np.ndarray) -> np.ndarray:
-    """`values` may have several fibres for each of the others' columns."""
-    copies = values.shape[1] // words.shape[2]
-    words = np.repeat(words * replayed[:, None], copies, axis=2).reshape(len(values), -1)
-    return np.hstack([np.where(np.repeat(replayed, copies, axis=1), NO_RATE, values), words])
+    words = (words * replayed[:, None]).reshape(len(values), -1)
+    return np.hstack([np.where(replayed, NO_RATE, values), words])
 
 
 def while_scoring(

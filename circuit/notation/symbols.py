@@ -4,20 +4,23 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...models.core import grammar
+from ...models.core import branches, grammar
 from ...models.core.blueprint import Definition
-from ...models.core.composer import Network
+from ...models.core.composer import ComposedArea
 from ...models.core.mechanism import Mechanism
-from ...models.core.parameters import Parameters, leaves
+from ...models.core.network import Site
+from ...models.core.parameters import UNITS, Parameters, Quantity, unit_marker
 from ...models.networks.areas import AREA_NAME
+from ...models.networks.microcircuit import FIELDS, Microcircuit
+from ...models.synapses.conductances import Conductances
 from ...models.synapses.pathways import PATHWAYS
 from ...models.synapses.projection import Synaptic
-from ...models.synapses.receptors import RECEPTORS
+from ...models.synapses.receptors import RECEPTORS, by_stem
 from ..engines.description import Description
 from . import glossary
 from .dependence import Variable
 
-_CELL_PARAMETERS = {"pyramidal": "soma", "sst": "sst_cell"}
+_CELL_PARAMETERS = {"pyramidal": "soma", "sst": "sst_cell", "pv": "pv_cell"}
 
 
 class Symbol(NamedTuple):
@@ -28,73 +31,84 @@ class Symbol(NamedTuple):
     is_users: bool = False
 
 
-def _parts(network: Network) -> Iterator[tuple[str, str, Parameters]]:
-    """Every mechanism and every rule within one, with its group's name and its dotted name."""
-    for path, mechanism in network._mechanisms.items():
-        name, part = path.rpartition(".")[2], getattr(mechanism, "custom", mechanism)
-        yield name, path, part
+def _parts(network: ComposedArea) -> Iterator[tuple[Site, str, Parameters]]:
+    """Every mechanism and every rule within one, with its site and the start of its dotted names."""
+    for site, mechanism in network.parts:
+        path, part = ".".join(site.path.split(".")[:2]), getattr(mechanism, "custom", mechanism)
+        yield site, path, part
         if isinstance(rule := getattr(part, "rule", None), Mechanism):
-            yield name, f"{path}.rule", rule
+            yield site, f"{path}.rule", rule
 
 
-def _dotted(network: Network, path: str, mechanism: Mechanism, field: str) -> str:
+def _dotted(path: str, mechanism: Mechanism, field: str) -> str:
     if path.startswith(("added.", "custom.")):
         return f"{path}.{field}"
     # A built-in mechanism shares its fields with the group of parameters that it takes its values from.
     meaning = type(mechanism).model_fields[field].description
-    for name, group in network.circuit:
-        shared = type(group).model_fields.get(field) if isinstance(group, Parameters) else None
-        if shared and shared.description == meaning and "." not in path.removeprefix("rule."):
-            return f"{name}.{field}"
-    return ""
+    shared = (n for n, other in FIELDS.items() if n.endswith(f".{field}") and other.description == meaning)
+    return next(shared, "") if meaning else ""
 
 
-def _from_mechanisms(network: Network) -> Iterator[tuple[Variable, Symbol]]:
-    for name, path, part in _parts(network):
+def _as_text(mechanism: Mechanism, field: str) -> Any:
+    value, marker = getattr(mechanism, field), unit_marker(type(mechanism).model_fields[field])
+    return marker.write(value) if marker and isinstance(value, Quantity) else value
+
+
+def _from_mechanisms(network: ComposedArea) -> Iterator[tuple[Variable, Symbol]]:
+    for site, path, part in _parts(network):
         is_named = path.startswith(("added.", "custom."))
-        values = part.model_dump() if isinstance(part, Synaptic) or getattr(part, "constants", None) else {}
         if isinstance(part, Mechanism):
-            for symbol, field in part.constants.items():
+            for symbol, field in part.constants_at(site).items():
                 meaning = (type(part).model_fields[field].description or "").partition(". ")[0].rstrip(".")
-                found = Symbol(" ".join(meaning.split()), _dotted(network, path, part, field), values[field])
-                yield (part.group(name, network).name, symbol), found
-        if isinstance(part, Synaptic) and part.receptor:
-            usual = RECEPTORS[part.receptor]
-            for symbol, field, otherwise in (
-                (f"tau_{name}", "tau", f"{usual.tau * 1e3:g} ms"),
-                (f"E_{name}", "reversal", f"{usual.reversal * 1e3:g} mV"),
-                (f"g_{name}_most", "saturation", None),
-            ):
-                parameter = f"{path}.{field}" * (is_named and values[field] is not None)
-                yield (part.target or "", symbol), Symbol("", parameter, values[field] or otherwise)
+                found = Symbol(" ".join(meaning.split()), _dotted(path, part, field), _as_text(part, field))
+                yield (site.group_name, site.own(symbol)), found
+        opened = part.conductances(site.name) if isinstance(part, Synaptic) and part.receptor else part
+        if isinstance(opened, Conductances):
+            target = site.synapses.target.name
+            for stem, receptor in by_stem(opened.stem, opened.receptors).items():
+                for symbol, field, value in (
+                    (f"tau_{stem}", "tau", f"{receptor.tau * 1e3:g} ms"),
+                    (f"E_{stem}", "reversal", f"{receptor.reversal * 1e3:g} mV"),
+                    (
+                        f"g_{stem}_most",
+                        "saturation",
+                        opened.saturation and f"{opened.saturation / UNITS['nS']:g} nS",
+                    ),
+                ):
+                    is_given = is_named and getattr(part, field) is not None
+                    yield (target, symbol), Symbol("", f"{path}.{field}" if is_given else "", value)
         if isinstance(part, Synaptic) and part.source and (part.rule or part.on_post):
             rate = 1.0 if part.learning_rate is None else part.learning_rate
-            yield (name, "eta0"), Symbol("", f"{path}.learning_rate" * is_named, rate, is_equal=False)
+            yield (site.name, "eta0"), Symbol("", f"{path}.learning_rate" * is_named, rate, is_equal=False)
 
 
-def _users(network: Network) -> Iterator[tuple[Variable, Symbol]]:
-    for name, custom in network.circuit.custom.items():
+def _users(circuit: Microcircuit) -> Iterator[tuple[Variable, Symbol]]:
+    for name, custom in circuit.custom.items():
         for line in grammar.equations(custom.equations):
-            yield from [((name, line.name), Symbol(is_users=True))] * bool(line.unit)
+            if line.unit:
+                yield (name, line.name), Symbol(is_users=True)
         for symbol, value in custom.values.items():
             yield (name, symbol), Symbol("", f"custom.{name}.values.{symbol}", value, is_users=True)
 
 
-def _entries(network: Network) -> dict[str, str]:
+def _entries(network: ComposedArea) -> dict[str, str]:
     entries = {}
     for name in network.projections:
         port = PATHWAYS[name].port if name in PATHWAYS else name
         entries |= {key.format(x=port): text.format(name=name) for key, text in glossary.SYNAPTIC.items()}
+        for receptor in RECEPTORS:
+            at = {"x": f"{port}_{receptor}", "name": f"{name}, at its {receptor} receptors"}
+            entries |= {key.format(**at): text.format(**at) for key, text in glossary.SYNAPTIC.items()}
     return entries | glossary.SYMBOLS
 
 
-def _from_glossary(network: Network) -> Iterator[tuple[Variable, Symbol]]:
-    entries, values = _entries(network), dict(leaves(network.circuit.model_dump()))
-    levels = ["in-vivo "] * bool(network.circuit.in_vivo) + [""]
+def _from_glossary(network: ComposedArea, circuit: Microcircuit) -> Iterator[tuple[Variable, Symbol]]:
+    entries, values = _entries(network), circuit.as_text()
     for name, group in network.groups.items():
         kind = PATHWAYS[name].kind if name in PATHWAYS else ""
         for symbol in group.definitions:
-            keys = (level + key for key in (f"{name}.{symbol}", symbol) for level in levels)
+            plain = re.sub(f"_{name}$", "_cell", symbol)
+            keys = f"{name}.{symbol}", symbol, plain
             entry = next((entries[key] for key in keys if key in entries), None)
             entry = entry or glossary.DOSING.get(re.sub(r"\d+$", "{x}", symbol), "")
             meaning, sign, listed = [*re.split(r" ([=~]) ", entry), "", ""][:3]
@@ -107,12 +121,14 @@ def _from_glossary(network: Network) -> Iterator[tuple[Variable, Symbol]]:
 def symbols_of(description: Description) -> dict[Variable, Symbol]:
     found = {}
     for one, network in zip(description.design.areas, description.networks, strict=True):
-        own = dict(_from_glossary(network))
+        own = dict(_from_glossary(network, one.circuit))
         for variable, symbol in _from_mechanisms(network):
-            if variable in own:
+            if variable in own and (symbol.parameter or not own[variable].parameter):
                 own[variable] = symbol._replace(meaning=own[variable].meaning or symbol.meaning)
-        own |= _users(network)
-        found |= {(one.area.prefix + group, name): symbol for (group, name), symbol in own.items()}
+        own |= _users(one.circuit)
+        for (group, name), symbol in own.items():
+            copies = branches.copies_of(network.groups[group], name)
+            found |= {(one.area.prefix + group, each): symbol for each in (name, *copies)}
     return found
 
 

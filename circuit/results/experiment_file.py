@@ -14,7 +14,7 @@ from ...models.core.parameters import Parameters
 from ..setup.given_weights import plain_weights
 from ..tasks.task import Task
 
-EXPERIMENT_FORMAT = 1
+EXPERIMENT_FORMAT = 2
 NONE = "none"  # TOML has no null
 _SUPPLY = {
     "task": "The task was made in memory. Supply it: run_experiment(..., task=...) or --data FILE.",
@@ -91,7 +91,7 @@ def experiment_text(
     second_task: Task | None = None,
     init: Any = None,
 ) -> str:
-    """TOML that names every parameter, so that it does not depend on the defaults of one version.
+    """TOML that repeats a run.
 
     The arguments are as the user gave them. `init` is arrays by name, or a result; if it has a `path`, the
     text names that file. What was left open stays open, so a copy with another level gets its own values.

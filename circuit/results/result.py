@@ -14,7 +14,8 @@ import numpy as np
 from ...models.core.blueprint import State
 from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.lazy import pd, xr
-from ...models.levels.features import Features, features_of
+from ...models.levels.lookup import features_of
+from ...models.levels.recipe import Features
 from ...models.networks.areas import Area
 from ...models.theory.bmvr import Weights
 from ...models.theory.rivals import RIVALS
@@ -23,7 +24,6 @@ from ..circuit import Circuit
 from ..engines.brian import BrianResponder
 from ..engines.description import Description
 from ..engines.epochs import rate_code
-from ..engines.unused import unused_parameters
 from ..setup.display import Lines, as_html
 from ..setup.replay import check_new_spikes
 from ..setup.setup import Options, Start, design_of, named_weights
@@ -34,7 +34,6 @@ from ..tasks.spike_rows import SpikeRows
 from . import result_file
 from .groups import scaling_of, start_state_of, weights_of
 from .layout import placed, taken_out
-from .migrations import with_earlier_choices
 from .summary import circuit_lines, group_lines, listed
 
 
@@ -170,13 +169,13 @@ class Result:
 
     @property
     def circuit(self) -> Circuit:
-        """The circuit as it ran, with every chosen parameter filled in."""
-        return with_earlier_choices(Circuit(**self._json("circuit")))
+        """The circuit as it ran, with a value for each parameter that acted, and for no other."""
+        return Circuit(**self._json("circuit"))._as_run_at(self.options["level"])
 
     @property
     def options(self) -> dict[str, Any]:
         """The level, seed and other keyword arguments of `simulate` that repeat the run."""
-        return {name: value for name, value in self._json("options").items() if name != "revision"}
+        return self._json("options")
 
     @property
     def level(self) -> str:
@@ -201,11 +200,7 @@ class Result:
     @property
     def unused(self) -> list[str]:
         """The parameters that were set away from their defaults, but cannot change the weights or scores."""
-        if "unused" in self.tree.attrs:
-            return self._json("unused")
-        whole, sizes = self._in_stack()[0], self.tree["scaling"].sizes
-        design = design_of(whole.circuit, Options(**self.options), sizes["column"], sizes["target"])
-        return [each.name for each in unused_parameters(Circuit(**self._json("given_circuit")), design)]
+        return self._json("unused")
 
     @property
     def outcome(self) -> str | None:

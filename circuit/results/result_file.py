@@ -12,9 +12,10 @@ from ...models.core.errors import InputError
 from ...models.core.lazy import xr
 from ..storage.files import atomic_write
 from ..storage.netcdf import read_tree, write_tree
+from . import migrations
 from .layout import WEIGHT_DIMS, is_small
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAIN_ATTRIBUTES = ("task", "experiment", "backend", "earlier_presentations")
 _JSON_ATTRIBUTES = (
     "circuit",
@@ -73,10 +74,12 @@ def load(path: Path) -> xr.DataTree:
     tree = read(path)
     if (version := tree.attrs.get("bmvr_format")) is None:
         raise InputError(f"{path} is not a bmvr result. Give a file written by --out or Result.save.")
-    if not np.array_equal(version, FORMAT_VERSION):
+    if not any(np.array_equal(version, known) for known in (1, FORMAT_VERSION)):
         raise InputError(
-            f"{path} has format {version}, and this bmvr reads format {FORMAT_VERSION}. Upgrade bmvr."
+            f"{path} has format {version}, and this bmvr reads formats 1 and {FORMAT_VERSION}. Upgrade bmvr."
         )
     if missing := _missing_part(tree):
         raise InputError(f"{path} is damaged: it has no readable {missing}. Use another copy.")
+    if version == 1:
+        migrations.from_format_1(tree)
     return tree

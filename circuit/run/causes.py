@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.core.parameters import Quantity, leaves
+from ...models.core.parameters import Quantity
+from ...models.levels.lookup import at_level
 from ...models.networks.areas import Stack
-from ...models.networks.levels import at_level, filled
+from ...models.networks.microcircuit import filled
 from ...models.theory.rivals import RIVALS
-from ..engines.miniature import Miniature
 from ..setup import defaults, in_vivo_defaults
 from ..setup.order import drifts
 from ..setup.replay import in_time
 from ..setup.setup import AreaSetup, Setup
+from ..setup.unused import acting_in, without_effect
 from ..tasks import outliers
 from ..tasks.task import Task
 
@@ -42,14 +43,15 @@ def sst_needed(setup: AreaSetup) -> int:
 def _usual(whole: Setup, setup: AreaSetup) -> Stack:
     """A circuit of this size and form, with everything else left out."""
     own, level, area = setup.circuit, setup.options.level, setup.area
-    plain = at_level(type(own)(pyramidal=own.pyramidal, sst=own.sst, activation=own.activation), level)
+    plain = type(own)(**own.model_dump(include={"pyramidal", "sst", "activation", "dt"}))
     if setup.task.step is not None:
         plain = in_time(filled(plain, {"presentation": own.presentation}), setup.task, level)
-    if level == "in-vivo":
-        return in_vivo_defaults.complete(plain, setup.data, setup.task._spikes.get("inputs"))
-    seen, below = defaults.as_seen(area, own, setup.data), [one.circuit for one in whole.areas[: area.index]]
-    labelled = setup.task.classes is not None
-    return defaults.complete(plain, seen, setup.presentations, setup.options, labelled, area, below)
+    plain, below = at_level(plain, level), [one.circuit for one in whole.areas[: area.index]]
+    if setup.features.has_conductances:
+        plain = in_vivo_defaults.with_fibres(plain, setup.task.inputs, setup.task.targets)
+        return in_vivo_defaults.complete(plain, setup.data, area, below, setup.task._spikes.get("inputs"))
+    seen, labelled = defaults.as_seen(area, own, setup.data), setup.task.classes is not None
+    return defaults.complete(plain, seen, setup.presentations, setup.features, labelled, area, below)
 
 
 def unusual(whole: Setup, setup: AreaSetup) -> list[Suspect]:
@@ -58,8 +60,8 @@ def unusual(whole: Setup, setup: AreaSetup) -> list[Suspect]:
     if setup.circuit.plasticity.rule in RIVALS:
         return found
     plain = _usual(whole, setup)
-    usual, written = plain.flat(), [dict(leaves(one.model_dump())) for one in (setup.circuit, plain)]
-    for name, value in setup.circuit.flat().items():
+    usual, written = plain.values(), [one.as_text() for one in (setup.circuit, plain)]
+    for name, value in setup.circuit.values().items():
         pair = (value, usual.get(name))
         if name not in setup.left_open and all(_is_positive(number) for number in pair):
             ratio = float(value) / float(usual[name])
@@ -70,8 +72,8 @@ def unusual(whole: Setup, setup: AreaSetup) -> list[Suspect]:
 
 def suspects(whole: Setup, setup: AreaSetup) -> list[Suspect]:
     """Those of the unusual numbers that can change the weights or scores."""
-    area = Miniature(whole.design, setup.area.index)
-    return [one for one in unusual(whole, setup) if area.acts(one.name)]
+    acting = acting_in(setup) - without_effect(setup).keys()
+    return [one for one in unusual(whole, setup) if one.name in acting]
 
 
 def _is_positive(value: Any) -> bool:
@@ -172,7 +174,7 @@ def of_poor_score(whole: Setup, setup: AreaSetup) -> Iterator[str]:
         yield f"too few SST cells. Use {sst_needed(setup)}"
     if parts := [*(setup.circuit.custom or ()), *(setup.circuit.added or ())]:
         yield f"what was added to the circuit ({', '.join(parts)}). A run without it tells"
-    usual = defaults.presentations(whole.circuit, setup.data, setup.options.level)
+    usual = defaults.presentations(whole.circuit, setup.data, setup.features)
     if _UNUSUAL * (setup.presentations + setup.earlier) <= usual:
         yield f"the run was short. Give it more presentations, such as {usual:,}"
     if setup.circuit.activation == "relu" and setup.narrowest < 2 * setup.data.rank:

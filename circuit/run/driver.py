@@ -15,8 +15,8 @@ from ...models.core.errors import Runaway, SimulationError
 from ...models.core.lazy import xr
 from ..circuit import Circuit
 from ..engines.base import Engine
-from ..engines.unused import Unused, unused_in
 from ..setup.recording import Recording
+from ..setup.unused import Unused, unused_in
 from . import health
 from .progress import Progress
 from .recorder import Recorder

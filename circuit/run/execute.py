@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..engines.base import Engine
-from ..engines.unused import messages_of
 from ..results import result_file
 from ..results.result import Result
 from ..setup import capacity
 from ..setup.setup import named_weights
+from ..setup.unused import messages_of
 from ..storage import spool
 from ..storage.mapping import HELD_BYTES
 from ..storage.resources import check_disk, in_bytes

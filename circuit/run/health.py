@@ -10,7 +10,6 @@ from ...models.cells import Population
 from ...models.core.blueprint import State, within
 from ...models.core.errors import Runaway
 from ...models.core.values import largest
-from ...models.networks.levels import WITH_SPIKES
 from ...models.theory.bmvr import Weights
 from ...models.theory.rivals import RIVALS
 from ...models.theory.stack_steps import outputs
@@ -116,10 +115,11 @@ def firing_rates(
     setup: AreaSetup, before: State, after: State, presentations: float
 ) -> dict[str, np.ndarray]:
     """Each of an area's cells' rate in Hz between two states; nothing at a level without spikes."""
+    seconds, prefix = presentations * setup.circuit.presentation_seconds, setup.area.prefix
     return {
-        name: (after[key] - before.get(key, 0)) / (presentations * setup.circuit.presentation_seconds)
-        for name in ("pyramidal", "sst", *["pv"] * bool(setup.circuit.in_vivo), *(setup.circuit.added or ()))
-        if (key := f"{setup.area.prefix}{name}.spike_count") in after
+        key.removesuffix(".spike_count"): (counts - before.get(prefix + key, 0)) / seconds
+        for key, counts in within(prefix, after).items()
+        if key.endswith(".spike_count")
     }
 
 
@@ -147,7 +147,8 @@ def _sst_is_idle(setup: AreaSetup) -> bool:
     """Whether inhibition can change neither the basal synapses nor the soma, and so no score."""
     rule = setup.circuit.rule()
     return not (
-        setup.circuit.in_vivo
+        setup.circuit.plateau.regenerative
+        or setup.circuit.plateau.voltage_gated
         or rule.eta_basal * rule.plateau_gain
         or setup.circuit.tuft.to_soma
         or setup.circuit.plateau.all_or_none
@@ -178,7 +179,7 @@ def _check_firing(whole: Setup, setup: AreaSetup, before: State, after: State, s
 
 def check_responsive(setup: Setup, engine: Engine, state: State, done: int) -> None:
     """Raise if no sample excites any cell. In the ReLU form that shuts off basal learning for good."""
-    rectified = setup.circuit.activation == "relu" and setup.options.level not in WITH_SPIKES
+    rectified = setup.circuit.activation == "relu" and not setup.features.has_spikes
     for one in setup.areas if rectified else ():
         if not _excites(setup, one, engine.weights(state)):
             raise _silence(setup, one, f"by presentation {done}", done)
@@ -206,7 +207,7 @@ def idle_populations(setup: AreaSetup, scores: dict[str, Any]) -> Iterator[str]:
 
 def drifted_cells(setup: AreaSetup, zbar: np.ndarray) -> Iterator[str]:
     soma = setup.circuit.soma
-    if setup.options.level not in WITH_SPIKES:
+    if not setup.features.has_spikes:
         return
     means, limit = zbar * float(soma.gain or 0) + float(soma.baseline or 0), 1 / float(soma.refractory)
     if count := int((means > _DRIFTED * limit).sum()):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ...models.core.blueprint import NeuronGroup, State, within
+from ...models.core import branches
+from ...models.core.blueprint import State, within
+from ...models.core.composer import ComposedArea
 from ...models.core.errors import InputError, unknown
 from ...models.core.lazy import xr
 from ...models.theory.bmvr import Weights
@@ -25,22 +27,42 @@ _PIECE_BYTES = 2**23
 # Spikes are estimated at this rate, and take a cell's number and a time.
 _TYPICAL_HZ, _SPIKE_BYTES = 50, 12
 _SNAPSHOT_NAMES = ("presentation", "input", "target", "zbar")
+_NO_SYNAPSES = "The equations level has only weights to record. Give weights_every."
 _ACTIVITY = {"pyramidal": ("z", "a", "plateau", "output"), "sst": ("n",)}
+
+
+def _synaptic_variables(
+    request: Recording, network: ComposedArea | None
+) -> dict[tuple[str, str], tuple[int, str]]:
+    """For each projection and variable that is asked for, the number of synapses and the unit."""
+    offered = {
+        f"{name}.{line.name}": (group.size, (line.name == "w" and group.weight_unit) or line.unit)
+        for name, group in (network.projections.items() if network else ())
+        for line in group.definitions.values()
+        if not (line.is_derived or "shared" in line.flags or "summed" in line.flags)
+    }
+    for name in request.synaptic:
+        if name not in offered:
+            raise InputError(unknown("variable of synapses", name, offered) if offered else _NO_SYNAPSES)
+    return {(name.split(".")[0], name.split(".")[1]): offered[name] for name in request.synaptic}
 
 
 class _AreaRecorder:
     def __init__(
-        self, request: Recording, setup: AreaSetup, groups: Sequence[NeuronGroup], spool: Spool
+        self, request: Recording, setup: AreaSetup, network: ComposedArea | None, spool: Spool
     ) -> None:
         circuit = setup.circuit
+        groups = network.blueprint.populations if network and setup.features.has_spikes else ()
         self.request, self._setup, self.spool, self._prefix = request, setup, spool, setup.area.prefix
         self._sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count}
         self._sizes |= {group.name: group.size for group in groups if group.monitors}
         self._spiking = [
             g.name for g in groups if g.threshold and g.monitors and request.has_spikes_of(g.name)
         ]
+        self._synaptic = _synaptic_variables(request, network)
+        self.synaptic_bytes = 8 * sum(size for size, _ in self._synaptic.values())
         self._cells = {name: request.cells(name, size) for name, size in self._sizes.items()}
-        timed = [name for name in request.variables if name != "activity"]
+        timed = [name for name in request.variables if name not in ("activity", *request.synaptic)]
         if timed and not setup.features.has_spikes:
             raise InputError(
                 f"Only levels with spikes have {timed[0]}. Run one of those, or record 'activity'."
@@ -52,7 +74,12 @@ class _AreaRecorder:
             for monitor in group.monitors
             if monitor.event.name == "traces"
         }
+        # For each variable of a compartment with branches, its name in each of them.
+        self._in_branches: dict[str, list[str]] = {}
+        for match in filter(None, (branches.NAME.fullmatch(n) for names in offered.values() for n in names)):
+            self._in_branches.setdefault(match[1], []).append(match[0])
         known = ["activity", "spikes", *(name for names in offered.values() for name in names)]
+        known = [name for name in known if not branches.NAME.fullmatch(name)]
         for name in timed:
             if name not in known:
                 raise InputError(unknown("variable to record", name, known))
@@ -65,7 +92,10 @@ class _AreaRecorder:
         # An engine records all of a monitor's variables, and picks out cells only for traces.
         traces = {name: len(offered[name]) + 2 for name, chosen in self._traces.items() if chosen}
         self.handed_over = self._bytes_each(traces, self._sizes, overhead=1000)
-        traces = {name: len(chosen) for name, chosen in self._traces.items()}
+        traces = {
+            population: sum(len(self._in_branches.get(name, [name])) for name in chosen)
+            for population, chosen in self._traces.items()
+        }
         self.kept = self._bytes_each(traces, {name: len(c) for name, c in self._cells.items()}, overhead=0)
 
     def _append(self, name: str, rows: np.ndarray) -> None:
@@ -112,7 +142,9 @@ class _AreaRecorder:
                 values = recorded[f"{population}_activity.{name}"]
                 append(f"activity/{name}", values.reshape(-1, self._sizes[population])[:, cells])
             for name, unit in self._traces.get(population, {}).items():
-                values = recorded[f"{population}_traces.{name}"].reshape(len(times), len(cells))
+                copies = [recorded[f"{population}_traces.{n}"] for n in self._in_branches.get(name, [name])]
+                values = np.stack(copies, axis=-1).reshape(len(times), len(cells), len(copies))
+                values = values if name in self._in_branches else values[..., 0]
                 append(f"traces/{name}", values.astype(float) * shown_in(unit)[0])
 
     def _labels(self, activity: xr.Dataset) -> np.ndarray:
@@ -123,7 +155,10 @@ class _AreaRecorder:
         switched = setup.switched(first, first + len(rows))
         return np.concatenate([setup.task.y, setup.second.task.y])[rows + switched * len(setup.task.y)]
 
-    def snapshot(self, weights: Weights, added: Mapping[str, SynapseList], done: int) -> None:
+    def snapshot(self, weights: Weights, added: Mapping[str, SynapseList], state: State, done: int) -> None:
+        for (group, variable), (size, unit) in self._synaptic.items():
+            values = np.broadcast_to(state.get(f"{self._prefix}{group}.{variable}", 0), (1, size))
+            self._append(f"snapshots/{group}_{variable}", values.astype(float) * shown_in(unit)[0])
         taken = self.spool.rows(f"{self._prefix}snapshots/presentation")
         for name, synapses in added.items():
             # A checkpoint of the first release has no earlier snapshots of these.
@@ -163,13 +198,18 @@ class _AreaRecorder:
             groups["plateaus"].coords["recorded"] = self._cells["pyramidal"]
         if "activity" in groups and self._setup.task.classes is not None:
             groups["activity"]["label"] = ("presentation", self._labels(groups["activity"]))
-        gather("traces", "time", by_cell(self._traces), units | {"time": "ms"})
+        traced = by_cell(self._traces)
+        traced |= {name: (*traced[name], "branch") for name in traced.keys() & self._in_branches.keys()}
+        gather("traces", "time", traced, units | {"time": "ms"})
         for population in self._spiking:
             gather(group := f"spikes_{population}", "spike", {}, {"time": "ms"})
             if group in groups:
                 groups[group].coords["recorded"] = self._cells[population]
         dims = {name: (f"{name}_synapse",) for name in end if name not in _SNAPSHOT_NAMES}
-        gather("snapshots", "presentation", WEIGHT_DIMS | dims, {n: shown_in(end[n].unit)[1] for n in dims})
+        units = {name: shown_in(end[name].unit)[1] for name in dims}
+        own = {f"{group}_{variable}": (f"{group}_synapse",) for group, variable in self._synaptic}
+        units |= {"_".join(names): shown_in(unit)[1] for names, (_, unit) in self._synaptic.items()}
+        gather("snapshots", "presentation", WEIGHT_DIMS | dims | own, units)
         for name in dims.keys() & groups.get("snapshots", {}).keys():
             groups["snapshots"] = groups["snapshots"].assign_coords(synapse_coordinates(name, end[name]))
         return groups
@@ -182,14 +222,9 @@ class Recorder:
         for name in request.areas or ():
             setup.circuit.place(name)
         self._description = Description(setup.design) if setup.features.has_network else None
-        groups = (
-            self._description.blueprint.populations if self._description and setup.features.has_spikes else ()
-        )
-        for one in setup.areas:
-            own = within(one.area.prefix, {group.name: group for group in groups})
-            renamed = [replace(group, name=name) for name, group in own.items()]
+        for one, network in itertools.zip_longest(setup.areas, setup.design.networks):
             with one.area.naming():
-                self._areas.append(_AreaRecorder(request.of(one.area), one, renamed, spool))
+                self._areas.append(_AreaRecorder(request.of(one.area), one, network, spool))
         self._counted = f"{setup.areas[-1].area.prefix}snapshots/presentation"
         handed_over = sum(area.handed_over for area in self._areas)
         check_memory(4 * handed_over, "The recordings of one presentation", "Record fewer cells.")
@@ -197,6 +232,7 @@ class Recorder:
         self.most_at_once = max(1, int(_PIECE_BYTES / handed_over))
         kept = sum(area.kept for area in self._areas)
         snapshot = sum(array.nbytes for one in setup.areas for array in one.weights)
+        snapshot += sum(area.synaptic_bytes for area in self._areas)
         self.expected_bytes = kept * len(self.window) + snapshot * len(self.snapshots)
 
     def watching(self, presentation: int) -> Recording | None:
@@ -215,7 +251,7 @@ class Recorder:
 
     def snapshot(self, weights: Sequence[Weights], state: State, done: int) -> None:
         for area, own, added in zip(self._areas, weights, self._added(state), strict=True):
-            area.snapshot(own, added, done)
+            area.snapshot(own, added, state, done)
 
     def groups(self, start: State, end: State) -> list[dict[str, xr.Dataset]]:
         """Each area's recordings and added projections, by their group. Long ones stay on disk."""

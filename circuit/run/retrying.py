@@ -12,7 +12,7 @@ _LOWER_BY, MOST_RETRIES = 3, 3
 def may_retry(setup: Setup, has_init: bool) -> bool:
     """A manipulated run must keep the rates of its sham, and a trial function may keep a count of its own."""
     is_plain = not (has_init or setup.options.manipulations or isinstance(setup.task, Trials))
-    is_offered = setup.options.level != "in-vivo"
+    is_offered = not setup.features.has_conductances
     return is_plain and is_offered and causes.are_chosen_rates(setup)
 
 
@@ -20,7 +20,7 @@ def slower(circuit: Stack, setup: Setup) -> Stack:
     """The circuit as it was given, with a share of the rates that it had in this set-up."""
 
     def lowered(area: Area, given: Stack) -> Stack:
-        used = setup.areas[area.index].circuit.flat()
+        used = setup.areas[area.index].circuit.values()
         rates = {name: float(f"{used[name] / _LOWER_BY:.3g}") for name in causes.RATES}
         return given.replace(rates | {"plasticity.t0": used["plasticity.t0"]})
 

@@ -7,16 +7,16 @@ import platform
 import traceback
 import warnings
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any
 
 from ...models.core.errors import BMVRWarning
 from ...models.synapses.pathways import FIBRES
-from ..engines.unused import Unused, messages_of
 from ..results.result_file import FORMAT_VERSION
 from ..setup.recording import Recording
 from ..setup.setup import Setup
+from ..setup.unused import Unused, as_it_ran, messages_of
 from ..tasks.task import Task
 from ..tasks.trials import Trials
 from . import health
@@ -72,6 +72,10 @@ class Run:
     backend: str = ""  # empty until there is an engine
     unused: list[Unused] = field(default_factory=list)
 
+    @cached_property
+    def _circuit(self) -> dict[str, Any]:
+        return as_it_ran(self.setup).model_dump()
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -91,7 +95,7 @@ class Run:
         if setup.second:
             tasks.append(_task_facts(setup.second.task, health.notes(setup.second)))
         described = {
-            "circuit": setup.circuit.model_dump(),
+            "circuit": self._circuit,
             "given_circuit": self.given_circuit,
             "options": setup.options.model_dump() | {"presentations": setup.presentations},
             "recording": self.recording.model_dump(),

@@ -85,7 +85,7 @@ def score(
     """
     setup = setup.after(done)
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
-    most = IN_VIVO_ROWS if setup.options.level == "in-vivo" and task.x_test is not None else None
+    most = IN_VIVO_ROWS if setup.features.has_conductances and task.x_test is not None else None
     train, scores, answers = _spread(len(task.x), rows or most), {}, {}
 
     def respond(x: np.ndarray, name: str, which: slice | np.ndarray) -> list[np.ndarray]:

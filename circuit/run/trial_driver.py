@@ -14,10 +14,10 @@ from ...models.core.errors import InputError, Runaway
 from ...models.core.lazy import xr
 from ...models.core.parameters import Quantity
 from ..circuit import Circuit
-from ..engines.unused import Unused
 from ..results.groups import scaling_group
 from ..results.trial_table import trial_curve, trial_groups, trial_scores
 from ..setup.recording import Recording
+from ..setup.unused import Unused
 from ..storage.states import as_text
 from ..tasks.trials import Trials
 from . import health

@@ -11,14 +11,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...models.core.brian_import import brian2
+from ...models.levels.lookup import AnyCircuit
+from ...models.levels.recipe import Features
 from ...models.networks.areas import Area, Stack
-from ...models.networks.levels import WITH_SPIKES, WITH_TIME, AnyCircuit, filled
-from ...models.networks.microcircuit import Microcircuit
+from ...models.networks.microcircuit import Microcircuit, filled
 from ...models.rules.milstein import Milstein
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from . import in_vivo_defaults
-from .setup import Options
 
 Rows = slice | np.ndarray
 _MS = brian2.ms
@@ -199,7 +199,7 @@ def _timing(circuit: Microcircuit, below: Sequence[Microcircuit]) -> dict[str, A
         "teacher.delay": "0 ms",
     }
     if continuous:
-        steps = circuit.steps_in(presentation)
+        steps = max(1, circuit.steps_in(presentation))
         interval = next(n for n in range(max(steps // 6, 1), steps + 1) if math.gcd(n, steps) == 1)
         # The teacher waits for the SST loop, or each new sample would start with a false plateau.
         loop = (
@@ -214,13 +214,17 @@ def _timing(circuit: Microcircuit, below: Sequence[Microcircuit]) -> dict[str, A
     return chosen
 
 
+def tuft_current(circuit: Microcircuit, data: Moments) -> str:
+    return f"{240 / signal_variance(circuit, data):.3g} pA"
+
+
 def _spike_code(circuit: Microcircuit, data: Moments, is_quiet: bool) -> dict[str, Any]:
     signal = math.sqrt(signal_variance(circuit, data))
     linear, fibres = circuit.activation == "linear", data.x.shape[1] * circuit.input_fibres
     heard = data.x.shape[1] * (circuit.synapses.basal_connectivity or 1)
     most = min(1.0, _QUIET * math.sqrt(circuit.input_fibres)) if is_quiet else 1.0
     return {
-        "tuft.current": f"{240 / signal**2:.3g} pA",
+        "tuft.current": tuft_current(circuit, data),
         "soma.baseline": "80 Hz" if linear else "0 Hz",
         "soma.gain": "20 Hz" if linear else f"{6 * math.sqrt(np.clip(circuit.pyramidal, 25, 256)):.3g} Hz",
         # Unlike the pyramidal baseline: at equal ones the learned predictions come out 10 % too small.
@@ -241,14 +245,13 @@ def is_sparse_control(circuit: Microcircuit) -> bool:
 
 def matched_control(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
     """Such a control would fire seven times as fast as a circuit that has learned. This quietens it."""
-    synapses, soma = circuit.synapses, circuit.soma
+    synapses = circuit.synapses
     if not (
         is_sparse_control(circuit) and circuit.activation == "relu" and synapses.basal_inhibition is None
     ):
         return circuit
     inhibition = 0.55 * (synapses.basal_connectivity or 1) * data.input_power**-0.5
-    bias = {"soma.bias": 0.6} if soma.bias == type(soma).model_fields["bias"].default else {}
-    return circuit.replace(bias | {"synapses.basal_inhibition": float(f"{inhibition:.3g}")})
+    return filled(circuit, {"soma.bias": 0.6, "synapses.basal_inhibition": float(f"{inhibition:.3g}")})
 
 
 def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, float]:
@@ -261,8 +264,14 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
     if shifted and circuit.activation == "linear":
         # Around high baselines, the errors of many cells add up to more than the signal.
         chosen = {"sst_cell.mean_rate": 0.03, "plasticity.mean_rate": 0.03}
-    if circuit.plateau.all_or_none:
-        chosen |= {"plateau.amplitude": 0.7 * signal**2, "plateau.threshold": 0.005 * signal**2}
+    if circuit.plateau.regenerative:  # whose calcium reaches about a tenth, on average
+        chosen["plateau.amplitude"] = 7 * signal**2
+    elif circuit.plateau.all_or_none:
+        # A branch's synapses are as many times stronger as there are branches.
+        chosen |= {
+            "plateau.amplitude": 0.7 * signal**2 * circuit.tuft.branches**0.5,
+            "plateau.threshold": 0.005 * signal**2,
+        }
     if synapses.dale:
         chosen["synapses.basal_inhibition"] = 1.6 * basal
         # One-hot targets need little in the way of negative weights.
@@ -283,13 +292,13 @@ def complete(
     circuit: AnyCircuit,
     data: Moments,
     presentations: int,
-    options: Options,
+    features: Features,
     labelled: bool,
     area: Area,
     below: Sequence[Microcircuit],
 ) -> AnyCircuit:
     """The circuit with a value for every parameter that was left open and that the level uses."""
-    given, level = circuit.plasticity, options.level
+    given = circuit.plasticity
     rates = _rates(circuit, data, presentations, heeds_noise=not area.senders)
     numbers = {f"plasticity.{name}": value for name, value in rates.items()}
     if (given.eta_basal, given.eta_tuft, given.eta_sst) != (None, None, None):
@@ -300,11 +309,11 @@ def complete(
         # keeps its mean for long, the two collapse on to one pattern and then fall silent.
         numbers["plasticity.eta_basal"] = _ECHO_SLOWING * (numbers["plasticity.eta_basal"] or 0)
         numbers["plasticity.mean_rate"] = 0.002 if circuit.activation == "relu" else 0.0
-    chosen = _timing(circuit, below) if level in WITH_TIME else {}
-    if level in WITH_SPIKES:
+    chosen = _timing(circuit, below) if features.has_time else {}
+    if features.has_spikes:
         numbers |= _biology(circuit, data, labelled)
         numbers |= Milstein.chosen(data.input_power) if given.rule == "milstein" else {}
-        chosen |= _spike_code(circuit, data, is_quiet=level == "spiking")
+        chosen |= _spike_code(circuit, data, is_quiet=not circuit.synapses.dale)
     if below:  # only the first area has input fibres
         circuit = circuit.replace(inputs=below[0].inputs)
     # Three digits, so that the values can be quoted, and do not depend on the linear algebra library.
@@ -313,9 +322,9 @@ def complete(
     )
 
 
-def presentations(circuit: Stack, data: Moments, level: str) -> int:
+def presentations(circuit: Stack, data: Moments, features: Features) -> int:
     """Enough to learn the task, but no more than takes a couple of minutes on a laptop."""
-    if level == "in-vivo":
+    if features.has_conductances:
         return in_vivo_defaults.presentations(data)
     (samples, inputs), areas = data.x.shape, circuit.areas()
     synapses = sum(
@@ -324,13 +333,14 @@ def presentations(circuit: Stack, data: Moments, level: str) -> int:
     )
     enough = 1_000_000 if circuit.activation == "linear" else max(40_000, 40 * samples)
     # Rough microseconds for a presentation: a fixed part, and a part for each synapse.
-    fixed, each = {"equations": (0.2, 3e-4), "rate": (10, 3e-3)}.get(level, (100, 5e-3))
-    if level == "equations" and circuit.top_down:  # which runs in NumPy
-        fixed, each = 50, 3e-3
+    if features.has_network:
+        fixed, each = (100, 5e-3) if features.has_time else (10, 3e-3)
+    else:  # with top_down, the equations run in NumPy
+        fixed, each = (50, 3e-3) if circuit.top_down else (0.2, 3e-4)
     fixed *= len(areas)
-    if level == "dynamic":
+    if features.has_time and not features.has_spikes:
         fixed += sum(0.3 * one.pyramidal * one.sst_count for one in areas)
         fixed += sum(0.15 * a.sizes[a.index] * a.sizes[i] for a in circuit.places for i in a.senders.values())
-    if level in WITH_TIME and circuit.activation == "linear":
+    if features.has_time and circuit.activation == "linear":
         enough, fixed, each = 150_000, 2.5 * fixed, 0.03
     return min(enough, max(10_000, int(round(120e6 / (fixed + each * synapses), -4))))

@@ -4,17 +4,25 @@ import html
 from typing import Any
 
 from ...models.core.parameters import leaves
+from ...models.levels.lookup import with_defaults
 from ...models.networks.areas import Stack
 
 Lines = list[tuple[str, str]]
 
 
-def set_parameters(circuit: Stack) -> dict[str, Any]:
-    """The number of cells, and the parameters that differ from their defaults, by dotted name."""
-    usual = dict(leaves(Stack().model_dump())) | {"pyramidal": None}
+def set_parameters(circuit: Stack, level: str | None = None) -> dict[str, Any]:
+    """What a circuit was given, by dotted name. With a level, only its sizes and what is not usual there."""
     given = dict(leaves(circuit.model_dump(exclude={"custom"})))
     given |= dict(leaves(circuit.model_dump(include={"custom"}, exclude_defaults=True)))
-    return {name: value for name, value in given.items() if value != usual.get(name)}
+    if level is None:
+        return given
+    usual, values = (
+        with_defaults(Stack(), level).values() | {"pyramidal": None, "sst": None},
+        circuit.values(),
+    )
+    return {
+        name: text for name, text in given.items() if usual.get(name) is None or values[name] != usual[name]
+    }
 
 
 def as_html(title: str, lines: Lines) -> str:

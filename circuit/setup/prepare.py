@@ -1,5 +1,6 @@
 """Check what was asked for, and settle all that was left open."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from ...models.core.blueprint import State, within
 from ...models.core.errors import InputError, unknown
+from ...models.levels.lookup import at_level, features_of
 from ...models.networks.areas import Area, Stack
-from ...models.networks.assembly import alone
-from ...models.networks.levels import WITH_SPIKES, at_level, filled
-from ...models.networks.microcircuit import Microcircuit
+from ...models.networks.microcircuit import FIELDS, Microcircuit, filled
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from ...models.theory.rivals import RIVALS
@@ -114,7 +114,7 @@ def _continued_from(
     start: Start, circuit: Stack, task: Task, options: Options
 ) -> tuple[Stack, dict[str, np.ndarray]]:
     """A circuit and weights that can go on from a result, whatever its level was."""
-    weights, scaling = start.weights, start.scaling
+    weights, scaling, features = start.weights, start.scaling, features_of(options.level)
     afresh = "To scale these data afresh, start from its weights alone: init=result.weights."
     if (task.inputs, task.targets) != (len(scaling.x_offset), len(scaling.y_offset)):
         raise InputError(
@@ -125,7 +125,7 @@ def _continued_from(
         raise InputError(f"The result to start from learned other classes or values. {afresh}")
     if options.scaling == "none" != start.scaled:
         raise InputError(f"The result to start from learned on scaled data, so leave scaling out. {afresh}")
-    if (options.level == "in-vivo") != (start.level == "in-vivo"):
+    if features.has_conductances != features_of(start.level).has_conductances:
         raise InputError(
             f"A result of the {start.level} level cannot go on at {options.level}, as only in-vivo has W1 "
             "in nS. "
@@ -140,11 +140,9 @@ def _continued_from(
     def fitted(area: Area, one: Stack) -> Stack:
         w = weights[area.index]
         untied = not np.allclose(w.R, w.Q.T, rtol=1e-12, atol=0)
-        if options.level == "in-vivo":
-            return filled(one, {"sst": len(w.R)})
         return filled(one, {"sst": len(w.R)} | ({"plasticity.tied": False} if untied else {}))
 
-    if circuit.activation == "linear" and options.level not in WITH_SPIKES:
+    if circuit.activation == "linear" and not features.has_spikes:
         weights = [w._replace(zbar=np.zeros_like(w.zbar)) for w in weights]  # a drift of the spiking baseline
     return circuit.in_each_area(fitted), named_weights(circuit.places, weights)
 
@@ -160,12 +158,12 @@ def _check_options(circuit: Stack, task: Task, options: Options) -> None:
                 circuit.place(manipulation.area)
         except InputError as error:
             raise InputError(f"Manipulation {number}, {manipulation.kind}: {error}") from None
-    if options.level == "equations" and any(area.custom for area in circuit.areas()):
+    if not features_of(options.level).has_network and any(area.custom for area in circuit.areas()):
         raise InputError(
             "Custom equations are Brian2's, and the equations level has no Brian2. Run the "
             "rate level, or use circuit.replace(custom={})."
         )
-    if options.precision != "float64" and options.level != "equations":
+    if options.precision != "float64" and features_of(options.level).has_network:
         raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
     lower = [area.name for area in circuit.places[:-1]]
     if circuit.plasticity.rule in RIVALS and any(m.area in lower for m in options.manipulations):
@@ -183,26 +181,29 @@ def _settled(
     init: Mapping[str, ArrayLike] | None,
 ) -> tuple[Stack, Weights, Schedule]:
     """One area with nothing left to choose, its starting weights and its manipulations."""
-    level, seen = options.level, defaults.as_seen(area, circuit, data)
+    level, features = options.level, features_of(options.level)
+    seen = data if features.has_conductances else defaults.as_seen(area, circuit, data)
     labelled = task.classes is not None and "teacher" not in area.senders
     rng = generator(options.seed, Stream.WEIGHTS, area=area.index)
     if isinstance(task, Trials):
-        circuit = trial_defaults.with_rates(circuit, seen, level)
-    if level == "in-vivo":
-        circuit = in_vivo_defaults.complete(circuit, data, task._spikes.get("inputs"))
-        weights = in_vivo_defaults.starting_weights(circuit, data, rng)
+        circuit = trial_defaults.with_rates(circuit, seen, features)
+    if features.has_conductances:
+        circuit = in_vivo_defaults.complete(circuit, data, area, below, task._spikes.get("inputs"))
+        weights = in_vivo_defaults.starting_weights(circuit, data, rng, area)
     else:
         if f"{area.prefix}W1" not in (init or {}):
             circuit = defaults.matched_control(circuit, seen)
-        circuit = defaults.complete(circuit, seen, presentations, options, labelled, area, below)
+        circuit = defaults.complete(circuit, seen, presentations, features, labelled, area, below)
         weights = defaults.starting_weights(circuit, seen, rng, area)
     if init is not None:
         weights = _given_weights(within(area.prefix, init), weights, bool(circuit.plasticity.tied))
-    if level == "in-vivo" and (negative := [name for name, w in weights._asdict().items() if w.min() < 0]):
+    if features.has_conductances and (
+        negative := [name for name, w in weights._asdict().items() if w.min() < 0]
+    ):
         raise InputError(
-            f"The starting {negative[0]} has negative entries, which in-vivo cannot have. Clip them."
+            f"The starting {negative[0]} has negative entries, which conductances cannot have. Clip them."
         )
-    if circuit.activation == "linear" and level not in WITH_SPIKES:
+    if circuit.activation == "linear" and not features.has_spikes:
         # Only spiking cells have a baseline to learn in this form.
         for name, used in (
             ("plasticity.mean_rate", circuit.plasticity.mean_rate),
@@ -224,12 +225,43 @@ def _settled(
     return circuit, weights, schedule
 
 
-def _learned_before(circuit: Stack, area: Area, task: Task, level: str, start: Start | None) -> State:
-    """What an area's additions take over from an earlier run. Composing them also checks them."""
-    if not (circuit.added or circuit.custom or circuit.in_vivo):
-        return {}
-    network = alone(circuit, level, area.fibres(task.inputs * circuit.input_fibres, task.targets))
-    return network.taken_over(within(area.prefix, start.state) if start else {})
+def _with_learned(setup: Setup, earlier: State) -> Setup:
+    """Its areas take over what else than the weights an earlier run has learned."""
+    areas = list(setup.areas)
+    for index, network in enumerate(setup.design.networks):
+        with areas[index].area.naming():
+            learned = network.taken_over(within(areas[index].area.prefix, earlier))
+        areas[index] = replace(areas[index], learned=learned)
+    return Setup.of(setup.circuit, areas)
+
+
+def _on_the_clock_of(step: float, circuit: Stack) -> Stack:
+    """A circuit that shows each row of a time series for as long as it lasted."""
+    if "presentation" in circuit.given_names():
+        return circuit
+    steps = math.ceil(step / float(circuit.dt) * (1 - 1e-9))
+    times = {"presentation": f"{step!r} s"}
+    if not math.isclose(steps * float(circuit.dt), step, rel_tol=1e-9):
+        times["dt"] = f"{step / steps!r} s"
+    return filled(circuit, times)
+
+
+def _at_level(circuit: Stack, task: Task, options: Options) -> tuple[Stack, Options]:
+    """The circuit with what its task asks for, and then with its level's usual values."""
+    level = options.level
+    circuit = rival_defaults.wired(circuit, task.targets)
+    if task.step is not None:
+        circuit = _on_the_clock_of(task.step, circuit)
+    if circuit.presentation is not None and circuit.presentation <= 2 * circuit.settle:
+        circuit = filled(circuit, {"settle": circuit.presentation_steps // 5 * circuit.dt})
+    if task._spikes:
+        circuit = circuit.in_each_area(lambda _, one: replay.in_time(one, task, level))
+    if isinstance(task, Trials):
+        circuit, options = trial_defaults.for_trials(circuit, task, options)
+    circuit = circuit.in_each_area(lambda _, one: at_level(one, level))
+    if features_of(level).has_conductances:
+        circuit = in_vivo_defaults.with_fibres(circuit, task.inputs, task.targets)
+    return circuit, options
 
 
 def prepare(
@@ -252,17 +284,9 @@ def prepare(
         raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
     init = None if init is None else plain_weights(init)
     _check_names(init or {}, circuit.places)
-    if options.level == "in-vivo":
-        circuit.require_one_area("The in-vivo level")
-    circuit = rival_defaults.wired(circuit, task.targets)
-    circuit = circuit.in_each_area(lambda _, one: at_level(one, options.level))
-    capacity.check_circuit(circuit, task, options.level)
-    if task.step is not None:
-        circuit = filled(circuit, {"presentation": f"{task.step!r} s"})
-    if task._spikes:
-        circuit = circuit.in_each_area(lambda _, one: replay.in_time(one, task, options.level))
-    if isinstance(task, Trials):
-        circuit, options = trial_defaults.for_trials(circuit, task, options)
+    given = circuit.areas()
+    circuit, options = _at_level(circuit, task, options)
+    capacity.check_circuit(circuit, task, options)
     _check_options(circuit, task, options)
     with np.errstate(all="ignore"):  # overflow is reported next
         if start:
@@ -273,20 +297,18 @@ def prepare(
         _check_data(circuit, data)
     replay.check(task, second_task, scaling, options.level)
     options = options.replace(order=options.order or chosen_order(task, data.y))
-    presentations = options.presentations or defaults.presentations(circuit, data, options.level)
+    presentations = options.presentations or defaults.presentations(circuit, data, features_of(options.level))
     areas: list[AreaSetup] = []
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         below = [setup.circuit for setup in areas]
-        left_open = frozenset(name for name, value in one.flat().items() if value is None)
+        left_open = frozenset(FIELDS.keys() - given[area.index].given_names())
         with area.naming():
             one, weights, schedule = _settled(area, one, below, task, data, options, presentations, init)
-            learned = _learned_before(one, area, task, options.level, start)
         areas.append(
             AreaSetup(
                 circuit=one,
                 area=area,
                 weights=weights,
-                learned=learned,
                 left_open=left_open,
                 task=task,
                 options=options,
@@ -299,7 +321,10 @@ def prepare(
         )
     if circuit.plasticity.rule in RIVALS:
         areas = _under_rival(circuit, areas, init or {})
-    return _with_second_task(Setup.of(circuit.with_areas([one.circuit for one in areas]), areas), second_task)
+    setup = Setup.of(circuit.with_areas([one.circuit for one in areas]), areas)
+    if start and start.state:
+        setup = _with_learned(setup, start.state)
+    return _with_second_task(setup, second_task)
 
 
 def _under_rival(

@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from ...models.core.errors import InputError
-from ...models.core.parameters import Cells, Count, Listed, Moment, Parameters, Quantity
+from ...models.core.parameters import CellNumbers, Count, Listed, Moment, Parameters, Quantity
 from ...models.networks.areas import Area
-from ...models.networks.levels import WITH_TIME
 from ...models.synapses.pathways import FIBRES
 from .setup import Setup
 
@@ -26,12 +25,13 @@ class Recording(Parameters):
 
     variables: Annotated[tuple[str, ...], Listed] = ()
     """"activity" is z, a, n and the plateau, once a presentation. With spikes, there are also
-    "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst" and the variables of custom cells."""
+    "spikes", "v_basal", "v_soma", "v_tuft", "calcium", "v_sst" and the variables of custom cells. A variable
+    of synapses, such as "recurrent.rise", is kept with each snapshot."""
     areas: Annotated[tuple[str, ...], Listed, Field(min_length=1)] | None = None
     """In a stack, the areas to record those from, such as "area1". Left out, all."""
-    pyramidal: Cells = None
+    pyramidal: CellNumbers = None
     """The pyramidal cells to record from. Left out, all."""
-    sst: Cells = None
+    sst: CellNumbers = None
     """The SST cells to record from. Left out, all."""
     fibres: bool | None = None
     """Whether "spikes" includes those of the input and teacher fibres. Left out, it does."""
@@ -40,7 +40,7 @@ class Recording(Parameters):
     stop: Moment | None = None
     """Where it closes. Left out, at the end. Times are widened to whole presentations."""
     weights_every: Count | None = None
-    """Presentations between snapshots of the weights, within the window."""
+    """Presentations between snapshots of the weights, within the window. With a variable of synapses, 1."""
     curve_points: Annotated[Count, Field(le=100_000)] = 12
     """Points on the learning curve, evenly spaced in log time, besides the one at the start."""
     curve_start: Count = 100
@@ -49,6 +49,11 @@ class Recording(Parameters):
     """Rows scored at each point, of those learned from and of those held out. Left out, a twentieth of the
     presentations, from 20 to 400.
     """
+
+    @property
+    def synaptic(self) -> list[str]:
+        """Those of its variables that belong to synapses."""
+        return [name for name in self.variables if "." in name]
 
     def of(self, area: Area) -> "Recording":
         """What is asked of one area. Snapshots are always of all, as each needs those below it."""
@@ -72,7 +77,7 @@ class Recording(Parameters):
     def window(self, setup: Setup) -> range:
         """The presentations, or the trials, to record."""
         return self.among(
-            setup.presentations, setup.circuit.presentation if setup.options.level in WITH_TIME else None
+            setup.presentations, setup.circuit.presentation if setup.features.has_time else None
         )
 
     def among(self, total: int, duration: Quantity | None = None) -> range:
@@ -96,7 +101,8 @@ class Recording(Parameters):
 
     def snapshots(self, setup: Setup) -> range:
         window = self.window(setup)
-        return range(window.start, window.stop + 1, self.weights_every) if self.weights_every else range(0)
+        every = self.weights_every or int(bool(self.synaptic))
+        return range(window.start, window.stop + 1, every) if every else range(0)
 
     def curve(self, setup: Setup) -> list[int]:
         """The presentations after which the circuit is scored."""

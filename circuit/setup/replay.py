@@ -1,17 +1,17 @@
 """What a task with exact spikes asks of a run."""
 
 from collections.abc import Iterator
+from typing import Any
 from warnings import warn
 
 import numpy as np
 
 from ...models.cells.replayed import SpikeCode
 from ...models.core.errors import BMVRWarning, InputError
-from ...models.mechanisms import VaryingDurations
+from ...models.levels.lookup import features_of, levels_with
 from ...models.networks.areas import Stack
-from ...models.networks.in_vivo import InVivo
-from ...models.networks.levels import WITH_SPIKES, filled
-from ...models.networks.parameter_groups import Plasticity
+from ...models.networks.durations import VaryingDurations
+from ...models.networks.microcircuit import filled
 from ..tasks.scaling import Scaling
 from ..tasks.spike_rows import SpikeRows
 from ..tasks.task import Task
@@ -25,7 +25,7 @@ _LEAVE_OUT = "or leave out --exact-spikes (exact in Python)"
 
 def replayed(task: Task, level: str) -> list[str]:
     """The fibres that replay spikes."""
-    return [name for name in ("inputs", "teacher") if name in task._spikes and level in WITH_SPIKES]
+    return [name for name in ("inputs", "teacher") if name in task._spikes and features_of(level).has_spikes]
 
 
 def codes(task: Task, scaling: Scaling, level: str) -> dict[str, SpikeCode]:
@@ -59,27 +59,26 @@ def in_time(circuit: Stack, task: Task, level: str) -> Stack:
             f"presentation is {circuit.presentation}, but the spikes come in steps of {step:g} s. Leave "
             f"presentation out, {_LEAVE_OUT}."
         )
-    if circuit.in_vivo and circuit.in_vivo.jitter == InVivo().jitter:
-        circuit = circuit.replace({"in_vivo.jitter": 0})
     parts = [part for part in (circuit.added or {}).values() if isinstance(part, VaryingDurations)]
-    if any(part and part.jitter for part in (circuit.in_vivo, *parts)):
+    if circuit.jitter or any(part.jitter for part in parts):
         raise InputError(
             f"Replayed spikes keep their times, so durations cannot vary. Set jitter to 0, {_LEAVE_OUT}."
         )
-    chosen = {"teacher.delay": "0 ms"} if "teacher" in task._spikes else {}
-    if not circuit.in_vivo and step > _LONG:
+    chosen: dict[str, Any] = {"jitter": 0.0}
+    if "teacher" in task._spikes:
+        chosen["teacher.delay"] = "0 ms"
+    if not features_of(level).has_conductances and step > _LONG:
         # Real spikes are few and fall anywhere in a step, so the rules must remember most of it.
         chosen |= dict.fromkeys(("plasticity.tau_trace", "tuft.tau_calcium"), f"{step / 2!r} s")
-        if circuit.plasticity.gate_window == Plasticity().gate_window and circuit.activation == "relu":
-            circuit = circuit.replace({"plasticity.gate_window": circuit.presentation})
+        chosen["plasticity.gate_window"] = circuit.presentation
     return filled(circuit, chosen)
 
 
 def warnings(task: Task, level: str) -> Iterator[str]:
-    if task._spikes and level not in WITH_SPIKES:
+    if task._spikes and not features_of(level).has_spikes:
         yield (
             f"The {level} level has no spikes, so it learns from the rates in each step. To replay the "
-            f"spikes, run the {' or '.join(WITH_SPIKES)} level."
+            f"spikes, run the {levels_with('has_spikes')} level."
         )
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...models.core.errors import InputError
 from ...models.networks.areas import Stack
-from ...models.networks.levels import filled
-from ...models.networks.microcircuit import Microcircuit
+from ...models.networks.microcircuit import Microcircuit, filled
 from ...models.theory import rivals
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments

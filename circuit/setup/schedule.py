@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from ...models.core import limits
-from ...models.core.composer import Network
+from ...models.core.composer import ComposedArea
 from ...models.core.doses import Course, Effect, channels, side_by_side
-from ...models.core.errors import InputError, unknown
+from ...models.core.errors import InputError
 from ...models.core.groups import Cells
 from ...models.core.parameters import Quantity
+from ...models.levels.lookup import area_of, features_of, levels_with, timing_of
+from ...models.levels.recipe import Sources
 from ...models.networks.areas import Area
-from ...models.networks.assembly import alone
-from ...models.networks.levels import WITH_SPIKES, WITH_TIME
 from ...models.networks.manipulations import Manipulation
 from ...models.networks.microcircuit import Microcircuit
+from ...models.synapses.pathways import FIBRES
 
 # Beyond any run, and still exact as a float.
 _NEVER = 2**50
-# About as long as the in-vivo level's own plateaus.
+# About as long as a regenerative plateau.
 _EVOKED_SECONDS = 0.02
 _CHANNELS = {
     "silence": "spikes_left",
@@ -94,13 +95,18 @@ class _Planner:
         self, circuit: Microcircuit, level: str, total: int, fibres: tuple[int, int], signal: float
     ) -> None:
         self.circuit, self.level, self.total, self.signal = circuit, level, total, signal
-        self.steps = circuit.presentation_steps if level in WITH_TIME else 1
+        self.features = features_of(level)
+        self.steps = circuit.presentation_steps if self.features.has_time else 1
         self.sizes = {"pyramidal": circuit.pyramidal, "sst": circuit.sst_count, "teacher": fibres[1]}
         self._fibres = fibres
 
     @cached_property
-    def network(self) -> Network:
-        return alone(self.circuit, self.level, self._fibres)
+    def network(self) -> ComposedArea:
+        """The area with no neighbours and no electrodes, to see what it has."""
+        sources = Sources(dict(zip(FIBRES, self._fibres, strict=True)))
+        return ComposedArea(
+            area_of(self.circuit, self.level, sources, {}), timing_of(self.circuit, self.level)
+        )
 
     def cells(self, m: Manipulation) -> Cells:
         return self.network.cells(self.population(m))
@@ -128,7 +134,7 @@ class _Planner:
         start, length = self.in_steps(m.start, "start"), _NEVER
         if m.stop is not None:
             length = self.in_steps(m.stop, "stop") - start
-        elif m.kind == "evoke_plateau" and self.circuit.in_vivo:
+        elif m.kind == "evoke_plateau" and self.circuit.plateau.regenerative:
             length = max(1, round(_EVOKED_SECONDS / float(self.circuit.dt)))
         elif m.kind == "evoke_plateau":
             length = 1 if self.circuit.plateau.all_or_none else self.steps
@@ -172,30 +178,29 @@ class _Planner:
         return np.isin(cells, m.cells or cells) * float(amount)
 
     def check_population(self, m: Manipulation) -> None:
-        if self.level == "equations" or not ((cells := self.cells(m)).threshold or m.current is not None):
+        if not self.features.has_network or not ((cells := self.cells(m)).threshold or m.current is not None):
             raise InputError(
                 f"{m.population} has no spikes at the {self.level} level. Run the spiking level."
             )
-        if m.rate is not None and float(m.rate) * self.network.dt > 1:
+        if m.rate is not None and float(m.rate) * self.network.timing.dt > 1:
             raise InputError("rate is more than one spike in a time step. Lower it.")
         if m.current is None:
             return
-        if not cells.compartments:
-            raise InputError(f"{m.population} has no membrane. A population of your own needs a v and a C.")
-        if m.compartment not in (None, m.population, *cells.compartments):
-            raise InputError(unknown(f"compartment of {m.population},", m.compartment, cells.compartments))
+        cells.membrane("soma" if m.compartment in (None, cells.name) else m.compartment or "")
 
     def check_meaning(self, m: Manipulation) -> None:
-        if m.kind in ("inject_current", "block_plateau_current") and self.level not in WITH_SPIKES:
-            raise InputError(f"the {self.level} level has no currents. Run the spiking or cortical level.")
+        if m.kind in ("inject_current", "block_plateau_current") and not self.features.has_spikes:
+            raise InputError(
+                f"the {self.level} level has no currents. Run the {levels_with('has_spikes')} level."
+            )
         if m.kind == "block_plateau_current" and not self.cells(m).offers("plateau_currents"):
             raise InputError("a graded plateau passes no current. Set plateau.all_or_none to true.")
-        if m.kind == "evoke_plateau" and self.circuit.in_vivo and m.strength is not None:
-            raise InputError("an in-vivo plateau has a length, but no size. Give stop, not strength.")
-        if m.population:
+        if m.kind == "evoke_plateau" and self.circuit.plateau.regenerative and m.strength is not None:
+            raise InputError("a regenerative plateau has a length, but no size. Give stop, not strength.")
+        if m.population or m.current is not None:
             self.check_population(m)
         plasticity = self.circuit.plasticity
-        is_other = self.level == "equations" and (plasticity.rule != "bmvr" or plasticity.ridge)
+        is_other = not self.features.has_network and (plasticity.rule != "bmvr" or plasticity.ridge)
         if is_other and self.population(m) != "teacher":
             raise InputError("it is defined for BMVR's own rule, with no ridge. Leave one of them out.")
 
@@ -249,13 +254,13 @@ def plan(
 
     `signal` is the variance of the strongest pattern to learn, which sizes a drive that was left open.
     """
-    most = limits.MANIPULATIONS if level == "equations" else limits.MANIPULATIONS_IN_BRIAN
+    most = limits.MANIPULATIONS_IN_BRIAN if features_of(level).has_network else limits.MANIPULATIONS
     if len(manipulations) > most:
         raise InputError(
             f"There are {len(manipulations):,} manipulations, and the {level} level takes {most:,}. One "
             "manipulation can repeat, with every and times."
         )
-    fibres = area.fibres(sizes[0] * circuit.input_fibres, sizes[1])
+    fibres = area.fibres(*sizes)
     planner, timed, effects = _Planner(circuit, level, presentations, fibres, signal), [], []
     for number, manipulation in enumerate(manipulations, 1):
         try:

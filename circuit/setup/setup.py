@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,11 +11,15 @@ from pydantic import Field
 from ...models.cells.replayed import SpikeCode
 from ...models.core import limits
 from ...models.core.blueprint import State, prefixed
+from ...models.core.composer import ComposedArea
+from ...models.core.mechanism import Mechanism
 from ...models.core.parameters import Count, Index, Parameters
-from ...models.levels.features import Features, features_of
+from ...models.levels.lookup import Level, area_of, features_of, timing_of
+from ...models.levels.recipe import Features, Sources
 from ...models.networks.areas import Area, Stack
-from ...models.networks.levels import Level
+from ...models.networks.electrodes import Electrodes
 from ...models.networks.manipulations import Manipulation
+from ...models.synapses.pathways import FIBRES
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from ..tasks.scaling import Scaling
@@ -74,6 +79,33 @@ class Design:
     @property
     def features(self) -> Features:
         return features_of(self.options.level)
+
+    def composed(self, extra: Mapping[str, Mechanism]) -> list[ComposedArea]:
+        """Each area's network, with these further parts."""
+        level, networks = self.options.level, []
+        for one in self.areas:
+            senders = {name: self.areas[index].circuit for name, index in one.area.senders.items()}
+            columns = dict(zip(FIBRES, one.area.fibres(self.inputs, self.targets), strict=True))
+            sources = Sources(columns, senders, self.replayed if self.features.has_spikes else {})
+            parts = {"electrodes": Electrodes.of(effects=one.schedule.effects), **extra}
+            with one.area.naming():
+                area = area_of(one.circuit, level, sources, parts)
+                networks.append(ComposedArea(area, timing_of(one.circuit, level)))
+        return networks
+
+    @cached_property
+    def networks(self) -> list[ComposedArea]:
+        """Each area's network. A level with no Brian2 has none."""
+        return self.composed({}) if self.features.has_network else []
+
+
+class AreaStart(NamedTuple):
+    """What one area's starting state is made from, besides its parameters."""
+
+    weights: Weights
+    x: np.ndarray
+    y: np.ndarray
+    learned: State
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -188,6 +220,13 @@ class Setup(_Presentations):
         )
 
     @property
+    def starts(self) -> list[AreaStart]:
+        x, y = self.data.x, self.data.y
+        if self.second:  # the fibres' rates must span both tasks
+            x, y = np.vstack([x, self.second.data.x]), np.vstack([y, self.second.data.y])
+        return [AreaStart(one.weights, x, y, one.learned) for one in self.areas]
+
+    @cached_property
     def design(self) -> Design:
         areas = tuple(AreaDesign(one.circuit, one.area, one.schedule) for one in self.areas)
         sizes, codes = (

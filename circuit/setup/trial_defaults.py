@@ -4,10 +4,12 @@ from typing import Any
 
 from ...models.core.errors import InputError
 from ...models.core.parameters import Quantity
-from ...models.mechanisms.durations import VaryingDurations
+from ...models.levels.lookup import features_of
+from ...models.levels.recipe import Features
 from ...models.networks.areas import Stack
-from ...models.networks.levels import WITH_SPIKES, WITH_TIME, filled
+from ...models.networks.durations import VaryingDurations
 from ...models.networks.manipulations import Manipulation
+from ...models.networks.microcircuit import filled
 from ...models.theory.optimum import Moments
 from ...models.theory.rivals import RIVALS
 from ..tasks.trials import Trials
@@ -18,6 +20,7 @@ TIMING = ("start", "stop", "washout", "every")
 # For each presentation with time, and for each epoch without: the share of an error that a basal update
 # removes, and the rates of the tuft's and the SST synapses.
 _WITH_TIME, _WITHOUT_TIME = (0.05, 0.001, 0.005), (0.08, 0.005, 0.015)
+_WITH_CONDUCTANCES = {"plasticity.eta_basal": 0.4, "plasticity.eta_tuft": 0.002, "plasticity.eta_sst": 0.002}
 
 
 def check_kind(manipulation: Manipulation) -> None:
@@ -39,7 +42,7 @@ def _check_manipulation(manipulation: Manipulation) -> None:
 
 
 def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack, Options]:
-    """The circuit is as its level has it. Where a run counts presentations, one of trials counts those."""
+    """The circuit is as it was given. Where a run counts presentations, one of trials counts those."""
     for manipulation in options.manipulations:
         _check_manipulation(manipulation)
     if options.order not in (None, "shuffled"):
@@ -50,13 +53,14 @@ def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack,
         )
 
     def one_area(_: Any, one: Stack) -> Stack:
-        is_jittered = one.in_vivo and one.in_vivo.jitter not in (0, type(one.in_vivo)().jitter)
-        if is_jittered or any(isinstance(part, VaryingDurations) for part in (one.added or {}).values()):
+        if one.jitter or any(isinstance(part, VaryingDurations) for part in (one.added or {}).values()):
             raise InputError("Trials give each epoch its own duration. Draw it there, and leave jitter out.")
-        one = one.replace({"in_vivo.jitter": 0.0}) if one.in_vivo else one
-        if not (trials.eligibility and options.level in WITH_SPIKES):
+        one, features = filled(one, {"jitter": 0.0}), features_of(options.level)
+        if features.has_conductances:
+            one = filled(one, _WITH_CONDUCTANCES)
+        if not (trials.eligibility and features.has_spikes):
             return one
-        if not (one.plasticity.tau_eligibility or one.in_vivo):
+        if not (one.plasticity.tau_eligibility or features.has_conductances):
             # The cell may be silent by the time that the teacher comes. In vivo there is no such gate.
             one = one.replace({"plasticity.gated": False})
         names = ("plasticity.tau_eligibility", "plasticity.tau_eligibility_tuft")
@@ -67,12 +71,11 @@ def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack,
     )
 
 
-def with_rates(circuit: Stack, data: Moments, level: str) -> Stack:
+def with_rates(circuit: Stack, data: Moments, features: Features) -> Stack:
     """They never decay, as a task may change at any trial. A session is short, so they are high."""
-    if level == "in-vivo":
-        rates = {"eta_basal": 0.4, "eta_tuft": 0.002, "eta_sst": 0.002}
-        return filled(circuit, {f"plasticity.{name}": value for name, value in rates.items()})
-    step, tuft, sst = _WITH_TIME if level in WITH_TIME else _WITHOUT_TIME
+    if features.has_conductances:
+        return circuit
+    step, tuft, sst = _WITH_TIME if features.has_time else _WITHOUT_TIME
     basal = float(f"{step / (data.input_power * signal_variance(circuit, data)):.3g}")
     # The mean of y is not known beforehand, so neither it nor that of z is subtracted.
     rates = {"eta_basal": basal, "eta_tuft": tuft, "eta_sst": sst, "mean_rate": 0.0}

@@ -16,7 +16,7 @@ from bmvr import models
 from bmvr.circuit import Circuit, Custom, Manipulation, Recording
 from bmvr.models.core.mechanism import described
 from bmvr.models.core.parameters import Parameters
-from bmvr.models.networks.presets import PRESETS
+from bmvr.models.levels.presets import PRESETS
 from bmvr.simulations.export.sources import PUBLISHED
 
 DOCS = Path(__file__).resolve().parent.parent
@@ -94,12 +94,9 @@ def _groups() -> Iterator[str]:
         groups.setdefault(name.rpartition(".")[0], []).append((name, field))
     yield _section("Sizes and times", "These are keyword arguments of `Circuit`.", groups.pop(""))
     del groups["teacher"]
-    usual = Circuit(in_vivo={})
+    usual = Circuit()
     for group, fields in groups.items():
-        more = {
-            "inputs": " `teacher` has the same parameters.",
-            "in_vivo": " [Its page](in-vivo.md#parameters) says how they were set.",
-        }
+        more = {"inputs": " `teacher` has the same parameters."}
         yield _section(f"`{group}`", summary(type(getattr(usual, group))) + more.get(group, ""), fields)
 
 

@@ -1,6 +1,6 @@
-"""Fibres, pyramidal cells and interneurons."""
+"""Fibres, and the one kind of cell: a tree of compartments with parts in it."""
 
-from .interneurons import PVCells, VIPCells
-from .population import Population
+from .compartment import Compartment
+from .population import Population, PVCells, VIPCells
 
-__all__ = ["PVCells", "Population", "VIPCells"]
+__all__ = ["Compartment", "PVCells", "Population", "VIPCells"]

@@ -1,37 +1,34 @@
-"""The fibres that carry the input and the teacher, at each level."""
+"""The fibres that carry the input and the teacher."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ..core import clock
-from ..core.blueprint import Event, Slot, State, constants, in_group, lines
-from ..core.composer import Network
+from ..core.blueprint import Event, Slot, State, constants, lines
 from ..core.groups import Cells
-from ..core.mechanism import Conditions
-from ..core.parameters import (
-    Gain,
-    Interval,
-    Parameters,
-    Share,
-)
-from ..core.switches import WITH_TIME, Switch
-from .membrane import ADD_TO_TRACE, TRACE, BuiltInCells
+from ..core.mechanism import Mechanism, Stage, Supplied
+from ..core.network import InitContext, Site
+from ..core.parameters import Changes, Count, Interval, PositiveRate, Rate, Share
+from ..core.switches import Switch
+from .rate_code import ADD_TO_TRACE, TRACE
 
 
-class Fibres(Parameters):
-    """The axons that carry the input or the teacher, one for each column of the data."""
+class Fibres(Changes):
+    """The axons that carry the input or the teacher, one or more for each column of the data."""
 
-    peak_rate: Gain | None = None
-    """Rate for a column's largest value. Its smallest value, or zero if that is lower, is silence. Left out,
-    200 Hz, but 100 Hz for the inputs if a cell has synapses from 400 or more.
+    peak_rate: PositiveRate | None = None
+    """Rate for a column's largest value. Left out, 200 Hz, but 100 Hz for the inputs if a cell has synapses
+    from 400 or more.
     """
+    spontaneous_rate: Rate = "0 Hz"
+    """Rate for its smallest value, or for zero if that is lower."""
     irregularity: Share | None = None
     """Coefficient of variation of the spike intervals: 1 is Poisson, 0 is clockwork. A value of 1 / √F has
     about the count noise of F Poisson fibres, at less cost. Left out, 0, but inputs in the ReLU form get
     √(fibres / 784), at most 1, and at the spiking level at most 0.3 √input_fibres.
     """
-    delay: Annotated[Interval | None, Switch(WITH_TIME)] = None
+    delay: Annotated[Interval | None, Switch()] = None
     """Time that a new sample takes to reach the synapses. Left out, 0 ms. With continuous timing the teacher
     waits for the SST loop, which is usually 15 ms.
     """
@@ -43,16 +40,31 @@ SIGNALS = {"inputs": "x", "teacher": "y"}
 FORGET = "trace *= int(trace > 0.01 * per_spike / tau_trace)"
 
 
-class StimulusFibres(BuiltInCells):
-    """They take up each sample on the event "onset"."""
+class FibreGroup(Mechanism):
+    """A population whose signal, x or y, comes from outside the area."""
 
-    size: int
+    size: Count
 
-    def loading(self, name: str, network: Network, statements: str, copies: int = 1) -> Cells:
-        """Each column of the data has `copies` fibres, side by side."""
-        cells = self.new(name, network, self.size * copies, SIGNALS[name])
+    stage: ClassVar[Stage] = Stage.POPULATIONS
+
+    def new(self, site: Site, copies: int = 1) -> Cells:
+        cells = site.network.population(site.name, self.size * copies)
+        cells.define(clock.CLOCK)
+        cells.event(clock.CYCLE, clock.SAMPLE)
+        cells.offer("signal", SIGNALS[site.name])
+        return cells
+
+
+class _StimulusFibres(FibreGroup):
+    """They take up each sample on the event "onset". Each column has `copies` fibres, side by side."""
+
+    copies: Count = 1
+    delay: Supplied = None
+
+    def loading(self, site: Site, statements: str) -> Cells:
+        cells = self.new(site, self.copies)
         # The stimulus is a ring of samples. Brian2's TimedArray would silently repeat its last row.
-        column = "i" if copies == 1 else f"i // {copies}"
+        column = "i" if self.copies == 1 else f"i // {self.copies}"
         cells.offer("stimulus", f"stimulus(((presentation - first) % rows) * dt, {column})")
         cells.define(constants(integer="first rows delay_steps"))
         cells.offer("delay", "delay_steps")
@@ -62,15 +74,14 @@ class StimulusFibres(BuiltInCells):
         cells.columns = self.size
         return cells
 
-    def timing(self, name: str, network: Network) -> State:
-        circuit = network.circuit
-        delay = circuit.steps_in(getattr(circuit, name).delay)
-        return in_group(name, tau_trace=circuit.plasticity.tau_trace, delay_steps=delay)
+    def start(self, site: Site, context: InitContext) -> State:
+        return site.values(delay_steps=site.timing.steps_in(self.delay))
 
 
-class RateFibres(StimulusFibres):
-    def build(self, name: str, network: Network) -> None:
-        self.loading(name, network, f"{SIGNALS[name]} = {{stimulus}}").define(f"{SIGNALS[name]} : 1")
+class RateFibres(_StimulusFibres):
+    def build(self, site: Site) -> None:
+        signal = SIGNALS[site.name]
+        self.loading(site, f"{signal} = {{stimulus}}").define(f"{signal} : 1")
 
 
 def low_passed(signal: str) -> str:
@@ -79,13 +90,15 @@ def low_passed(signal: str) -> str:
     )
 
 
-class DynamicFibres(StimulusFibres):
-    def build(self, name: str, network: Network) -> None:
-        cells = self.loading(name, network, "change = {stimulus} - value\nvalue += change")
-        cells.define("change : 1", low_passed(SIGNALS[name]))
+class DynamicFibres(_StimulusFibres):
+    tau_trace: Supplied
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        return self.timing(name, network)
+    def build(self, site: Site) -> None:
+        cells = self.loading(site, "change = {stimulus} - value\nvalue += change")
+        cells.define("change : 1", low_passed(SIGNALS[site.name]))
+
+    def start(self, site: Site, context: InitContext) -> State:
+        return super().start(site, context) | site.values(tau_trace=self.tau_trace)
 
 
 def renewal_spikes(cells: Cells) -> None:
@@ -105,26 +118,54 @@ def value_range(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low, span
 
 
-class SpikingFibres(StimulusFibres):
-    def build(self, name: str, network: Network) -> None:
-        load = "rate = clip(({stimulus} + offset) / per_spike, 0 * Hz, 1 / dt)"
-        cells, signal = self.loading(name, network, lines(load, FORGET)), SIGNALS[name]
-        cells.define(f"{signal} : 1", "per_spike : second (constant)", "offset : 1 (constant)", TRACE)
+class SpikingFibres(_StimulusFibres):
+    """Their rate is linear in their column. The rules see its trace, less that of zero or of its mean."""
+
+    peak_rate: Supplied
+    spontaneous_rate: Supplied
+    irregularity: Supplied
+    tau_trace: Supplied
+    mean_rate: Supplied = None
+    """If given, the fibres know no baseline, and follow their mean. They then never pass their peak rate."""
+
+    def build(self, site: Site) -> None:
+        load = "rate = clip(({stimulus} + baseline) / per_spike, 0 * Hz, max_rate)"
+        cells, signal = self.loading(site, lines(load, FORGET)), SIGNALS[site.name]
+        cells.define(
+            f"{signal} : 1", "per_spike : second (constant)", "baseline : 1 (constant)", "offset : 1"
+        )
+        cells.define(TRACE, clock.NOISE, constants(Hz="max_rate"))
         renewal_spikes(cells)
         cells.on("spike", ADD_TO_TRACE)
         cells.on(clock.CYCLE.name, f"{signal} = trace - offset")
-        if name == "inputs":
+        if self.mean_rate is not None:
+            cells.require(clock.MEAN_STEP)
+            cells.on(clock.CYCLE.name, f"offset += mean_step * {signal}")
+            cells.rates["mean_rate"] = self.mean_rate
+            cells.learned.append("offset")
+        elif site.name == "inputs":
             cells.offer("cycle", f"{clock.CYCLE.condition} and (trace > 0 or offset != 0)")
             cells.event(Event(clock.CYCLE.name, "{cycle}", clock.CYCLE.slot))
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        fibres = getattr(network.circuit, name)
-        low, span = value_range(getattr(conditions, SIGNALS[name]))
-        return self.timing(name, network) | in_group(
-            name,
-            per_spike=span / float(fibres.peak_rate),
-            offset=-low,
-            trace=-low,
-            irregularity=fibres.irregularity,
-            progress=-conditions.shared_stream.uniform(size=len(span)),
+    def code(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each column: what a spike stands for, and what its rate for zero stands for."""
+        low, span = value_range(data)
+        per_spike = span / float(self.peak_rate - self.spontaneous_rate)
+        return per_spike, per_spike * float(self.spontaneous_rate) - low
+
+    def start(self, site: Site, context: InitContext) -> State:
+        data = context.data[site.name]
+        columns = (*self.code(data), data.mean(axis=0))
+        per_spike, baseline, mean = (np.repeat(values, self.copies) for values in columns)
+        context.spikes_per_second[site.name] = float(((mean + baseline) / per_spike).sum())
+        offset = baseline if self.mean_rate is None else baseline + mean
+        return super().start(site, context) | site.values(
+            per_spike=per_spike,
+            baseline=baseline,
+            offset=offset,
+            trace=offset,
+            max_rate=1 / site.timing.dt if self.mean_rate is None else self.peak_rate,
+            irregularity=self.irregularity,
+            tau_trace=self.tau_trace,
+            progress=-context.stream(site.path).uniform(size=len(offset)),
         )

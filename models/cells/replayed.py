@@ -1,13 +1,14 @@
 """Fibres that replay recorded spikes."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core import clock
-from ..core.blueprint import Event, Slot, State, in_group
-from ..core.composer import Network
-from ..core.mechanism import Conditions, Mechanism, Stage
+from ..core.blueprint import Event, Slot, State
+from ..core.mechanism import Supplied
+from ..core.network import InitContext, Site
+from .fibres import SpikingFibres
 
 # Each number of a sample holds this many time steps, one to a bit. In NumPy mode, floor has only 32 bits.
 STEPS_PER_WORD = 31
@@ -27,36 +28,36 @@ class SpikeCode(NamedTuple):
     offset: np.ndarray
 
 
-class ReplayedFibres(Mechanism):
-    """A level's own fibres, whose samples also say at which time steps each must fire.
+class ReplayedFibres(SpikingFibres):
+    """Fibres whose samples also say at which time steps each must fire.
 
     A sample has each column's value, then each column's first word of spikes, and so on. Given values and no
     words, the fibres draw spikes as usual, but at the recorded cells' own rates.
     """
 
-    fibres: Any
-    code: Any = None  # needed only for a starting state
+    recorded: Supplied = None
+    """A SpikeCode. Only a starting state needs it."""
 
-    stage: ClassVar[Stage] = Stage.POPULATIONS
-
-    def build(self, name: str, network: Network) -> None:
-        self.fibres.build(name, network)
-        cells = network.cells(name)
-        width = cells.columns
-        place = f"i // {cells.size // width} + {width} * (1 + phase // {STEPS_PER_WORD})"
+    def build(self, site: Site) -> None:
+        super().build(site)
+        cells = site.cells
+        place = f"i // {self.copies} + {self.size} * (1 + phase // {STEPS_PER_WORD})"
         cells.define("word : 1  # the coming steps' spikes, one to a bit")
         cells.event(Event("next_word", f"phase % {STEPS_PER_WORD} == 0", Slot("start", 0)), clock.LOAD)
         cells.on("next_word", f"word = stimulus(((presentation - first) % rows) * dt, {place})")
         cells.every_step(
             "due = word - 2 * floor(word / 2)\nword = floor(word / 2)\n{fire}", Slot("groups", 2)
         )
-        cells.columns = width * (1 + words_in(network.circuit.presentation_steps))
+        cells.columns = self.size * (1 + words_in(site.timing.steps))
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        usual, size = self.fibres.start(name, network, conditions, state), network.cells(name).size
-        exact, per_spike, offset = (np.repeat(part, size // len(part)) for part in self.code)
-        own, more = in_group(name, per_spike=per_spike, offset=offset, trace=offset), {}
-        if (spontaneous := usual.get(f"{name}.spontaneous")) is not None:  # in vivo
-            own = in_group(name, per_spike=per_spike, least=spontaneous * per_spike - offset)
-            more = in_group(name, peak_rate=1 / network.dt) if exact.all() else {}
-        return usual | {key: np.where(exact, values, usual[key]) for key, values in own.items()} | more
+    def code(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (per_spike, baseline), own = super().code(data), self.recorded
+        if own is None:
+            return per_spike, baseline
+        return np.where(own.exact, own.per_spike, per_spike), np.where(own.exact, own.offset, baseline)
+
+    def start(self, site: Site, context: InitContext) -> State:
+        found = super().start(site, context)
+        if self.recorded is not None and self.recorded.exact.all():
+            found |= site.values(max_rate=1 / site.timing.dt)
+        return found

@@ -67,21 +67,21 @@ def _depth(tree: ast.AST) -> int:
     return depth
 
 
-def _reckoned(node: ast.AST) -> tuple[float | None, float]:
+def _fold_constants(node: ast.AST) -> tuple[float | None, float]:
     """Its value if it is all numbers, and the highest power that it raises anything to.
 
     Brian2 works such parts out exactly, however long that takes. Floats overflow at once.
     """
-    parts = [_reckoned(child) for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+    parts = [_fold_constants(child) for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
     values, power, value = [value for value, _ in parts], max((p for _, p in parts), default=1.0), None
-    reckon = _OPERATORS.get(type(getattr(node, "op", None)))
+    operate = _OPERATORS.get(type(getattr(node, "op", None)))
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
         value = float(node.value)
-    elif reckon and None not in values:
-        value = reckon(*values)
-    elif reckon in (operator.truediv, operator.floordiv, operator.mod) and values[1] == 0:
+    elif operate and None not in values:
+        value = operate(*values)
+    elif operate in (operator.truediv, operator.floordiv, operator.mod) and values[1] == 0:
         raise ZeroDivisionError
-    elif reckon is math.pow and values[1] is not None:
+    elif operate is math.pow and values[1] is not None:
         power = max(power, parts[0][1] * abs(values[1]))
     if value is not None and not math.isfinite(value):
         raise OverflowError
@@ -90,7 +90,7 @@ def _reckoned(node: ast.AST) -> tuple[float | None, float]:
 
 def _check_size(tree: ast.AST, text: str) -> None:
     try:
-        is_too_high = _reckoned(tree)[1] > limits.POWER
+        is_too_high = _fold_constants(tree)[1] > limits.POWER
     except (ArithmeticError, ValueError):
         raise InputError(f"{_quoted(text)} has a number that is too large or undefined. Check it.") from None
     if is_too_high:

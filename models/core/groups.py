@@ -8,7 +8,7 @@ one provider of a quantity, or statements for an event. Text names a place in br
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from . import clock
@@ -26,10 +26,11 @@ from .blueprint import (
 from .errors import InputError, unknown
 
 _PLACE = re.compile(r"\{([\w.]+)\}")
+_TIMES_ONE = re.compile(r"(?:^|(?<=\()|(?<=[-+=] ))1 \* ")
 _DEFINITION = re.compile(r"(d(\w+)/dt|\w+)(?: = (.+?))? : (.+?)(?: \(([a-z, -]+)\))?(?: +# (.*))?")
 
 
-def _definitions(text: str) -> Iterable[Definition]:
+def definitions_in(text: str) -> Iterable[Definition]:
     for line in filter(None, text.splitlines()):
         if not (match := _DEFINITION.fullmatch(line)):
             raise ValueError(f"{line!r} is not of the form 'dv/dt = ... : volt' or 'g : siemens'.")
@@ -56,7 +57,7 @@ class Group:
         self.rates: dict[str, Any] = {}
         """Constants that are given for each presentation, scaled to a cycle, and zero during scoring."""
         self.products: dict[str, tuple[str, str]] = {}
-        self._sums: dict[str, dict[str, str]] = {}
+        self._sums: dict[str, dict[str, str]] = defaultdict(dict)
         self._defaults: dict[str, str | None] = {}
         self._terms: dict[str, list[str]] = defaultdict(list)
         self._own_terms: dict[str, list[str]] = defaultdict(list)
@@ -68,7 +69,7 @@ class Group:
         self._every_step: list[Operation] = []
 
     def define(self, *equations: str) -> None:
-        for definition in _definitions(lines(*equations)):
+        for definition in definitions_in(lines(*equations)):
             self.declare(definition)
 
     def declare(self, definition: Definition) -> None:
@@ -78,7 +79,7 @@ class Group:
 
     def require(self, *equations: str) -> None:
         """Define what several mechanisms may share, unless it is there."""
-        for definition in _definitions(lines(*equations)):
+        for definition in definitions_in(lines(*equations)):
             if self.definitions.get(definition.name) != definition:
                 self.declare(definition)
 
@@ -92,8 +93,11 @@ class Group:
         self._varied.update(names)
 
     def offer_sum(self, place: str, **forms: str) -> None:
-        """A term that is added here enters each of these variables' equations, in the given form."""
-        self._sums[place] = forms
+        """{place} stands for the terms that are added here, each after a plus sign.
+
+        A term also enters each of these variables' equations, in the given form, which has {} for it.
+        """
+        self._sums[place].update(forms)
 
     def offer_product(self, name: str, value: str | None = None, *, place: str | None = None) -> None:
         """{name} stands for the value, times the factors at `place`. Both are the name itself if left out."""
@@ -130,12 +134,15 @@ class Group:
 
     def written(self, text: str) -> str:
         """The text with its places filled in."""
-        return _PLACE.sub(lambda match: self._filled(match[1]), text)
+        return _TIMES_ONE.sub("", _PLACE.sub(lambda match: self._filled(match[1]), text))
 
     def _filled(self, place: str) -> str:
+        if place in self._sums:
+            return self.written("".join(f" + {term}" for term in sorted(self._terms[place])))
         if place in self.products:
             value, at = self.products[place]
-            return f"({' * '.join([value, *self._factors[at]])})" if self._factors.get(at) else value
+            factors = [each for each in (value, *self._factors.get(at, ())) if each != "1"] or ["1"]
+            return f"({' * '.join(factors)})" if factors[1:] else factors[0]
         if (text := self._provided.get(place, self._defaults.get(place))) is None:
             raise InputError(f"A mechanism needs {place}, and {self.name} has none. Choose another group.")
         return self.written(text)
@@ -147,7 +154,8 @@ class Group:
         terms = defaultdict(list)
         for place, added in self._terms.items():
             for variable, form in self._sums[place].items():
-                terms[variable] += [form.format(term) for term in added] * (variable not in self.replaced)
+                if variable not in self.replaced:
+                    terms[variable] += [form.replace("{}", term) for term in added]
         written = []
         for name, definition in self.definitions.items():
             right = " ".join([definition.right, *sorted(terms[name]), *self._own_terms[name]])
@@ -169,11 +177,12 @@ class Group:
         return handlers
 
 
-@dataclass(frozen=True)
-class Compartment:
+class Membrane(NamedTuple):
+    """The names of a compartment's variables."""
+
     voltage: str
     capacitance: str
-    calcium: str = ""  # how a current into it changes the calcium, with {} for the current
+    leak: str
 
 
 class Cells(Group):
@@ -181,7 +190,10 @@ class Cells(Group):
 
     def __init__(self, name: str, size: int) -> None:
         super().__init__(name, size)
-        self.compartments: dict[str, Compartment] = {}
+        self.compartments: dict[str, Membrane] = {}
+        self.branched, self.branches = "", 1
+        """The compartment that has several branches, if one has, and how many."""
+        self._located: dict[str, set[str]] = defaultdict(set)
         self.events: dict[str, Event] = {}
         self.threshold: str | None = None
         self.refractory: str | None = None
@@ -191,21 +203,49 @@ class Cells(Group):
         self.links: tuple[tuple[str, str], ...] = ()
         self.activity: tuple[str, ...] = ()
         """The variables that can be recorded once a presentation."""
-        self.traces: list[str] | None = None
+        self.traces: list[str] = []
         """The variables that can be recorded at every step."""
         self.monitors: list[Monitor] = []
         self.records_spikes = True
         self.offer("output", "spike")
 
-    def compartment(self, name: str, voltage: str, capacitance: str, calcium: str = "") -> None:
-        """Offers {name.voltage}, and the sums name.current and name.synaptic, which calcium may follow."""
-        self.compartments[name] = Compartment(voltage, capacitance, calcium)
-        into = {voltage: f"+ ({{}}) / {capacitance}"}
-        self.offer(f"{name}.voltage", voltage)
-        self.offer_sum(f"{name}.current", **into)
-        self.offer_sum(
-            f"{name}.synaptic", **into, **{"calcium": f"+ {calcium.format('({})')}"} if calcium else {}
-        )
+    def compartment(self, name: str, membrane: Membrane) -> None:
+        """Offers {name.voltage}, and the sums name.current, name.synaptic and name.conductance.
+
+        Calcium may follow the synaptic currents. {name.inertia} is what a current is divided by. It is the
+        capacitance, which makes the step forward Euler's, unless the conductances would then carry the
+        voltage past its steady value. There the step ends at that value, and so is always stable.
+        """
+        if name in self.compartments:
+            raise InputError(f"{self.name} has a compartment {name} already. Choose another name.")
+        self.compartments[name] = membrane
+        self.offer(f"{name}.voltage", membrane.voltage)
+        for place in ("current", "synaptic", "conductance"):
+            self.offer_sum(f"{name}.{place}")
+        total = f"{membrane.leak}{{{name}.conductance}}"
+        self.offer(f"{name}.inertia", f"clip(dt * ({total}), {membrane.capacitance}, inf * farad)")
+        self.locate(name, membrane.voltage)
+
+    def membrane(self, compartment: str) -> Membrane:
+        if not self.compartments:
+            raise InputError(f"{self.name} has no membrane. A population of your own needs a v and a C.")
+        if compartment not in self.compartments:
+            raise InputError(unknown(f"compartment of {self.name},", compartment, self.compartments))
+        return self.compartments[compartment]
+
+    def add_conductance(self, compartment: str, conductance: str, reversal: str, to: str = "current") -> None:
+        self.add(f"{compartment}.{to}", f"{conductance} * ({reversal} - {{{compartment}.voltage}})")
+        self.add(f"{compartment}.conductance", conductance)
+
+    def locate(self, compartment: str, *variables: str) -> None:
+        """Say that these variables belong to a compartment, so that each of its branches has its own."""
+        self._located[compartment].update(variables)
+
+    @property
+    def in_branches(self) -> set[str]:
+        """The variables that each branch has its own of."""
+        located = self._located.get(self.branched, ())
+        return {name for name in located if not re.search("shared|constant", self.definitions[name].flags)}
 
     def spiking(self, threshold: str, restart: str, refractory: str | None = None) -> None:
         """`restart` ends the threshold's condition, so it also runs when a spike is made to fail."""
@@ -231,7 +271,7 @@ class Cells(Group):
             self.require(constants(boolean="watch_spikes"))
             spikes = f"watch_spikes and ({'not_refractory and ' * bool(self.refractory)}({{spike}}))"
             yield Monitor(Event("spikes", self.written(spikes), Slot("before_thresholds", 0)))
-        if self.traces is not None:
+        if self.traces:
             self.require(constants(boolean="watch_traces"), "probed : boolean (constant)")
             traced = tuple(dict.fromkeys(self.traces))
             yield Monitor(Event("traces", "watch_traces and probed", clock.OBSERVE), traced)

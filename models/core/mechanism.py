@@ -1,99 +1,75 @@
-"""A mechanism is one piece of biology: its parameters, equations and needs, in one class."""
+"""A mechanism, or part, is one piece of biology: its parameters, equations and needs, in one class."""
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, cast, get_args
+from typing import Annotated, Any, ClassVar, Self, TypeVar, cast, get_args
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, create_model, model_validator
 from pydantic.fields import FieldInfo
 
-from . import grammar, values
-from .blueprint import Definition, State, in_group
+from . import clock, grammar, values
+from .blueprint import Definition, Event, Slot, State, lines
 from .errors import InputError, unknown
-from .groups import Cells, Group
-from .parameters import UNITS, Parameters, unit_marker
+from .groups import Cells, definitions_in
+from .network import InitContext, Site
+from .parameters import UNITS, Changes, Parameters, unit_marker
 
-if TYPE_CHECKING:
-    from ..networks.microcircuit import Microcircuit
-    from ..theory.bmvr import Weights
-    from .composer import Network
-
-# Forward Euler needs this many steps in a time constant to decay smoothly.
-STEPS_PER_TIME_CONSTANT = 2
 _Class = TypeVar("_Class", bound=type)
 _OWNERS: dict[tuple[type, str], type[Parameters]] = {}
+_ABSENT, _SUPPLIED = object(), "supplied"
+Supplied = Annotated[Any, _SUPPLIED]
+"""A field that is no parameter of its own. The level's recipe gives it, from those of other parts."""
 
 
 class Stage(IntEnum):
-    """A mechanism sees the groups and values of all earlier stages. Within a stage, order has no effect."""
+    """A mechanism sees the groups and values of all earlier stages."""
 
     POPULATIONS = 0
-    PROJECTIONS = 1
-    MECHANISMS = 2
-    LIMITS = 3
-    RESTING_STATE = 4
-    CUSTOM = 5
-    ELECTRODES = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """What a network's starting state is made from."""
-
-    weights: Weights
-    x: np.ndarray
-    y: np.ndarray
-    senders: Mapping[str, Weights]  # of the areas whose axons its fibres are
-    stream: Callable[[int], np.random.Generator]
-
-    @cached_property
-    def shared_stream(self) -> np.random.Generator:
-        """The fibres, pyramidal cells and SST cells draw from this one in turn."""
-        return self.stream(0)
-
-    def stream_of(self, name: str) -> np.random.Generator:
-        """A stream that nothing else disturbs."""
-        return self.stream(stream_number(name))
-
-
-class Cancellation(NamedTuple):
-    """An automatic choice makes up for some parameters, while its cells feel nothing that it leaves out."""
-
-    parameters: tuple[str, ...]
-    remedy: str  # why they do nothing, and how to make them act
-    allows_for: tuple[str, ...] = ()  # the group's voltages and currents that enter the choice
-
-
-def stream_number(name: str) -> int:
-    return 2**32 + zlib.crc32(name.encode())
+    COMPARTMENTS = 1
+    CELLS = 2
+    PROJECTIONS = 3
+    MECHANISMS = 4
+    LIMITS = 5
+    RESTING_STATE = 6
+    CUSTOM = 7
+    ELECTRODES = 8
 
 
 class Mechanism(Parameters):
-    """Most need only the class attributes below. Others extend `build` and `start`."""
+    """Most need only the class attributes below. Others extend `build` and `start`.
+
+    A second mechanism with the same variables in one group has its own name added to them.
+    """
 
     acts_on: ClassVar[str] = "pyramidal"
-    """The group that the text below is for, unless there is a field `population`."""
+    """The group of a mechanism that stands alone, unless it has a field `population`."""
     equations: ClassVar[str] = ""
+    requires: ClassVar[tuple[str, ...]] = ()
+    """Equations that it shares with other mechanisms."""
     constants: ClassVar[Mapping[str, str]] = {}
     """Each constant of the equations, with the field that gives its value and its unit."""
     adds: ClassVar[Mapping[str, str]] = {}
+    opens: ClassVar[tuple[tuple[str, str, str], ...]] = ()
+    """A compartment, a conductance in it and its reversal potential. These are stable at any size."""
     provides: ClassVar[Mapping[str, str]] = {}
+    events: ClassVar[tuple[tuple[Event, Slot], ...]] = ()
+    """Its own events, each with the slot in which it is handled."""
     on: ClassVar[Mapping[str, str]] = {}
     traces: ClassVar[tuple[str, ...]] = ()
     """The variables that it lets users record."""
+    learned: ClassVar[tuple[str, ...]] = ()
+    """The variables that a later run takes over."""
     switch: ClassVar[str] = ""
     """The dotted parameter that turns it on, if any; with its value, unless any true one will do."""
-    cancels: ClassVar[tuple[Cancellation, ...]] = ()
-    """The parameters that its automatic choices make up for."""
+    strength_field: ClassVar[str] = ""
+    """The field, if any, at whose zero it does nothing."""
     stage: ClassVar[Stage] = Stage.MECHANISMS
     kinds: ClassVar[dict[str, type[Mechanism]]] = {}
     """The mechanisms that users can add. A class enters by giving a field `kind` a default."""
+    _parts: dict[str, Mechanism] = {}
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -109,9 +85,12 @@ class Mechanism(Parameters):
         return self
 
     @classmethod
-    def of(cls, parameters: Parameters) -> Self:
-        """The mechanism whose values stand among those of a `parameter_group`."""
-        return cls.model_construct(**{name: getattr(parameters, name) for name in cls.model_fields})
+    def of(cls, parameters: object = None, /, **given: Any) -> Self:
+        """The mechanism with these values, and with the others from a group of checked parameters."""
+        for name in cls.model_fields.keys() - given.keys() - {"kind", "population"}:
+            if (value := getattr(parameters, name, _ABSENT)) is not _ABSENT:
+                given[name] = value
+        return cls.model_construct(**given)
 
     @classmethod
     def is_on(cls, values: Mapping[str, Any]) -> bool:
@@ -119,62 +98,100 @@ class Mechanism(Parameters):
         name, _, value = cls.switch.partition(" = ")
         return not name or (values[name] == value if value else bool(values[name]))
 
-    def group(self, name: str, network: Network) -> Group:
-        """The group that the class attributes are for. `name` is the mechanism's own, in the circuit."""
-        return network.cells(getattr(self, "population", self.acts_on))
+    def group_name(self, name: str) -> str:
+        """The group that it makes or acts on, if it stands alone under this name."""
+        makes_group = self.stage in (Stage.POPULATIONS, Stage.PROJECTIONS)
+        return name if makes_group else getattr(self, "population", self.acts_on)
 
-    def build(self, name: str, network: Network) -> None:
+    def with_parts(self, *parts: Mechanism, **named: Mechanism) -> Self:
+        """A copy with further mechanisms in its group. Those with no name go by that of their class."""
+        copy = self.model_copy()
+        copy._parts = {**self._parts, **named, **by_class(*parts)}
+        return copy
+
+    def inner_parts(self, name: str) -> Mapping[str, Mechanism]:
+        """The further mechanisms of its group, which has this name."""
+        return self._parts
+
+    def build(self, site: Site) -> None:
         """Contribute to the network's text. Parameters that are chosen for the data may still be None."""
-        group = self.group(name, network)
-        group.define(self.equations)
-        for symbol, field in self.constants.items():
-            marker = unit_marker(type(self).model_fields[field])
-            unit = grammar.base_unit(UNITS[marker.unit]) if marker else "1"
-            flags = "constant" if values.varies(getattr(self, field)) else "shared, constant"
-            group.declare(Definition(symbol, symbol, "", unit, flags))
+        group = site.group
+        variables = [line.name for line in definitions_in(lines(self.equations))]
+        if group.definitions.keys() & {*variables, *self.constants}:
+            events = (event.name for event, _ in self.events if event != clock.CYCLE)
+            names = (*variables, *self.constants, *events)
+            site.renamed = {name: f"{name}_{site.name}" for name in names}
+        group.require(*self.requires)
+        group.define(site.own(self.equations))
+        self.declare(site)
         for place, term in self.adds.items():
-            group.add(place, term)
+            group.add(place, site.own(term))
         for place, text in self.provides.items():
-            group.provide(place, text)
+            group.provide(place, site.own(text))
         for event, statements in self.on.items():
             side = "post" if event.startswith("post.") else "pre"
-            group.on(event.removeprefix("post."), statements, side=side)
-        if isinstance(group, Cells) and group.traces is not None:
-            group.traces += self.traces
+            group.on(site.own(event.removeprefix("post.")), site.own(statements), side=side)
+        group.learned += map(site.own, self.learned)
+        if isinstance(group, Cells):
+            self._build_in_cells(site, variables)
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        """Its constants and its variables' starting values. `state` has those of the earlier stages."""
-        if not self.constants:
-            return {}
-        group, found = self.group(name, network), {}
-        for symbol, field in self.constants.items():
-            found[symbol] = getattr(self, field)
-            if isinstance(marker := unit_marker(type(self).model_fields[field]), values.Each):
-                rng, size = conditions.stream_of(f"{name}.{field}"), group.size
-                found[symbol] = values.draw(field, found[symbol], size, rng)
+    def constants_at(self, site: Site) -> Mapping[str, str]:
+        """`constants`, for a mechanism whose names depend on its site."""
+        return self.constants
+
+    def declare(self, site: Site) -> None:
+        """Declare its constants, each in the unit of its field."""
+        for symbol, field in self.constants_at(site).items():
+            marker, name = unit_marker(type(self).model_fields[field]), site.own(symbol)
+            unit = grammar.base_unit(UNITS[marker.unit]) if marker else "1"
+            flags = "constant" if values.varies(getattr(self, field)) else "shared, constant"
+            site.group.declare(Definition(name, name, "", unit, flags))
+
+    def _build_in_cells(self, site: Site, variables: list[str]) -> None:
+        cells = site.cells
+        for compartment, conductance, reversal in self.opens:
+            cells.add_conductance(compartment, site.own(conductance), site.own(reversal))
+        for event, slot in self.events:
+            cells.event(Event(site.own(event.name), site.own(event.condition), event.slot), slot)
+        cells.traces += map(site.own, self.traces)
+        # A mechanism lies in the first compartment into which it passes a current.
+        places = [name for name, *_ in self.opens] + [place.partition(".")[0] for place in self.adds]
+        if places:
+            cells.locate(places[0], *map(site.own, variables))
+
+    def start(self, site: Site, context: InitContext) -> State:
+        """Its constants and its variables' starting values."""
+        return self.constant_values(site, context, self.constants_at(site))
+
+    def constant_values(self, site: Site, context: InitContext, constants: Mapping[str, str]) -> State:
+        """The values of constants, drawn for each cell if their fields ask for that."""
+        found = {}
+        for symbol, field in constants.items():
+            found[symbol] = value = getattr(self, field)
+            marker = unit_marker(type(self).model_fields[field])
+            if isinstance(marker, values.Each) and isinstance(value, str | tuple):
+                rng = context.stream(f"{site.path}.{field}")
+                found[symbol] = values.draw(field, value, site.group.size, rng)
                 marker.check(field, found[symbol])
             if field.startswith("tau"):
-                check_time_constant(field, float(np.min(found[symbol])), network.circuit)
-        return in_group(group.name, **found)
-
-
-def check_time_constant(name: str, seconds: float, circuit: Microcircuit) -> None:
-    dt = float(circuit.dt)
-    if seconds < STEPS_PER_TIME_CONSTANT * dt * (1 - 1e-9):
-        raise InputError(
-            f"{name} is {seconds * 1e3:.3g} ms, which the time step, dt = {dt * 1e3:g} ms, cannot represent. "
-            f"Raise it to {STEPS_PER_TIME_CONSTANT * dt * 1e3:g} ms or more, or lower dt."
-        )
+                site.timing.check_time_constant(field, float(np.min(found[symbol])))
+        return site.values(**found)
 
 
 def parameter_group(cls: _Class) -> _Class:
-    """A plain set of parameters with the fields of the class's bases, for dotted names that span several."""
+    """A set of parameters with the fields of the class and its bases, for dotted names that span several."""
     fields: Any = {
-        name: (field.annotation, field) for base in cls.__bases__ for name, field in base.model_fields.items()
+        name: (field.annotation, field)
+        for owner in (*reversed(cls.__bases__), cls)
+        for name, field in owner.model_fields.items()
+        if _SUPPLIED not in field.metadata
     }
-    made = create_model(cls.__name__, __base__=Parameters, __module__=cls.__module__, **fields)
+    made = create_model(cls.__name__, __base__=Changes, __module__=cls.__module__, **fields)
     made.__doc__ = cls.__doc__
-    _OWNERS.update({(made, name): base for base in cls.__bases__ for name in base.model_fields})
+    for base in cls.__bases__:
+        for name, field in base.model_fields.items():
+            if _SUPPLIED not in field.metadata:
+                _OWNERS[made, name] = base
     return cast(_Class, made)
 
 
@@ -201,6 +218,11 @@ def read_mechanism(value: Any) -> Mechanism:
 
 def dumped(value: Any) -> Any:
     return value.model_dump() if isinstance(value, Parameters) else value
+
+
+def by_class(*parts: Mechanism) -> dict[str, Mechanism]:
+    """Mechanisms that occur once each, under the names of their classes."""
+    return {type(part).__name__: part for part in parts}
 
 
 AnyMechanism = Annotated[Mechanism, PlainValidator(read_mechanism), PlainSerializer(dumped)]

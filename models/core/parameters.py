@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, cast, get_args
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
+from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_serializer
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, core_schema
 
@@ -120,12 +120,13 @@ Interval = Annotated[Quantity, In("ms", at_least=0)]
 Voltage = Annotated[Quantity, In("mV")]
 Deviation = Annotated[Quantity, In("mV", at_least=0)]
 Capacitance = Annotated[Quantity, In("pF", above=0)]
-Leak = Annotated[Quantity, In("nS", above=0)]
-Coupling = Annotated[Quantity, In("nS", at_least=0)]
+PositiveConductance = Annotated[Quantity, In("nS", above=0)]
+Conductance = Annotated[Quantity, In("nS", at_least=0)]
+Coupling = Conductance  # between two compartments
 Current = Annotated[Quantity, In("pA", at_least=0)]
 Rate = Annotated[Quantity, In("Hz", at_least=0)]
-Gain = Annotated[Quantity, In("Hz", above=0)]
-Cells = Annotated[tuple[Index, ...], Listed] | None
+PositiveRate = Annotated[Quantity, In("Hz", above=0)]
+CellNumbers = Annotated[tuple[Index, ...], Listed] | None
 _TIME = In("ms")
 
 
@@ -194,15 +195,15 @@ class Parameters(pydantic.BaseModel):
         return type(self)(**self._changed(self.model_dump(), {**(changes or {}), **more}))
 
     def _changed(self, values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-        known = self.flat()
+        known = dict(leaves(self))
         for name, value in changes.items():
-            if name not in known and name not in values:
+            if name not in known and name not in type(self).model_fields:
                 ending = [dotted for dotted in known if dotted.endswith(f".{name}")]
                 raise InputError(unknown("parameter", name, ending or known))
             *parents, leaf = name.split(".")
             level = values
             for parent in parents:
-                level = level[parent]
+                level = level.setdefault(parent, {})
             level[leaf] = value
         return values
 
@@ -211,3 +212,12 @@ class Parameters(pydantic.BaseModel):
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
+
+
+class Changes(Parameters):
+    """Parameters whose defaults depend on the level. Only those that were given are stored and compared."""
+
+    @model_serializer(mode="wrap")
+    def _only_given(self, serialize: Any) -> dict[str, Any]:
+        given = self.model_fields_set
+        return {name: v for name, v in serialize(self).items() if name in given and v not in (None, {})}

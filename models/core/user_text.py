@@ -48,10 +48,10 @@ class UserText:
         """A manipulation that scales a cell's current scales it here too."""
         return self._ready(right, self._scaled(Cells))
 
-    def expression(self, text: str, places: Mapping[str, str] = {}) -> str:
+    def expression(self, text: str) -> str:
         """A manipulation that scales a synapse's learning rate scales it here too."""
         scaled = {} if isinstance(self._group, Cells) else self._scaled()
-        return self._ready(grammar.expression(text), {**scaled, **places})
+        return self._ready(grammar.expression(text), scaled)
 
     def statements(self, text: str) -> str:
         return "\n".join(

@@ -71,8 +71,12 @@ def read(value: Any) -> Value:
     return value
 
 
+def is_drawn(value: Any) -> bool:
+    return bool(_distribution(value))
+
+
 def varies(value: Any) -> bool:
-    return isinstance(value, tuple) or bool(_distribution(value))
+    return isinstance(value, tuple) or is_drawn(value)
 
 
 def unit_of(value: Value) -> str:

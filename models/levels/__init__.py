@@ -1,1 +1,1 @@
-"""The six levels of realism."""
+"""The six levels of realism, one in each file, and the parts that they share."""

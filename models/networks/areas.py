@@ -18,7 +18,8 @@ from .microcircuit import Microcircuit
 AREA_NAME = r"area[1-9]\d*"
 # One clock, one stream of samples and one kind of rule serve all areas, and only the first has input fibres.
 _SHARED = (
-    *("pyramidal", "sst", "top_down", "activation", "input_fibres", "inputs", "presentation", "settle", "dt"),
+    *("pyramidal", "sst", "top_down", "activation", "input_fibres", "teacher_fibres", "inputs"),
+    *("presentation", "jitter", "settle", "dt"),
     *("plasticity.rule", "plasticity.timing", "plasticity.interval"),
     *("plasticity.nudge", "plasticity.inverse_noise"),
 )
@@ -61,6 +62,12 @@ class Area:
         """How many values reach its basal dendrites and its tufts, on a task of these sizes."""
         sent = {name: self.sizes[index] for name, index in self.senders.items()}
         return sent.get("inputs", inputs), sent.get("teacher", targets)
+
+    def copies(self, circuit: Microcircuit) -> tuple[int, int]:
+        """The fibres for each input and for each target. Another area's cell has one axon."""
+        given = {"inputs": circuit.input_fibres, "teacher": circuit.teacher_fibres}
+        given |= dict.fromkeys(self.senders, 1)
+        return given["inputs"], given["teacher"]
 
     def labelled(self, message: str) -> str:
         return f"{self.name}: {message}" if self.sizes else message
@@ -124,7 +131,7 @@ def _merged(tree: dict[str, Any], flat: Mapping[str, Any]) -> dict[str, Any]:
         *parents, leaf = name.split(".")
         level = tree
         for parent in parents:
-            if parent == "added" and level.get(parent) is None:
+            if level.get(parent) is None:
                 level[parent] = {}
             if not isinstance(level := level.setdefault(parent, {}), dict):
                 raise InputError(f"Unknown parameter {name!r}. Did you mean {name.rpartition('.')[0]!r}?")
@@ -176,10 +183,13 @@ class Stack(Microcircuit):
         return {name: value for name, value in self.given().items() if name not in (self.model_extra or ())}
 
     def _area(self, area: Area) -> Self:
-        values = self._in_common() | {"pyramidal": self.pyramidal}
-        values.update(top_down=False, input_fibres=1 if area.index else self.input_fibres)
+        values = self._in_common()
+        values.pop("top_down", None)
+        if area.index:
+            values.pop("input_fibres", None)
         for name in ("pyramidal", "sst"):
-            values[name] = values[name][area.index] if isinstance(values[name], tuple) else values[name]
+            if isinstance(values.get(name), tuple):
+                values[name] = values[name][area.index]
         return type(self)(**_merged(values, _flat((self.model_extra or {}).get(area.name, {}))))
 
     def areas(self) -> tuple[Self, ...]:
@@ -194,14 +204,17 @@ class Stack(Microcircuit):
             return areas[0]
         flats = [dict(leaves(area.model_dump(exclude=set(_OWN_NAMES)))) for area in areas]
         changes = {name: value for name, value in self._own().items() if name.split(".")[1] in _OWN_NAMES}
-        for name in flats[0].keys() - {"pyramidal", "top_down"}:
-            values = tuple(flat[name] for flat in flats)
+        common = self.given_names()
+        for name in set().union(*flats) - {"pyramidal", "top_down"}:
+            values = tuple(flat.get(name) for flat in flats)
             if name == "sst" and len(set(values)) > 1:
                 changes[name] = values
             elif len(set(values)) == 1 or any(_covers(shared, name) for shared in _SHARED):
-                changes[name] = values[0]
+                changes[name] = next(value for value in values if value is not None)
             else:
-                changes |= {f"{area.name}.{name}": v for area, v in zip(self.places, values, strict=True)}
+                own = zip(self.places, values, strict=True)
+                # None takes back a value that was given for all areas.
+                changes |= {f"{area.name}.{name}": v for area, v in own if v is not None or name in common}
         return type(self)(**_merged(self._in_common(), dict(sorted(changes.items()))))
 
     def in_each_area(self, change: Callable[[Area, Self], Self]) -> Self:
@@ -221,9 +234,6 @@ class Stack(Microcircuit):
         outdated = [*own, *(f"{area}.{name}" for area in self.model_extra or () for name in changes)]
         kept = {name: v for name, v in self._own().items() if not any(_covers(o, name) for o in outdated)}
         return type(self)(**_merged(self._changed(self._in_common(), changes), kept | _flat(own)))
-
-    def built_in(self) -> dict[str, Any]:
-        return {name: value for name, value in super().built_in().items() if not is_for_an_area(name)}
 
     @model_validator(mode="before")
     @classmethod
@@ -255,7 +265,7 @@ class Stack(Microcircuit):
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
             # As they were understood, so that the circuit can be stored and compared.
-            extra[name] = _merged({}, {key: understood[key] for key in given})
+            extra[name] = _merged({}, {key: understood.get(key) for key in given})
             if not given:
                 del extra[name]
         return self

@@ -5,7 +5,17 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from ..core.errors import InputError
-from ..core.parameters import Cells, Count, Gain, In, Listed, Moment, NonNegative, Parameters, Quantity
+from ..core.parameters import (
+    CellNumbers,
+    Count,
+    In,
+    Listed,
+    Moment,
+    NonNegative,
+    Parameters,
+    PositiveRate,
+    Quantity,
+)
 
 Kind = Literal[
     "silence",
@@ -69,18 +79,18 @@ class Manipulation(Parameters):
     """In a stack, the area that it acts on, such as "area1". Left out, every area."""
     population: str | None = None
     """The population to silence, drive or inject, by name."""
-    cells: Cells = None
+    cells: CellNumbers = None
     """The cells that it acts on; for the teacher, its fibres. Left out, all."""
     strength: NonNegative | None = None
     """The share that is silenced, blocked, frozen or removed; or the drive, in the equations' units. Left
     out, a share is 1.
     """
-    rate: Gain | None = None
+    rate: PositiveRate | None = None
     """The firing rate at which "drive" evokes further spikes, at random times."""
     current: Annotated[Quantity, In("pA")] | None = None
     """The injected current. A positive one depolarises."""
-    compartment: Literal["basal", "soma", "tuft", "sst"] | None = None
-    """Where the current goes. It is "basal", "soma", "tuft" or "sst"."""
+    compartment: str | None = None
+    """Where the current goes. It is "basal", "soma", "tuft", "sst", or a compartment that you added."""
     synapses: Annotated[tuple[Literal["basal", "tuft", "sst"], ...], Listed] | None = None
     """The sets of synapses to freeze. Give any of "basal", "tuft" and "sst"."""
     delay: Moment | None = None

@@ -3,44 +3,56 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ..cells.compartments import Basal, Soma, Tuft
 from ..cells.fibres import Fibres
-from ..cells.sst import SSTCell
+from ..cells.parameters import Basal, PVCell, Soma, SSTCell, Tuft
 from ..core import limits
+from ..core.clock import Timing
 from ..core.errors import InputError
-from ..core.mechanism import AnyMechanism, Mechanism, check_time_constant, described
-from ..core.parameters import Count, Duration, Interval, Parameters, Quantity
-from ..core.switches import LEVELS, Switch
+from ..core.mechanism import AnyMechanism, Mechanism, described
+from ..core.parameters import Changes, Count, Duration, In, Index, Interval, Quantity, leaves, unit_marker
+from ..core.switches import Switch
 from ..core.user_text import Name
-from ..mechanisms.custom import Custom
 from ..rules.rule import PlasticityRule
 from ..synapses.delays import BITS
 from ..theory.bmvr import Rule
-from .in_vivo import InVivo
-from .parameter_groups import Plasticity, Plateau, Synapses, Variability
+from .custom import Custom
+from .durations import Jitter
+from .parameter_groups import Plasticity, Plateau, SetPoints, Synapses, Variability
 
+_Circuit = TypeVar("_Circuit", bound="Microcircuit")
+_STEP = In("ms")
 _WHOLE_STEPS = ("presentation", "settle", "refractory", "bap_duration", "duration", "delay", "interval")
-_WHOLE_STEPS += ("soma_refractory", "reading_delay")
+_WHOLE_STEPS += ("reading_delay",)
 
 
-class Microcircuit(Parameters):
+class Microcircuit(Changes):
     """Pyramidal cells, SST cells and the rules of their synapses."""
 
     pyramidal: Count = 64
     """Number of pyramidal cells, k."""
     sst: Count | None = None
     """Number of SST cells, s. Left out, k, or k / 4 at the cortical level."""
-    activation: Annotated[Literal["linear", "relu"], Switch(LEVELS[:-1], off="relu")] = "relu"
+    pv: Annotated[Index, Field(le=limits.WHOLE_NUMBER)] = 0
+    """Number of PV cells. At in-vivo, two for each SST cell, up to 1,000."""
+    activation: Literal["linear", "relu"] = "relu"
     """The form of the equations. It is "relu" or "linear"."""
     input_fibres: Annotated[Count, Switch(off=1)] = 1
-    """Fibres for each input, each with its own spikes and its own plastic synapses. W1 is their sum."""
+    """Fibres for each input, each with its own spikes and its own plastic synapses. W1 is their sum. At
+    in-vivo, enough to make 768 in all.
+    """
+    teacher_fibres: Annotated[Count, Switch(off=1)] = 1
+    """Fibres for each target, of whose synapses W2 is the mean. Left out, one for each branch of the tuft, or
+    at in-vivo enough to make 100 in all.
+    """
     presentation: Duration | None = None
     """How long each sample is shown. Left out, 100 ms, or 250 ms in the linear form."""
+    jitter: Jitter = 0.0
+    """While the circuit learns, each stimulus starts late by up to this share of a presentation."""
     settle: Interval = "20 ms"
     """The read-out ignores activity this early in a presentation."""
     dt: Duration = "1 ms"
@@ -50,13 +62,13 @@ class Microcircuit(Parameters):
     soma: Soma = Soma()
     tuft: Tuft = Tuft()
     sst_cell: SSTCell = SSTCell()
+    pv_cell: PVCell = PVCell()
     inputs: Fibres = Fibres()
     teacher: Fibres = Fibres()
     plateau: Plateau = Plateau()
     synapses: Synapses = Synapses()
     variability: Variability = Variability()
-    in_vivo: InVivo | None = None
-    """The parameters that only the in-vivo level has."""
+    homeostasis: SetPoints = SetPoints()
     custom: dict[Name, Custom] = {}
     """The user's own equations, by the name of the group that they extend or make."""
     added: dict[Name, AnyMechanism] | None = None
@@ -76,30 +88,44 @@ class Microcircuit(Parameters):
         return type(self)(**self.given() | {"custom": self.custom | custom, "added": added or None})
 
     def given(self) -> dict[str, Any]:
-        """`model_dump`, without a number of pyramidal cells that was left for the level to choose."""
-        return self.model_dump(exclude={"pyramidal"} - self.model_fields_set)
+        """The values that it was given, as a file holds them."""
+        return self.model_dump()
+
+    def given_names(self) -> set[str]:
+        """The dotted names of the built-in parameters that it was given."""
+        names = set()
+        for name in self.model_fields_set & type(self).model_fields.keys():
+            if isinstance(value := getattr(self, name), Changes):
+                names |= {
+                    f"{name}.{own}" for own in value.model_fields_set if getattr(value, own) is not None
+                }
+            elif value is not None and name in FIELDS:
+                names.add(name)
+        return names - {"custom", "added"}
+
+    def values(self) -> dict[str, Any]:
+        """Every parameter by its dotted name, whether or not it acts."""
+        return dict(leaves(self))
+
+    def as_text(self) -> dict[str, Any]:
+        """The built-in parameters by dotted name, given or not, with quantities as a file holds them."""
+        found = {name: value for name, value in self.values().items() if name in FIELDS}
+        for name, value in found.items():
+            if value is not None and (marker := unit_marker(FIELDS[name])):
+                found[name] = marker.write(value)
+        return found
 
     def _changed(self, values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-        if self.in_vivo is None and any(name.startswith("in_vivo.") for name in changes):
-            opened = self.model_copy(update={"in_vivo": InVivo()})
-            return opened._changed(values | {"in_vivo": {}}, changes)
         # A whole part, such as added.adaptation, joins the others or takes the place of its namesake.
         parts = {n.removeprefix("added."): v for n, v in changes.items() if re.fullmatch(r"added\.\w+", n)}
         values = super()._changed(
             values, {n: changes[n] for n in changes if n not in map("added.{}".format, parts)}
         )
-        return values | ({"added": (values["added"] or {}) | parts} if parts else {})
-
-    def built_in(self) -> dict[str, Any]:
-        """`flat`, without the user's own names."""
-        return {
-            name: value for name, value in self.flat().items() if not name.startswith(("custom.", "added."))
-        }
+        return values | ({"added": values.get("added", {}) | parts} if parts else {})
 
     @property
-    def has_traced_custom_rule(self) -> bool:
-        basal = self.custom.get("W1")
-        return bool(basal and isinstance(basal.rule, str) and self.plasticity.tau_instructive)
+    def is_rectified(self) -> bool:
+        return self.activation == "relu"
 
     @property
     def sst_count(self) -> int:
@@ -128,14 +154,16 @@ class Microcircuit(Parameters):
         """The share of a presentation that a cycle lasts."""
         return self.cycle_steps / self.presentation_steps
 
+    def learning_rate(self, kind: str) -> float:
+        """That of the "basal", "tuft" or "sst" synapses. It is zero if frozen, or not yet chosen."""
+        return 0.0 if kind in self.plasticity.freeze else getattr(self.plasticity, f"eta_{kind}") or 0.0
+
     def rule(self) -> Rule:
-        """The constants of the updates. Frozen synapses, and rates not yet chosen, get a rate of zero."""
-        p = self.plasticity
-        rates = {"basal": p.eta_basal, "tuft": p.eta_tuft, "sst": p.eta_sst}
-        basal, tuft, sst = (0.0 if name in p.freeze else rate or 0.0 for name, rate in rates.items())
-        relu = self.activation == "relu"
-        mean_rate = p.mean_rate or 0.0
-        return Rule(relu, basal, tuft, sst, p.t0 or math.inf, mean_rate, p.plateau_gain, ridge=p.ridge)
+        """The constants of the equations' updates."""
+        p, rates = self.plasticity, map(self.learning_rate, ("basal", "tuft", "sst"))
+        return Rule(
+            self.is_rectified, *rates, p.t0 or math.inf, p.mean_rate or 0.0, p.plateau_gain, ridge=p.ridge
+        )
 
     def pyramidal_decay(self) -> np.ndarray:
         """The passive dynamics of soma, basal dendrites and tuft, as the matrix in dv/dt = -decay v."""
@@ -148,33 +176,22 @@ class Microcircuit(Parameters):
         capacitances = np.array([[float(part.capacitance)] for part in (soma, basal, tuft)])
         return np.array([[float(g) for g in row] for row in conductances]) / capacitances
 
-    def _time_constants(self, values: dict[str, Any]) -> dict[str, float]:
-        """Every time constant, in seconds, under the words that a message should use for it."""
-        found = {name: float(tau) for name, tau in values.items() if ".tau_" in name and tau is not None}
-        decay = self.pyramidal_decay()
-        fastest = ("soma", "basal", "tuft")[int(decay.diagonal().argmax())]
-        found[f"{fastest}.capacitance over its leak and coupling"] = 1 / abs(np.linalg.eigvals(decay)).max()
-        found["sst_cell.capacitance over its leak"] = float(self.sst_cell.capacitance / self.sst_cell.leak)
-        return found
-
     @model_validator(mode="after")
     def _fits_time_step(self) -> Self:
-        dt, values = float(self.dt), self.built_in()
+        """Of the times that were given. `filled` puts the others on the grid of time steps."""
+        dt, values = float(self.dt), self.values()
         if dt < limits.SHORTEST_DT_SECONDS:
             raise InputError(f"dt must be at least {limits.SHORTEST_DT_SECONDS * 1e3:g} ms. Raise it.")
-        off = {name for name, mechanism in BEHIND_A_SWITCH.items() if not mechanism.is_on(values)}
-        values = {name: value for name, value in values.items() if name not in off}
-        step = f"the time step, dt = {dt * 1e3:g} ms"
-        for name, tau in self._time_constants(values).items():
-            check_time_constant(name, tau, self)
-        for name in (name for name in values if name.split(".")[-1] in _WHOLE_STEPS):
-            steps = 0.0 if values[name] is None else float(values[name]) / dt
-            if steps > limits.WHOLE_NUMBER:
-                raise InputError(f"{name} is over {limits.WHOLE_NUMBER:.0e} time steps. Lower it.")
-            if not math.isclose(steps, round(steps), rel_tol=1e-9):
-                raise InputError(
-                    f"{name} is {steps * dt * 1e3:g} ms, not a whole multiple of {step}. Change one of them."
-                )
+        timing, step = Timing(dt), f"the time step, dt = {dt * 1e3:g} ms"
+        for name in sorted(self.given_names()):
+            if name in BEHIND_A_SWITCH and not BEHIND_A_SWITCH[name].is_on(values):
+                continue
+            if ".tau_" in name:
+                timing.check_time_constant(name, float(values[name]))
+            if name.rpartition(".")[2] in _WHOLE_STEPS:
+                if float(values[name]) / dt > limits.WHOLE_NUMBER:
+                    raise InputError(f"{name} is over {limits.WHOLE_NUMBER:.0e} time steps. Lower it.")
+                timing.check_whole_steps(name, float(values[name]))
         if self.plasticity.gate_window < self.dt:
             raise InputError(f"plasticity.gate_window is shorter than {step}. Raise it, or lower dt.")
         for name in ("inputs.peak_rate", "teacher.peak_rate"):
@@ -187,7 +204,7 @@ class Microcircuit(Parameters):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        values = self.flat()
+        values = self.values()
         # z is of order one, so the soma's gain is a rate that it must reach. The size of n depends on y.
         for name in ("soma.baseline", "soma.gain", "sst_cell.baseline"):
             refractory = f"{name.split('.')[0]}.refractory"
@@ -196,6 +213,9 @@ class Microcircuit(Parameters):
                     f"{name} is {float(values[name]):g} Hz, but {refractory} keeps the rate below "
                     f"{1 / float(values[refractory]):g} Hz. Lower one of them."
                 )
+        for name, fibres in (("inputs", self.inputs), ("teacher", self.teacher)):
+            if fibres.peak_rate is not None and fibres.peak_rate <= fibres.spontaneous_rate:
+                raise InputError(f"{name}.spontaneous_rate must be below {name}.peak_rate. Lower it.")
         for name, part in (self.added or {}).items():
             if isinstance(part, PlasticityRule):
                 raise InputError(f"added.{name} is a rule. Give it as the rule of a Projection or a Custom.")
@@ -204,7 +224,7 @@ class Microcircuit(Parameters):
         if self.synapses.sst_inhibition and self.activation != "linear":
             raise InputError("synapses.sst_inhibition is for the linear form only. Leave it out.")
         low, high = self.synapses.inhibitory_reversal, self.synapses.excitatory_reversal
-        if self.synapses.conductances and not low < self.soma.rest < high:
+        if not low < self.soma.rest < high:
             raise InputError(
                 "soma.rest must lie between synapses.inhibitory_reversal and synapses.excitatory_reversal."
             )
@@ -212,18 +232,14 @@ class Microcircuit(Parameters):
 
     @model_validator(mode="after")
     def _keeps_time(self) -> Self:
-        values = self.flat()
+        values = self.values()
         for name in ("soma.delay", "sst_cell.delay"):
             if self.steps_in(values[name]) > BITS:
                 raise InputError(f"{name} is over {BITS} time steps. Lower it, or raise dt.")
         interval = self.plasticity.interval
-        if interval is not None and self.plasticity.timing != "continuous":
-            raise InputError(
-                "plasticity.interval needs plasticity.timing = 'continuous'. Set it, or drop it."
-            )
         if self.presentation is None:
             return self
-        for name in ("settle", "inputs.delay", "teacher.delay", "plasticity.interval"):
+        for name in {"settle", "inputs.delay", "teacher.delay", "plasticity.interval"} & self.given_names():
             if self.steps_in(values[name]) >= self.presentation_steps:
                 raise InputError(f"{name} must be shorter than presentation, {self.presentation}. Lower it.")
         if interval is not None and math.gcd(self.cycle_steps, self.presentation_steps) > 1:
@@ -242,3 +258,21 @@ BEHIND_A_SWITCH = {
     if issubclass(owner, Mechanism) and owner.switch and name not in SWITCHES
 }
 """The parameters of the mechanisms that may be off, each with its mechanism."""
+_IN_WHOLE_STEPS = {name for name in FIELDS if name.rpartition(".")[2] in _WHOLE_STEPS}
+
+
+def filled(circuit: _Circuit, values: Mapping[str, Any]) -> _Circuit:
+    """The circuit with those of the values that it was not given.
+
+    Times that must be whole steps, its defaults included, are moved to the nearest one.
+    """
+    given, usual = circuit.given_names(), circuit.values()
+    changes = {name: value for name, value in values.items() if name not in given and value is not None}
+    dt = _STEP.read(changes["dt"]) if "dt" in changes else circuit.dt
+    for name in _IN_WHOLE_STEPS - given:
+        time = changes.get(name, usual[name])
+        if time is not None:
+            steps = float(_STEP.read(time) if isinstance(time, str) else time) / float(dt)
+            if not math.isclose(steps, round(steps), rel_tol=1e-9):
+                changes[name] = max(1, round(steps)) * dt
+    return circuit.replace(changes) if changes else circuit

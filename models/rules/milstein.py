@@ -7,8 +7,8 @@ import scipy
 from pydantic import Field
 
 from ..core.blueprint import State, constants, in_group, lines
-from ..core.composer import Network
-from ..core.mechanism import Conditions
+from ..core.mechanism import Supplied
+from ..core.network import InitContext, Site
 from ..core.parameters import Positive, Rate, Share
 from .rule import PlasticityRule
 
@@ -21,7 +21,9 @@ class Milstein(PlasticityRule):
     """The overlap of an eligibility trace and an instructive trace potentiates and depresses."""
 
     weight_unit: Positive | None = None
-    """Milstein's rule: its weight W is 1 + W1 / weight_unit. Left out, 0.5 / P."""
+    """Milstein's rule: its weight W is 1 + W1 / weight_unit, or with conductances W1 / weight_unit. Left
+    out, 0.5 / P, or an input's mean starting conductance.
+    """
     weight_max: Positive = 5.0
     """Milstein's rule: the largest W. This and the values of k+, q+, k- and q- are the set in figure 5 of
     their paper.
@@ -43,6 +45,11 @@ class Milstein(PlasticityRule):
     depression_slope: Slope = 44.44
     """Milstein's rule: the slope of q-."""
 
+    fibres: Supplied
+    is_conductance: Supplied
+    duration: Supplied
+    tau_trace: Supplied
+
     switch = "plasticity.rule = milstein"
     equations = lines(
         *(constants(number=f"{p}_rate {p}_slope {p}_threshold {p}_floor") for p in _PROCESSES),
@@ -50,7 +57,7 @@ class Milstein(PlasticityRule):
     )
     # With exprel the step is exact for a steady overlap, so no rate can carry w past its bounds.
     update = lines(
-        "overlap = eligibility_pre * clip({post.instructive}, 0, 1)",
+        "overlap = eligibility_pre * clip(plateau_post, 0, 1)",
         *(
             f"{p} = {{eta}} * {p}_rate * (1 / (1 + exp({p}_slope * ({p}_threshold - overlap))) - {p}_floor)"
             for p in _PROCESSES
@@ -63,36 +70,36 @@ class Milstein(PlasticityRule):
         """What it takes from the data: a size of weight at which u stays of order one."""
         return {"plasticity.eta_basal": 1.0, "plasticity.weight_unit": 0.5 / input_power}
 
-    def build(self, name: str, network: Network) -> None:
-        super().build(name, network)
-        synapses = self.group(name, network)
+    def build(self, site: Site) -> None:
+        super().build(site)
+        synapses = site.synapses
         eligibility = "eligibility = clip(trace * tau_trace / (per_spike * full_spikes), 0, 1) : 1"
         synapses.source.define(eligibility, constants(number="full_spikes"))
         synapses.target.define(constants(number="instructive_gain"))
         synapses.target.provide("instruction", "plateau_gain * instructive_gain * in_plateau")
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        circuit, synapses = network.circuit, self.group(name, network)
-        fibres, tau = circuit.input_fibres, circuit.plasticity.tau_instructive
-        assert self.weight_unit is not None and tau is not None
+    def start(self, site: Site, context: InitContext) -> State:
+        synapses, fibres = site.synapses, self.fibres
         # An input's fibres share its weight, and eta has been divided between them.
-        unit, zero = self.weight_unit / fibres, circuit.synapses.basal_inhibition or 0
+        unit = (self.weight_unit or 0) / fibres
+        zero = unit if self.is_conductance else context.state.get(f"{synapses.name}.inhibition", 0)
         values = {"w_low": zero - unit, "w_high": zero + (self.weight_max - 1) * unit}
+        seconds = site.timing.steps * site.timing.dt
         for process in _PROCESSES:
             rate, slope, middle = (
                 getattr(self, f"{process}_{part}") for part in ("rate", "slope", "threshold")
             )
             floor, ceiling = scipy.special.expit(-slope * middle), scipy.special.expit(slope * (1 - middle))
             values |= {
-                f"{process}_rate": float(rate) * circuit.presentation_seconds * fibres / (ceiling - floor),
+                f"{process}_rate": float(rate) * seconds * fibres / (ceiling - floor),
                 f"{process}_slope": slope,
                 f"{process}_threshold": middle,
                 f"{process}_floor": floor,
             }
         # One plateau brings the instructive trace just to 1.
-        gain = -1 / math.expm1(-float(circuit.plateau.duration / tau))
+        gain = -1 / math.expm1(-float(self.duration / self.tau_trace))
         return (
-            in_group(name, **values)
+            site.values(**values)
             | in_group(synapses.source.name, full_spikes=self.full_spikes)
             | in_group(synapses.target.name, instructive_gain=gain)
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..core.parameters import Duration, Listed, NonNegative, Parameters, Positive, Share
-from ..core.switches import WITH_TIME, Switch
+from ..core.switches import Switch
 
 
 class LearningRates(Parameters):
@@ -38,7 +38,7 @@ class LearningRates(Parameters):
     """Rate at which a pyramidal cell follows its mean output, zbar. Left out, 0.0001, or 0 in the linear
     form. Linear cells with spread, noise or facilitation get 0.03.
     """
-    ridge: Annotated[NonNegative, Switch(("equations",))] = 0.0
+    ridge: Annotated[NonNegative, Switch()] = 0.0
     """Equations level, linear form: added to the diagonal of Cxx in the updates."""
     nudge: Annotated[Positive, Field(le=1)] | None = None
     """Target propagation and dendritic error: how far the teacher moves cells towards their targets. Left
@@ -48,7 +48,7 @@ class LearningRates(Parameters):
     """Target propagation: the noise with which the inverses are learned, as a multiple of the activity. Left
     out, 1.
     """
-    timing: Annotated[Literal["cycle", "continuous"], Switch(WITH_TIME, off="cycle")] = "cycle"
+    timing: Annotated[Literal["cycle", "continuous"], Switch(off="cycle")] = "cycle"
     """Whether synapses change once, as each presentation ends, or all the time. These are "cycle" and
     "continuous".
     """
@@ -56,6 +56,14 @@ class LearningRates(Parameters):
     """Continuous timing: the step at which the rules are integrated, out of step with the samples. Left out,
     about a sixth of a presentation.
     """
+    gated: Annotated[bool, Switch(off=True)] = True
+    """With spikes: if false, the basal synapses of a silent cell change too."""
+    tau_eligibility: Annotated[Duration | None, Switch()] = None
+    """With spikes: time constant of the inputs' traces, if not tau_trace."""
+    sst_rule: Annotated[Literal["bmvr", "cancelling", "fixed"], Switch(off="bmvr")] = "bmvr"
+    """With spikes: how Q, the SST cells' synapses on the tufts, learns."""
+    hebbian_r: bool | None = None
+    """With spikes: whether R, the synapses onto SST cells, follows BMVR's rule. Left out, only if Q does."""
     tau_trace: Duration | None = None
     """Time constant of the traces that stand for x, y, z and n in the rules. Left out, 40 ms, or 80 ms in the
     linear form.

@@ -3,9 +3,8 @@
 from typing import ClassVar
 
 from ..core.blueprint import lines
-from ..core.composer import Network
-from ..core.groups import Connections
 from ..core.mechanism import Mechanism
+from ..core.network import Site
 
 
 class PlasticityRule(Mechanism):
@@ -18,9 +17,6 @@ class PlasticityRule(Mechanism):
     update: ClassVar[str] = ""
     """Statements for the end of each cycle."""
 
-    def group(self, name: str, network: Network) -> Connections:
-        return network.synapses(name)
-
-    def build(self, name: str, network: Network) -> None:
-        super().build(name, network)
-        self.group(name, network).provide("rule", self.update and lines(self.update, "{limits}"))
+    def build(self, site: Site) -> None:
+        super().build(site)
+        site.synapses.provide("rule", self.update and lines(self.update, "{limits}"))

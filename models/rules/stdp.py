@@ -1,5 +1,8 @@
 """Spike-timing-dependent plasticity, in the form of Song, Miller and Abbott (2000)."""
 
+from ..core.blueprint import State
+from ..core.errors import InputError
+from ..core.network import InitContext, Site
 from ..core.parameters import Duration, NonNegative, Positive
 from .rule import PlasticityRule
 
@@ -37,3 +40,10 @@ class STDP(PlasticityRule):
         "spike": "rise += rise_step\nw += {plastic} * (clip(w - fall, -w_limit, w_limit) - w)\n{limits}",
         "post.spike": "fall += fall_step\nw += {plastic} * (clip(w + rise, -w_limit, w_limit) - w)\n{limits}",
     }
+
+    def start(self, site: Site, context: InitContext) -> State:
+        if (largest := abs(context.state[f"{site.group_name}.w"]).max()) > self.limit:
+            raise InputError(
+                f"a weight starts at {largest:.3g}, above STDP's limit of {self.limit:g}. Raise that."
+            )
+        return super().start(site, context)

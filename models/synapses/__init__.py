@@ -1,5 +1,5 @@
-"""Projections: their wiring, signs, delays and short-term plasticity."""
+"""Projections: their receptors, wiring, signs, delays and short-term plasticity."""
 
-from .basal_conductances import BasalConductances
+from .currents import BasalConductances
 
 __all__ = ["BasalConductances"]

@@ -4,14 +4,14 @@ from typing import Annotated
 
 from ..core import clock
 from ..core.blueprint import State, constants, in_group
-from ..core.composer import Network
-from ..core.mechanism import Conditions, Mechanism
+from ..core.mechanism import Mechanism, Supplied
+from ..core.network import InitContext, Site
 from ..core.parameters import (
     Duration,
     NonNegative,
 )
 from ..core.switches import Switch
-from .pathways import FIBRES, PATHWAYS, Pathway
+from .pathways import PATHWAYS
 
 
 class FeedforwardInhibition(Mechanism):
@@ -19,7 +19,7 @@ class FeedforwardInhibition(Mechanism):
 
     dale: Annotated[bool | None, Switch()] = None
     """Dale's law: no weight falls below zero, and feedforward inhibition balances input and teacher. Left
-    out, true only at cortical.
+    out, true at cortical and in-vivo.
     """
     basal_inhibition: NonNegative | None = None
     """With Dale's law, the fixed inhibition that each input brings, in units of W1. Left out, 1.6 / √P, or
@@ -34,37 +34,32 @@ class FeedforwardInhibition(Mechanism):
     tau_feedforward: Duration = "2 ms"
     """Time constant of the feedforward interneurons."""
 
+    strength: Supplied
+    fibres: Supplied
+
     switch = "synapses.dale"
 
-    def _pathways(self, network: Network) -> list[Pathway]:
-        linear = network.circuit.activation == "linear"
-        return [pathway for pathway in PATHWAYS.values() if pathway.source in FIBRES or linear]
+    def build(self, site: Site) -> None:
+        network, synapses, pathway = site.network, site.synapses, PATHWAYS[site.group_name]
+        pool, net = f"{pathway.source}_interneurons", f"{pathway.port}_inhibition"
+        synapses.define(constants(number="inhibition"))
+        synapses.provide("net_weight", "(w - inhibition)")
+        synapses.provide("net_decay", "w += {eta} * inhibition")
+        synapses.target.define(f"{net} : 1")
+        synapses.target.add(f"{pathway.port}.decay", f"-{net}")
+        network.population(pool, 1).define("dactivity/dt = -activity / tau : 1", constants(second="tau"))
+        drive = network.projection(f"{pool}_in", pathway.source, pool)
+        drive.on("spike", "activity_post += per_spike_pre / tau_post")
+        oppose = network.projection(f"{pool}_out", pool, pathway.target)
+        oppose.define(f"{net}_post = strength * activity_pre : 1 (summed)", constants(number="strength"))
+        oppose.summed_at = clock.SUM
 
-    def build(self, name: str, network: Network) -> None:
-        for pathway in self._pathways(network):
-            pool, net = f"{pathway.source}_interneurons", f"{pathway.port}_inhibition"
-            synapses = network.synapses(pathway.weights)
-            synapses.define(constants(number="inhibition"))
-            synapses.provide("net_weight", "(w - inhibition)")
-            synapses.provide("net_decay", "w += {eta} * inhibition")
-            synapses.target.define(f"{net} : 1")
-            synapses.target.add(f"{pathway.port}.decay", net)
-            network.population(pool, 1).define("dactivity/dt = -activity / tau : 1", constants(second="tau"))
-            drive = network.projection(f"{pool}_in", pathway.source, pool)
-            drive.on("spike", "activity_post += per_spike_pre / tau_post")
-            oppose = network.projection(f"{pool}_out", pool, pathway.target)
-            oppose.define(f"{net}_post = strength * activity_pre : 1 (summed)", constants(number="strength"))
-            oppose.summed_at = clock.SUM
-
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        values = {}
-        for pathway in self._pathways(network):
-            pool, strength = f"{pathway.source}_interneurons", getattr(self, f"{pathway.kind}_inhibition")
-            values |= in_group(
-                pathway.weights, inhibition=strength, w=state[f"{pathway.weights}.w"] + strength
-            )
-            values |= in_group(
-                pool, tau=self.tau_feedforward, activity=state[f"{pathway.source}.trace"].sum()
-            )
-            values |= in_group(f"{pool}_out", strength=strength)
-        return values
+    def start(self, site: Site, context: InitContext) -> State:
+        state, pathway = context.state, PATHWAYS[site.group_name]
+        pool, each = f"{pathway.source}_interneurons", self.strength / self.fibres
+        inhibition = each if pathway.weights == "W1" else self.strength
+        return (
+            site.values(inhibition=inhibition, w=state[f"{pathway.weights}.w"] + inhibition)
+            | in_group(pool, tau=self.tau_feedforward, activity=state[f"{pathway.source}.trace"].sum())
+            | in_group(f"{pool}_out", strength=each)
+        )

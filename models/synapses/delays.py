@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..core.blueprint import Event, Slot, State, constants, in_group
-from ..core.composer import Network
 from ..core.groups import Cells
-from ..core.mechanism import Conditions, Mechanism
+from ..core.mechanism import Mechanism
+from ..core.network import InitContext, Site
+from ..core.parameters import Interval
 
 BITS = 60
 _ARRIVAL, _AFTER_ARRIVAL, _SHIFT = Slot("thresholds", 1), Slot("resets", 1), Slot("end", -2)
@@ -14,19 +15,18 @@ _ARRIVAL, _AFTER_ARRIVAL, _SHIFT = Slot("thresholds", 1), Slot("resets", 1), Slo
 class AxonalDelay(Mechanism):
     """A population's spikes reach all of its synapses late. Its own trace is not delayed."""
 
-    population: str
-    steps: int
+    delay: Interval
 
-    def build(self, name: str, network: Network) -> None:
-        cells = network.cells(self.population)
+    def build(self, site: Site) -> None:
+        cells = site.cells
         cells.define("in_flight : integer", constants(integer="delay_bit"))
         cells.on("spike", "in_flight += delay_bit")
         cells.event(Event("arrival", "in_flight % 2 == 1", _ARRIVAL), _AFTER_ARRIVAL)
         cells.every_step("in_flight = in_flight // 2", _SHIFT)
         cells.provide("output", "arrival")
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        return in_group(self.population, delay_bit=2**self.steps)
+    def start(self, site: Site, context: InitContext) -> State:
+        return site.values(delay_bit=2 ** site.timing.steps_in(self.delay))
 
 
 def delay_line(cells: Cells, name: str, longest: int) -> str:

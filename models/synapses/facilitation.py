@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from ..core.blueprint import State, in_group
-from ..core.composer import Network
-from ..core.mechanism import Conditions, Mechanism
+from ..core.blueprint import State
+from ..core.mechanism import Mechanism
+from ..core.network import InitContext, Site
 from ..core.parameters import (
     Duration,
     Probability,
@@ -36,10 +36,10 @@ class Facilitation(Mechanism):
     }
     on = {"{output}": "resources -= release * resources\nrelease += first_release * (1 - release)"}
 
-    def build(self, name: str, network: Network) -> None:
-        super().build(name, network)
-        network.synapses("R").scale("efficacy", "release_pre * resources_pre / first_release_pre")
+    def build(self, site: Site) -> None:
+        super().build(site)
+        site.network.synapses("R").scale("efficacy", "release_pre * resources_pre / first_release_pre")
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        values = super().start(name, network, conditions, state)
-        return values | in_group("pyramidal", release=self.release, resources=1.0)
+    def start(self, site: Site, context: InitContext) -> State:
+        values = super().start(site, context)
+        return values | site.values(release=self.release, resources=1.0)

@@ -4,29 +4,33 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..core.blueprint import State, constants, in_group
-from ..core.composer import Network
-from ..core.mechanism import Conditions, Mechanism, Stage
-from ..core.parameters import (
-    Positive,
-    Probability,
-)
-from ..core.switches import WITH_SPIKES, Switch
-from .pathways import PATHWAYS
-
-_STREAM = 9
+from ..core.blueprint import State, constants
+from ..core.errors import InputError
+from ..core.mechanism import Mechanism, Stage, Supplied
+from ..core.network import InitContext, Site
+from ..core.parameters import Parameters, Positive, Probability
+from ..core.switches import Switch
 
 
-class WeightLimits(Mechanism):
-    """A missing synapse is held at zero, which with this many synapses is faster than leaving it out."""
+class WeightBounds(Mechanism):
+    """The parameters of the bounds."""
 
     bounded: Annotated[bool, Switch()] = False
-    """Whether weights are held within the two limits below."""
+    """Whether weights are held within the limits below."""
     basal_limit: Positive | None = None
     """Largest size of an entry of W1. Left out, 4 / √P."""
     tuft_limit: Positive | None = None
-    """Largest size of an entry of W2, Q or R. Left out, 0.5 √λ."""
-    basal_connectivity: Annotated[Probability | None, Switch(WITH_SPIKES, off=1)] = None
+    """Largest size of an entry of W2. Left out, 0.5 √λ."""
+    sst_limit: Positive | None = None
+    """Largest size of an entry of Q or R. Left out, tuft_limit."""
+
+    switch = "synapses.bounded"
+
+
+class Connectivity(Parameters):
+    """The parameters of the wiring."""
+
+    basal_connectivity: Annotated[Probability | None, Switch(off=1)] = None
     """Share of the possible basal synapses that exist. Left out, 1, or 0.5 at cortical."""
     tuft_connectivity: Annotated[Probability | None, Switch(off=1)] = None
     """Share of the possible teacher synapses that exist. Left out, 1."""
@@ -35,32 +39,47 @@ class WeightLimits(Mechanism):
     cells reach most local cells (Fino and Yuste 2011).
     """
 
-    switch = "synapses.bounded"
+
+class WeightLimits(Mechanism):
+    """A missing synapse is held at zero, which with this many synapses is faster than leaving it out."""
+
+    limit: Supplied
+    """The largest size of a net weight, if there is one."""
+    is_positive: Supplied
+    connectivity: Supplied
+    sharing: Supplied = 1
+    """So many neighbouring sources are one input, whose weight goes to those of its synapses that exist."""
+
     stage: ClassVar[Stage] = Stage.LIMITS
 
-    def connectivity(self, kind: str) -> float:
-        return getattr(self, f"{kind}_connectivity") or 1.0
+    def build(self, site: Site) -> None:
+        synapses, bounded = site.synapses, "clip(w, w_min, w_max)"
+        synapses.define(constants(number="w_min w_max"))
+        if self.connectivity < 1:
+            synapses.define("exists : 1 (constant)")
+            synapses.learned.append("exists")
+        synapses.provide("limits", f"w = exists * {bounded}" if self.connectivity < 1 else f"w = {bounded}")
 
-    @property
-    def restricts(self) -> bool:
-        return self.bounded or any(self.connectivity(pathway.kind) < 1 for pathway in PATHWAYS.values())
+    def _exists(self, site: Site, context: InitContext) -> np.ndarray:
+        synapses = site.synapses
+        if (earlier := context.state.get(f"{synapses.name}.exists")) is not None:
+            if abs(earlier.mean() - self.connectivity) > 0.02 + 2 / earlier.size**0.5:
+                raise InputError(
+                    f"{synapses.name} has {earlier.mean():.0%} of its synapses in the result to start from. "
+                    "Keep that connectivity, or start from the weights alone: init=result.weights."
+                )
+            return earlier
+        if synapses.name == "Q":
+            # Reciprocal, as an SST cell cannot restrain a cell that it hears but does not reach.
+            return context.state["R.exists"].reshape(synapses.target.size, -1).T.ravel()
+        return 1.0 * (context.stream(site.path).uniform(size=synapses.size) < self.connectivity)
 
-    def build(self, name: str, network: Network) -> None:
-        for synapses in map(network.synapses, PATHWAYS):
-            synapses.define("exists : 1 (constant)", constants(number="w_min w_max"))
-            synapses.provide("limits", "w = exists * clip(w, w_min, w_max)")
-
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        circuit, rng, values = network.circuit, conditions.stream(_STREAM), {}
-        for key, pathway in PATHWAYS.items():
-            w = state[f"{key}.w"]
-            exists = rng.uniform(size=w.size) < self.connectivity(pathway.kind)
-            if key == "Q":
-                # Reciprocal, as an SST cell cannot restrain a cell that it hears but does not reach.
-                exists = values["R.exists"].reshape(circuit.pyramidal, -1).T.ravel()
-            limit = (self.basal_limit if key == "W1" else self.tuft_limit) or np.inf
-            inhibition = state.get(f"{key}.inhibition", 0.0)
-            low = np.maximum(inhibition - limit, 0 if circuit.synapses.dale else -np.inf)
-            high = inhibition + limit
-            values |= in_group(key, exists=exists, w_min=low, w_max=high, w=exists * np.clip(w, low, high))
-        return values
+    def start(self, site: Site, context: InitContext) -> State:
+        w, wiring = context.state[f"{site.group_name}.w"], {}
+        inhibition, limit = context.state.get(f"{site.group_name}.inhibition", 0.0), self.limit or np.inf
+        low, high = np.maximum(inhibition - limit, 0 if self.is_positive else -np.inf), inhibition + limit
+        if self.connectivity < 1:
+            wiring["exists"] = exists = self._exists(site, context)
+            by_input = exists.reshape(-1, self.sharing, site.synapses.target.size)
+            w = w * (self.sharing * by_input / np.maximum(by_input.sum(axis=1, keepdims=True), 1)).ravel()
+        return site.values(w=np.clip(w, low, high) * wiring.get("exists", 1), w_min=low, w_max=high, **wiring)

@@ -1,15 +1,16 @@
-"""The four plastic projections of the BMVR equations, at each level."""
+"""The four plastic projections of the BMVR equations, and how their weights are laid out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from ..core import clock
-from ..core.blueprint import Slot, State, constants, in_group, lines
-from ..core.composer import Network
+from ..core.blueprint import State, constants
 from ..core.groups import Connections
-from ..core.mechanism import Conditions, Mechanism, Stage
+from ..core.mechanism import Mechanism, Stage, Supplied
+from ..core.network import InitContext, Site
 from ..theory.bmvr import Weights
 
 FIBRES: tuple[str, ...] = ("inputs", "teacher")
@@ -20,36 +21,44 @@ class Pathway:
     weights: str  # its name in the equations, and in the network
     source: str
     target: str
+    compartment: str
     port: str  # what the synapses add up to in the target
     kind: str  # the name by which it is frozen, and has its learning rate
     by_target: bool = True  # whether the equations' matrix has a row for each target cell
 
-    def to_synapses(self, weights: Weights) -> np.ndarray:
+    def to_synapses(self, weights: Mapping[str, np.ndarray]) -> np.ndarray:
         """The matrix as sources x targets."""
-        matrix = getattr(weights, self.weights)
-        return matrix.T if self.by_target else matrix
+        return weights[self.weights].T if self.by_target else weights[self.weights]
 
 
 PATHWAYS = {
     pathway.weights: pathway
     for pathway in (
-        Pathway("W1", "inputs", "pyramidal", "u", "basal"),
-        Pathway("W2", "teacher", "pyramidal", "a", "tuft", by_target=False),
-        Pathway("R", "pyramidal", "sst", "n", "sst"),
-        Pathway("Q", "sst", "pyramidal", "Qn", "sst"),
+        Pathway("W1", "inputs", "pyramidal", "basal", "u", "basal"),
+        Pathway("W2", "teacher", "pyramidal", "tuft", "a", "tuft", by_target=False),
+        Pathway("R", "pyramidal", "sst", "soma", "n", "sst"),
+        Pathway("Q", "sst", "pyramidal", "tuft", "Qn", "sst"),
     )
 }
 
 
-def weights_in(state: State) -> Weights:
-    """The weights of the equations: under Dale's law, excitation less feedforward inhibition."""
+def weights_in(state: State, input_fibres: int = 1, teacher_fibres: int = 1) -> Weights:
+    """The weights of the equations: under Dale's law, excitation less feedforward inhibition.
+
+    An input's synapses add up to its weight. Those of a target each stand for the whole of its weight.
+    """
     zbar = state["pyramidal.zbar"]
-    matrices = {}
-    for name, pathway in PATHWAYS.items():
-        shape = (-1, len(zbar)) if pathway.target == "pyramidal" else (len(zbar), -1)
-        matrix = state[f"{name}.w"].reshape(shape) - state.get(f"{name}.inhibition", 0)
-        matrices[name] = np.ascontiguousarray(matrix.T if pathway.by_target else matrix)
-    return Weights(**matrices, zbar=zbar)
+    cells = len(zbar)
+    W1, W2, Q, R = (
+        state[f"{name}.w"].astype(float) - state.get(f"{name}.inhibition", 0)
+        for name in ("W1", "W2", "Q", "R")
+    )
+    W1, W2 = (
+        W1.reshape(-1, input_fibres, cells).sum(axis=1),
+        W2.reshape(-1, teacher_fibres, cells).mean(axis=1),
+    )
+    matrices = W1.T, W2, Q.reshape(-1, cells).T, R.reshape(cells, -1).T
+    return Weights(*map(np.ascontiguousarray, matrices), zbar=zbar)
 
 
 def offer_plasticity(synapses: Connections, rate: float, eta: str = "eta0", limits: str = "") -> None:
@@ -64,83 +73,29 @@ def offer_plasticity(synapses: Connections, rate: float, eta: str = "eta0", limi
 
 
 class PlasticSynapses(Mechanism):
-    """All-to-all synapses that apply their rule once a cycle. A level says how they transmit."""
+    """All-to-all synapses that apply their rule once a cycle. A subclass says how they transmit."""
+
+    rate: Supplied
+    t0: Supplied
+    fibres: Supplied = 1
+    """The sources for each column of the data."""
 
     stage: ClassVar[Stage] = Stage.PROJECTIONS
 
-    def build(self, name: str, network: Network) -> None:
-        pathway = PATHWAYS[name]
-        synapses = network.projection(name, pathway.source, pathway.target)
-        synapses.define("w : 1", constants(number="t0"))
-        rate = getattr(network.circuit.rule(), f"eta_{pathway.kind}")
-        offer_plasticity(synapses, rate, "eta0 / (1 + presentation_pre / t0)")
-        synapses.on(clock.CYCLE.name, "{rule}")
-        self.transmit(synapses, pathway.port)
+    def eta(self) -> str:
+        return "eta0 / (1 + presentation_pre / t0)"
 
-    def transmit(self, synapses: Connections, port: str) -> None:
+    def build(self, site: Site) -> None:
+        pathway = PATHWAYS[site.name]
+        synapses = site.network.projection(site.name, pathway.source, pathway.target)
+        synapses.define("w : 1", constants(number="t0"))
+        offer_plasticity(synapses, self.rate, self.eta())
+        synapses.on(clock.CYCLE.name, "{rule}")
+        self.transmit(synapses, pathway)
+
+    def transmit(self, synapses: Connections, pathway: Pathway) -> None:
         raise NotImplementedError
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        return in_group(name, w=PATHWAYS[name].to_synapses(conditions.weights), t0=network.circuit.rule().t0)
-
-
-class RateSynapses(PlasticSynapses):
-    def transmit(self, synapses: Connections, port: str) -> None:
-        synapses.define(f"{port}_post = w * {{pre.signal}} : 1 (summed)")
-        synapses.summed_at = clock.LOOP[port]
-
-
-class DynamicSynapses(PlasticSynapses):
-    def transmit(self, synapses: Connections, port: str) -> None:
-        if not synapses.source.columns:
-            synapses.define(f"{port}_input_post = w * value_pre : 1 (summed)")
-            synapses.summed_at = clock.SUM
-            return
-        # These sums change only with the sample or the weights, so they are not formed at every step.
-        synapses.on("onset", f"{port}_input_post += w * change_pre")
-        synapses.handled_at("onset", Slot("start", 2))
-        synapses.on(clock.CYCLE.name, f"{port}_input_post += w * value_pre")
-
-
-def synaptic_input(port: str) -> str:
-    """In the target: an exponential synaptic current, less what its senders give at their mean rates."""
-    return lines(
-        f"{port}_now = {{{port}.current}} - {port}_offset : 1",
-        f"d{port}_input/dt = -{port}_input / tau_{port} : second",
-        f"{port}_offset : 1",
-        constants(second=f"tau_{port}"),
-    )
-
-
-class SpikingSynapses(PlasticSynapses):
-    """Each spike stands for `per_spike` = 1 / gain of its sender's signal, and `offset` is the signal that
-    the sender's baseline would stand for. Currents therefore average to the quantities of the equations.
-    """
-
-    def transmit(self, synapses: Connections, port: str) -> None:
-        cells = synapses.target
-        cells.define(synaptic_input(port))
-        cells.offer(f"{port}.current", f"{port}_input / tau_{port}")
-        cells.offer_sum(f"{port}.decay", **{f"{port}_input": "- {}"})
-        synapses.offer_product("efficacy", "per_spike_pre")
-        synapses.on("spike", f"{port}_input_post += w * {{efficacy}}")
-        # The synapses add their offsets up again as they learn.
-        cells.on(clock.CYCLE.name, f"{port}_offset = 0")
-        synapses.offer("net_weight", "w")
-        synapses.on(clock.CYCLE.name, f"{port}_offset_post += {{net_weight}} * offset_pre")
-
-
-class RestingCurrents(Mechanism):
-    """At rest every trace equals its offset, and every synaptic current has settled to match."""
-
-    stage: ClassVar[Stage] = Stage.RESTING_STATE
-
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        values = {"pyramidal.trace": state["pyramidal.trace"] + conditions.weights.zbar}
-        weights, state = weights_in(state), state | values
-        for pathway in PATHWAYS.values():
-            target, port = pathway.target, pathway.port
-            offset = state[f"{pathway.source}.trace"] @ pathway.to_synapses(weights)
-            values[f"{target}.{port}_offset"] = offset
-            values[f"{target}.{port}_input"] = offset * state[f"{target}.tau_{port}"]
-        return values
+    def start(self, site: Site, context: InitContext) -> State:
+        w = np.repeat(PATHWAYS[site.name].to_synapses(context.weights), self.fibres, axis=0)
+        return site.values(w=w / self.fibres if site.name == "W1" else w, t0=self.t0)

@@ -2,35 +2,38 @@
 
 import inspect
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from ..core import clock, grammar, values
-from ..core.blueprint import State, constants, in_group
-from ..core.composer import Network
-from ..core.errors import InputError, unknown
+from ..core.blueprint import State
+from ..core.clock import Timing
+from ..core.errors import InputError
 from ..core.groups import Connections
-from ..core.mechanism import (
-    Conditions,
-    Mechanism,
-    check_time_constant,
-    dumped,
-    read_mechanism,
-    stream_number,
+from ..core.mechanism import Mechanism, Stage, dumped, read_mechanism
+from ..core.network import InitContext, Site, stream_number
+from ..core.parameters import (
+    Duration,
+    NonNegative,
+    Parameters,
+    PositiveConductance,
+    Probability,
+    Quantity,
+    Voltage,
 )
-from ..core.parameters import Duration, Leak, NonNegative, Parameters, Probability, Quantity, Voltage
 from ..core.user_text import Name, UserText
 from ..core.values import Each
 from ..rules.rule import PlasticityRule
 from . import wiring
+from .conductances import Conductances
 from .delays import delay_line, delay_line_values
 from .pathways import offer_plasticity
-from .receptors import RECEPTORS, ReceptorName
+from .receptors import Mix, receptors_in
+from .transmission import NANOSIEMENS
 
 _LONGEST_DELAY_STEPS = 3000
-_NANOSIEMENS = 1e-9
 
 
 def arithmetic(read: Any) -> PlainValidator:
@@ -63,20 +66,20 @@ class Synaptic(Parameters):
     """The population from which new synapses come."""
     target: Name | None = None
     """The population that they reach."""
-    receptor: ReceptorName | None = None
-    """The conductance that a spike opens, by its weight in nS: ampa, nmda, gaba_a or gaba_b."""
+    receptor: Mix | None = None
+    """The conductance that a spike opens, by its weight in nS: ampa, nmda, gaba_a or gaba_b. In a mix such as
+    "ampa + 0.5 nmda", each opens that multiple of the weight.
+    """
     compartment: Name | None = None
     """Where it opens: basal, soma or tuft. Left out, the soma. In the tuft, the current also adds to the
     calcium that drives plasticity.
     """
     tau: Duration | None = None
-    """Its decay, if not the receptor's usual one."""
+    """Its decay, if not the receptor's usual one. In a mix, that of the fastest."""
     reversal: Voltage | None = None
     """Its reversal potential, if not the receptor's usual one."""
-    saturation: Leak | None = None
-    """The most of it that can act in one cell. Left out, there is no limit. Forward Euler overshoots once a
-    compartment's total conductance passes its capacitance over dt.
-    """
+    saturation: PositiveConductance | None = None
+    """The most of it that can act in one cell. Left out, there is no limit."""
     probability: Probability | None = None
     """The share of the pairs of cells that are connected, at random. A cell is never connected to itself.
     That exact number is drawn, so every seed can use one build.
@@ -135,16 +138,16 @@ class Synaptic(Parameters):
         is_plain = self.receptor is None and self.delay is None
         return self.probability or (1.0 if self._onto_itself() and not (is_plain or self.matrix) else None)
 
-    def _longest_delay(self, dt: float) -> int:
-        steps = 0 if self.delay is None else values.largest(self.delay) / dt
-        if steps > _LONGEST_DELAY_STEPS:
+    def _longest_delay(self, timing: Timing) -> int:
+        if self.delay is None:
+            return 0
+        if (steps := values.largest(self.delay) / timing.dt) > _LONGEST_DELAY_STEPS:
             raise InputError(
                 f"delay can exceed {_LONGEST_DELAY_STEPS} time steps. Give a shorter one, or uniform(a, b)."
             )
-        if not (values.varies(self.delay) or math.isclose(steps, round(steps), rel_tol=1e-9)):
-            raise InputError(
-                f"delay is {self.delay}, not a whole multiple of the time step, {dt * 1e3:g} ms."
-            )
+        if not values.is_drawn(self.delay):
+            for each in self.delay if isinstance(self.delay, tuple) else [self.delay]:
+                timing.check_whole_steps("delay", values.largest(each))
         return round(steps)
 
     def synapses_in(self, shape: tuple[int, int]) -> int | None:
@@ -154,8 +157,9 @@ class Synaptic(Parameters):
         probability = self._probability()
         return None if probability is None else wiring.synapse_count(probability, shape, self._onto_itself())
 
-    def connect(self, name: str, network: Network) -> Connections:
+    def connect(self, site: Site) -> Connections:
         """The new synapses, with their receptor and their delay."""
+        name, network = site.name, site.network
         shape = network.cells(self.source or "").size, network.cells(self.target or "").size
         wiring.check_shape("matrix", self.matrix, shape)
         wiring.check_shape("weights", self.weights, shape)
@@ -168,33 +172,28 @@ class Synaptic(Parameters):
         if (self.receptor or self.delay) and not synapses.source.threshold:
             raise InputError(f"{self.source} sends no spikes at this level. Run the spiking level.")
         if self.receptor:
-            self._open_conductance(synapses, network)
-        if longest := self._longest_delay(network.dt):
+            synapses.offer_product("efficacy", "nS")
+            self.conductances(name).build(site)
+        if longest := self._longest_delay(site.timing):
             synapses.provide("arrival", delay_line(synapses.source, name, longest))
         if self.rule or self.on_post:
             rate = 1.0 if self.learning_rate is None else self.learning_rate
             offer_plasticity(synapses, rate, limits="w = clip(w, 0, inf)" * bool(self.receptor))
         return synapses
 
-    def _open_conductance(self, synapses: Connections, network: Network) -> None:
-        name, cells, place = synapses.name, synapses.target, self.compartment or "soma"
-        if not cells.compartments:
-            raise InputError(f"{cells.name} has no membrane. A population of your own needs a v and a C.")
-        if place not in cells.compartments:
-            raise InputError(unknown(f"compartment of {cells.name},", place, cells.compartments))
-        receptor, v = RECEPTORS[self.receptor or ""], cells.compartments[place].voltage
-        check_time_constant("tau", float(self.tau or receptor.tau), network.circuit)
-        cells.define(f"dg_{name}/dt = -g_{name} / tau_{name} : siemens")
-        cells.define(constants(second=f"tau_{name}", volt=f"E_{name}"))
-        if self.saturation:
-            cells.define(constants(siemens=f"g_{name}_most"))
-        acting = f"clip(g_{name}, 0 * nS, g_{name}_most)" if self.saturation else f"g_{name}"
-        cells.add(f"{place}.synaptic", f"{acting} * (E_{name} - {v}){receptor.block.format(v=v)}")
-        cells.traces = [*(cells.traces or ()), f"g_{name}"]
-        synapses.on("spike", f"g_{name}_post += w * nS")
+    def conductances(self, name: str) -> Conductances:
+        first, *others = receptors_in(self.receptor or "")
+        if self.tau is not None:
+            first = first._replace(tau=float(self.tau))
+        receptors = [first, *others]
+        if self.reversal is not None:
+            receptors = [each._replace(reversal=float(self.reversal)) for each in receptors]
+        shares = {self.compartment or "soma": 1}
+        return Conductances.of(stem=name, receptors=receptors, shares=shares, saturation=self.saturation)
 
-    def make_plastic(self, synapses: Connections, network: Network, text: UserText, **places: str) -> None:
+    def make_plastic(self, site: Site, text: UserText) -> None:
         """Give new synapses, or one of W1, W2, Q and R, the rule and on_post."""
+        synapses = site.synapses
         if (self.rule or self.on_post) and not synapses.offers("rule"):
             raise InputError(f"{synapses.name} has no plasticity. Give the rule where it is made.")
         if self.rule and "w" not in synapses.definitions:
@@ -203,9 +202,9 @@ class Synaptic(Parameters):
         if self.source and (self.rule or self.on_post) and w and not w.is_derived:
             synapses.learned.append("w")
         if isinstance(self.rule, PlasticityRule):
-            self.rule.build(synapses.name, network)
+            self.rule.build(site)
         elif self.rule:
-            synapses.provide("rule", f"w += {{eta}} * ({text.expression(self.rule, places)})\n{{limits}}")
+            synapses.provide("rule", f"w += {{eta}} * ({text.expression(self.rule)})\n{{limits}}")
         if self.rule and getattr(self.rule, "update", True):
             cells = synapses.source
             if cells.offers("cycle"):  # BMVR's rule passes over silent fibres. Another may not.
@@ -227,46 +226,41 @@ class Synaptic(Parameters):
                     statements.append(f"{name} {sign} {text.expression(right)}")
             synapses.on("spike", "\n".join(statements), side="post")
 
-    def synaptic_values(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        found = self.rule.start(name, network, conditions, state) if isinstance(self.rule, Mechanism) else {}
-        if not self.source:
-            return found
-        synapses = network.synapses(name)
+    def synaptic_values(self, site: Site, context: InitContext) -> State:
+        found = self._new_synapses(site, context) if self.source else {}
+        if isinstance(self.rule, Mechanism):
+            context.state |= found  # a rule may check the weights
+            found |= self.rule.start(site, context)
+        return found
+
+    def _new_synapses(self, site: Site, context: InitContext) -> State:
+        synapses, name, found = site.synapses, site.name, {}
         shape, pairs = (synapses.source.size, synapses.target.size), None
         if self.matrix:
             pairs = np.nonzero(self.matrix)
         elif synapses.count:
-            rng = conditions.stream_of(f"{name}.probability")
+            rng = context.stream(f"{name}.probability")
             pairs = wiring.random_pairs(synapses.count, shape, self._onto_itself(), rng)
         if pairs:
-            outgoing, incoming = (
-                np.bincount(c, minlength=size) for c, size in zip(pairs, shape, strict=True)
-            )
-            found |= in_group(name, i=pairs[0], j=pairs[1], N_outgoing=outgoing, N_incoming=incoming)
+            found |= site.values(**wiring.listed(pairs, shape))
         if self.weights is not None:
-            found |= in_group(name, w=self._starting_weights(name, shape, pairs, conditions))
+            found |= site.values(w=self._starting_weights(name, shape, pairs, context))
         if self.receptor:
-            usual = RECEPTORS[self.receptor]
-            reversal = usual.reversal if self.reversal is None else self.reversal
-            found |= in_group(
-                synapses.target.name, **{f"tau_{name}": self.tau or usual.tau, f"E_{name}": reversal}
-            )
-        if self.saturation:
-            found |= in_group(synapses.target.name, **{f"g_{name}_most": self.saturation})
-        if longest := self._longest_delay(network.dt):
-            seconds = values.draw("delay", self.delay or 0, shape[0], conditions.stream_of(f"{name}.delay"))
-            if (steps := np.rint(seconds / network.dt)).min() < 1:
+            found |= self.conductances(name).start(site, context)
+        if longest := self._longest_delay(site.timing):
+            seconds = values.draw("delay", self.delay or 0, shape[0], context.stream(f"{name}.delay"))
+            if (steps := np.rint(seconds / site.timing.dt)).min() < 1:
                 raise InputError("delays that differ must each be one time step or more. Raise the least.")
             found |= delay_line_values(synapses.source, name, longest, steps)
         return found
 
-    def _starting_weights(self, name: str, shape: tuple[int, int], pairs: Any, conditions: Conditions) -> Any:
+    def _starting_weights(self, name: str, shape: tuple[int, int], pairs: Any, context: InitContext) -> Any:
         if isinstance(self.weights, tuple):
             w = np.array(self.weights)[pairs or ...]
         else:
             count = len(pairs[0]) if pairs else math.prod(shape)
-            w = values.draw("weights", self.weights or 0.0, count, conditions.stream_of(f"{name}.weights"))
-            w = w / _NANOSIEMENS if self.receptor and self._weight_unit == "siemens" else w
+            w = values.draw("weights", self.weights or 0.0, count, context.stream(f"{name}.weights"))
+            w = w / NANOSIEMENS if self.receptor and self._weight_unit == "siemens" else w
             w = np.broadcast_to(w, count)
         if self.receptor and w.min() < 0:
             raise InputError("weights holds a negative conductance. Use lognormal(...), or another receptor.")
@@ -278,6 +272,8 @@ class Projection(Synaptic, Mechanism):
 
     kind: str = "projection"
 
+    stage: ClassVar[Stage] = Stage.PROJECTIONS
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         for name in ("source", "receptor"):
@@ -285,9 +281,8 @@ class Projection(Synaptic, Mechanism):
                 raise InputError(f"{name} is missing. Give it.")
         return self
 
-    def build(self, name: str, network: Network) -> None:
-        synapses = self.connect(name, network)
-        self.make_plastic(synapses, network, UserText(synapses, stream_number(name) % 2**20))
+    def build(self, site: Site) -> None:
+        self.make_plastic(site, UserText(self.connect(site), stream_number(site.name) % 2**20))
 
-    def start(self, name: str, network: Network, conditions: Conditions, state: State) -> State:
-        return self.synaptic_values(name, network, conditions, state)
+    def start(self, site: Site, context: InitContext) -> State:
+        return self.synaptic_values(site, context)

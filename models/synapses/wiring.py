@@ -8,6 +8,7 @@ from pydantic import PlainValidator, ValidationInfo
 from ..core import values
 from ..core.brian_import import brian2
 from ..core.errors import InputError
+from ..core.parameters import from_neo
 
 # NumPy lists every pair in order to choose some. More than these are taken in parts, each with its share.
 _PAIRS_AT_ONCE = 2**22
@@ -31,14 +32,22 @@ def _matrix(value: Any) -> tuple[tuple[int, ...], ...]:
     return tuple(map(tuple, table.astype(int).tolist()))
 
 
+def _has_units(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_units, value))
+    return isinstance(value, np.ndarray) and not brian2.is_dimensionless(from_neo(value))
+
+
 def _weights(value: Any, info: ValidationInfo) -> Any:
     """A table has plain numbers, which with a receptor are in nS."""
     if isinstance(value, str) or (not isinstance(value, list | tuple) and np.ndim(value) == 0):
         return values.read(value)
-    if isinstance(value, np.ndarray) and not brian2.is_dimensionless(value):
-        if not (info.data.get("receptor") and brian2.have_same_dimensions(value, brian2.nS)):
+    if _has_units(value):
+        rows = [[from_neo(each) for each in row] if np.ndim(row) else [] for row in value]
+        is_conductance = (brian2.have_same_dimensions(each, brian2.nS) for row in rows for each in row)
+        if not (info.data.get("receptor") and all(is_conductance)):
             raise InputError(" An array must be in plain numbers or, with a receptor, in conductances.")
-        value = value / brian2.nS
+        value = [[float(each / brian2.nS) for each in row] for row in rows]
     return tuple(map(tuple, _table(value).tolist()))
 
 
@@ -69,3 +78,11 @@ def random_pairs(
         chosen = np.sort(rng.choice(last - first, share.stop - share.start, replace=False))
         sources[share], targets[share] = np.divmod(first + chosen, columns)
     return sources, targets + (onto_itself & (targets >= sources))
+
+
+def listed(pairs: tuple[np.ndarray, ...], shape: tuple[int, int]) -> dict[str, np.ndarray]:
+    """The variables that say which synapses exist."""
+    outgoing, incoming = (
+        np.bincount(cells, minlength=size) for cells, size in zip(pairs, shape, strict=True)
+    )
+    return {"i": pairs[0], "j": pairs[1], "N_outgoing": outgoing, "N_incoming": incoming}

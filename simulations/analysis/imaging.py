@@ -12,14 +12,14 @@ import xarray as xr
 from ...circuit import Result
 from ...circuit.storage.resources import check_memory
 from ...models.core.errors import InputError, unknown
-from ...models.core.parameters import Gain, Index, NonNegative, Parameters
+from ...models.core.parameters import Index, NonNegative, Parameters, PositiveRate
 from .fluorescence import INDICATORS, Indicator, fluorescence
 from .reading import one_area, spikes_of
 from .trials import recorded_seconds
 
 
 class _Settings(Parameters):
-    frame_rate: Gain
+    frame_rate: PositiveRate
     noise: NonNegative
     bap: NonNegative
     plateau: NonNegative

@@ -215,7 +215,7 @@ def _plateaus(report: _Report, trains: list[np.ndarray]) -> None:
 
 def _calibrated(result: Result) -> list[str]:
     """The measures that a set point or a baseline fixes, and that therefore predict nothing."""
-    if result.level == "in-vivo":
+    if result.features.has_conductances:
         # Each cell has a set point of its own, which fixes the whole distribution of rates.
         rates = ("mean_hz", "median_hz", "skewness", "silent_share")
         each = [f"{cells}_{name}" for cells in ("pyramidal", "sst", "pv") for name in rates]

@@ -1,9 +1,6 @@
 """What the analyses read from a result: its recordings, its weights over time and its data."""
 
-import json
 from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,7 +36,7 @@ def areas_of(result: Result) -> list[Result]:
 
 def rules_of(result: Result) -> list[Rule]:
     """For an analysis that puts the result's weights into the equations."""
-    if result.level == "in-vivo":
+    if result.features.has_conductances:
         raise InputError(
             "At in-vivo, W1 is in nS and does not give z by the equations. Use analysis.against_bmvr."
         )
@@ -86,9 +83,8 @@ def spikes_of(area: Result, population: str) -> xr.Dataset:
 def recorded_presentations(result: Result) -> range:
     """The recording's window, cut short if the run ended early."""
     _require_rows(result)
-    options = SimpleNamespace(**result.options)
-    run: Any = SimpleNamespace(circuit=result.circuit, presentations=options.presentations, options=options)
-    window = Recording(**json.loads(result.tree.attrs["recording"])).window(run)
+    duration = result.circuit.presentation if result.features.has_time else None
+    window = Recording(**result._json("recording")).among(result.options["presentations"], duration)
     return range(window.start, min(window.stop, result.scores["presentations"]))
 
 

@@ -34,7 +34,7 @@ def _label(result: Result, by_rule: bool) -> str:
     kinds = " and ".join(dict.fromkeys(words for words, _ in onsets(result)))
     words = (
         by_rule and plasticity.rule,
-        (not by_rule or result.level != "equations") and result.level,
+        (not by_rule or result.features.has_network) and result.level,
         area.sizes and f"{area.name} of {len(area.sizes)}",
         area.top_down and "top-down",
         circuit.custom and "custom",
@@ -145,7 +145,7 @@ def weight_difference(result: Result, reference: Result) -> float:
         >>> analysis.weight_difference(result, result)
         0.0
     """
-    if (result.level == "in-vivo") != (reference.level == "in-vivo"):
+    if result.features.has_conductances != reference.features.has_conductances:
         raise InputError("Only the in-vivo level has W1 in nS, so these weights cannot be compared.")
     ours, theirs = (
         [matrix for name in run.areas for matrix in weights_of(run.area(name).weights)[:4]]

@@ -84,7 +84,7 @@ def against_bmvr(result: Result, task: Task) -> xr.Dataset:
         >>> run = simulate(Circuit(), task, **options)  # doctest: +SKIP
         >>> analysis.against_bmvr(run, task).plateau_chance  # doctest: +SKIP
     """
-    if result.level != "in-vivo":
+    if not result.features.has_conductances:
         raise InputError(
             "This analysis is for the in-vivo level. Use plateau_against_equations and weight_changes."
         )

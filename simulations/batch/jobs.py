@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...circuit import Result
 from ...circuit.engines.builds import NoCompiler
 from ...models.core.errors import InputError, SimulationError
-from ...models.levels.features import features_of
+from ...models.levels.lookup import features_of
 from ..experiments.planner import PlannedRun
 
 # Brian2's NumPy mode is not thread-safe, whereas a compiled circuit is a process of its own.

@@ -21,7 +21,6 @@ from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options, Setup
 from ...circuit.storage.files import check_writable
 from ...models.core.errors import BMVRWarning, InputError
-from ...models.networks.levels import with_size
 from ..datasets.loading import load
 from ..readers.npz import read_arrays
 from .reading import Document, Source, read
@@ -110,8 +109,7 @@ class Planner:
     def run(self, changes: Settings) -> PlannedRun:
         experiment = self.experiment(changes)
         found = {part: self._data(part, getattr(experiment, part), changes) for part in PLACES}
-        circuit = with_size(experiment.circuit, experiment.options.level)
-        return PlannedRun(circuit, options=experiment.options, record=experiment.record, **found)
+        return PlannedRun(experiment.circuit, options=experiment.options, record=experiment.record, **found)
 
     def text(self, changes: Settings, run: PlannedRun, sweep: dict[str, Any], varied: list[str]) -> str:
         """The file with these changes and this [sweep] table. `run` is one of its runs."""

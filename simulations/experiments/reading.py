@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...circuit import Result
+from ...circuit.results import old_parameters
 from ...circuit.results.experiment_file import EXPERIMENT_FORMAT
 from ...models.core.errors import InputError
 from ...models.core.toml_text import parsed_toml
@@ -86,4 +87,6 @@ def read(source: Source) -> Document:
         raise InputError(
             f"{name} has format {version}, and this bmvr reads format {EXPERIMENT_FORMAT}. Upgrade bmvr."
         )
+    if version == 1:
+        tables = old_parameters.experiment(tables)
     return Document(tables, name, folder)

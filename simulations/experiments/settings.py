@@ -21,8 +21,9 @@ from ...circuit.setup.setup import Options
 from ...models.core.errors import InputError, unknown
 from ...models.core.mechanism import Mechanism
 from ...models.core.parameters import Index, Listed, Parameters, Quantity, Share, from_neo
+from ...models.levels.presets import PRESETS, preset
 from ...models.networks.areas import AREA_NAME, is_for_an_area
-from ...models.networks.presets import PRESETS, preset
+from ...models.networks.microcircuit import FIELDS
 from ..datasets.loading import NAMES
 
 Settings = dict[str, Any]
@@ -171,7 +172,7 @@ def _flattened(name: str, value: Any, in_file: bool) -> Iterator[tuple[str, Any]
     value, bare = plain(value), name.removeprefix("circuit.")
     if name in PLACES and isinstance(value, str):  # task = "digits"
         yield PLACES[name], value
-    elif (leaf := _leaf(bare)) and not (bare == "in_vivo" and isinstance(value, Mapping) and value):
+    elif leaf := _leaf(bare):
         if name != bare if _owners()[leaf] != "circuit" else in_file and name == bare:
             raise _unknown(name, in_file)
         if bare == "manipulations" and isinstance(value, Mapping):
@@ -235,7 +236,7 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
     own = {name: f"{name.partition('.')[2]}." for name in settings if is_for_an_area(name)}
     dropped |= {name for name, inner in own.items() if any(inner.startswith(f"{new}.") for new in changes)}
     if "preset" in changes and "preset" not in settings:
-        # A stored file names every parameter, and would leave the preset nothing to set.
+        # A stored file names the values of its own preset, which the new one is to replace.
         dropped |= {name for values in PRESETS.values() for name in values}
     for part in ("task", "second_task"):
         old, new = (_is_path(each.get(PLACES[part], "")) for each in (settings, changes))
@@ -254,6 +255,8 @@ def value_of(experiment: Experiment, name: str) -> Any:
     """A setting as it was understood, or None if the experiment has no such entry."""
     part, path = _address(name)
     value = getattr(experiment, part).model_dump()
+    if name in FIELDS and name not in experiment.circuit.given_names():
+        return experiment.circuit.as_text()[name]
     for step in path:
         entries: Any = dict(enumerate(value)) if isinstance(value, list | tuple) else value or {}
         value = entries.get(int(step) if step.isdecimal() else step)
@@ -334,7 +337,6 @@ def checked(settings: Settings) -> Experiment:
     settings = dict(settings)
     settings = preset(settings.pop("preset", "default")) | settings
     trees = {part: kind().model_dump() for part, kind in _PARTS.items()}
-    del trees["circuit"]["pyramidal"]  # so that a level can tell if it was left out
     for name in sorted(settings, key=lambda name: name.count(".")):  # a list before its entries
         part, path = _address(name)
         _assign(trees[part], name, path, settings[name])

@@ -14,7 +14,6 @@ from ...circuit.setup.setup import Design, Options, design_of
 from ...circuit.storage.states import state_of
 from ...models.core.blueprint import SynapseGroup
 from ...models.core.errors import InputError
-from ...models.networks.levels import WITH_SPIKES, WITH_TIME
 from ...models.theory.rivals import RIVALS
 from .parameter_table import constant_rows, parameter_rows
 from .plain_model import PlainModel, changes_weights, plain_model
@@ -76,10 +75,10 @@ def _milliseconds(seconds: float) -> str:
 def _simulation(result: Result, design: Design) -> str:
     level, circuit, versions = result.level, design.areas[-1].circuit, result.versions
     text = f"The circuit was simulated with bmvr {_text(versions['bmvr'])} at its `{level}` level"
-    if level != "equations":
+    if design.features.has_network:
         text += f", in Brian2 {_text(versions['brian2'])}"
     text += f", with the seed {result.seed}."
-    if level in WITH_TIME:
+    if design.features.has_time:
         text += (
             f" It was integrated by the forward Euler method, in steps of {_milliseconds(float(circuit.dt))}."
         )
@@ -101,14 +100,14 @@ def _training(result: Result, design: Design) -> Iterator[str]:
     if result.task.get("trials"):
         text += f" The circuit learned over {count:,} trials, whose epochs a function of the user's gave."
     else:
-        length = f" of {_milliseconds(circuit.presentation_seconds)}" * (options.level in WITH_TIME)
+        length = f" of {_milliseconds(circuit.presentation_seconds)}" * design.features.has_time
         order = _ORDERS[options.order or "shuffled"]
         text += f" The circuit learned from {count:,} presentations{length}, with the samples {order}."
         if options.scaling == "auto":
             mixing = ", their weak directions were strengthened" * ("x_mixing" in result["scaling"])
             text += f" The inputs were rescaled column by column{mixing}, and the targets were centred."
         text += " Outlying rows were drawn in while it learned." * ("row_limit" in result["scaling"])
-    if (replayed := result.task.get("exact")) and options.level in WITH_SPIKES:
+    if (replayed := result.task.get("exact")) and design.features.has_spikes:
         text += (
             f" The fibres of the {' and the '.join(replayed)} replayed the recorded spikes, in the place of "
             "those that their equations below would draw."
@@ -122,7 +121,7 @@ def _training(result: Result, design: Design) -> Iterator[str]:
     yield text + f" {_text(result.outcome)}" * bool(result.outcome)
     if circuit.plasticity.rule not in RIVALS and not result.task.get("trials"):
         z = "each pyramidal cell's output"
-        if options.level in WITH_SPIKES:
+        if design.features.has_spikes:
             settle = _milliseconds(float(circuit.settle))
             z = f"each pyramidal cell's rate from {settle} into a sample, over its gain, less its offset"
         yield f"For scores, the teacher and plasticity were off. The prediction was W2 z, where z is {z}."
@@ -227,7 +226,7 @@ def _parts(result: Result) -> Iterator[str]:
     yield "# Methods"
     yield _simulation(result, design)
     yield from _training(result, design)
-    if result.level == "equations":
+    if not result.features.has_network:
         yield from _discrete_equations(result, design)
     else:
         yield from _network(model := plain_model(Description(design), state_of(result["state"]), set()))

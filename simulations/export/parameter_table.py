@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...circuit import Circuit, Custom, Result
-from ...circuit.engines.miniature import Miniature
 from ...circuit.notation.dependence import Variable, Variables
 from ...circuit.setup.setup import AreaDesign, Design
-from ...models.core.parameters import Parameters, leaves
-from ...models.networks.levels import at_level, with_size
-from ...models.networks.microcircuit import BEHIND_A_SWITCH, FIELDS, SWITCHES
+from ...models.core.parameters import Parameters
+from ...models.levels.lookup import with_defaults
+from ...models.networks.microcircuit import FIELDS, SWITCHES
 from .plain_model import SHARED, PlainModel
 from .quantities import number, usual_unit
 from .sources import published_in
@@ -20,7 +19,6 @@ from .sources import published_in
 # Of a user's own part, these stand in the equations or in the table of connections.
 _ELSEWHERE = ("kind", "source", "target", "matrix", "equations", "on_spike", "on_post", "replacing")
 _IDLE = "; it has no effect on this run's weights or scores"
-_CANCELLED = "; the currents that bmvr derives make up for any change of it"
 # Their own descriptions do not start with what they are.
 _MEANINGS = {"plasticity.rule": "the rule of the basal synapses"}
 
@@ -56,11 +54,13 @@ def _sentence(text: str | None) -> str:
     )
 
 
-def _source(name: str, value: Any, given: Any, at_its_level: Any, usual: Any, level: str) -> str:
-    if given != value:
-        origin = f"default of the {level} level" if at_its_level == value else "chosen by bmvr for the data"
+def _source(name: str, value: Any, is_given: bool, at_its_level: Any, usual: Any, level: str) -> str:
+    if is_given and value != at_its_level:
+        origin = "set by the user"
+    elif value != at_its_level:
+        origin = "chosen by bmvr for the data"
     else:
-        origin = "default of bmvr" if given == usual else "set by the user"
+        origin = "default of bmvr" if value == usual else f"default of the {level} level"
     if not (work := published_in(name, value)):
         return origin
     return f"{origin}, as in {work}" if origin == "set by the user" else work
@@ -94,11 +94,10 @@ def _linked(model: PlainModel | None, prefix: str) -> dict[str, list[Variable]]:
 def _of_area(result: Result, design: Design, one: AreaDesign, model: PlainModel | None) -> Iterator[Row]:
     level, index = design.options.level, one.area.index
     given = Circuit(**result._json("given_circuit")).areas()[index]
-    usual = with_size(Circuit().replace(in_vivo={}), level)
-    values, given, at_its_level, usual = (
-        dict(leaves(circuit.model_dump())) for circuit in (one.circuit, given, at_level(given, level), usual)
-    )
-    linked, miniature = _linked(model, one.area.prefix), Miniature(design, index)
+    sized = Circuit(**given.model_dump(include={"pyramidal"}))
+    values, usual, at_its_level = (c.as_text() for c in (one.circuit, Circuit(), with_defaults(sized, level)))
+    at_its_level["pyramidal"] = with_defaults(Circuit(), level).pyramidal
+    linked, acting, unused = _linked(model, one.area.prefix), one.circuit.given_names(), result.unused
 
     def row(name: str, value: Any, meaning: str, source: str) -> Row:
         symbols = linked.get(name, [])
@@ -107,24 +106,12 @@ def _of_area(result: Result, design: Design, one: AreaDesign, model: PlainModel 
         return Row(name, listed, *_value_and_unit(value), next(filter(None, meanings), meaning), source)
 
     for name, value in values.items():
-        if name not in FIELDS or value is None:
-            continue
-        is_off = value == () or (name in SWITCHES and not SWITCHES[name].is_on(miniature.values[name]))
-        if is_off and name not in linked and given.get(name, usual[name]) in (None, usual[name]):
-            continue
-        if (
-            name in BEHIND_A_SWITCH
-            and name not in SWITCHES
-            and not BEHIND_A_SWITCH[name].is_on(miniature.values)
-        ):
-            continue
-        if (acts := miniature.acts(name)) or name in linked:
-            source = _source(
-                name, value, given.get(name, usual[name]), at_its_level.get(name), usual[name], level
-            )
+        is_given = name in given.given_names()
+        is_off = value == () or (name in SWITCHES and not SWITCHES[name].is_on(one.circuit.values()[name]))
+        if name in acting and (is_given or name in linked or not is_off):
+            source = _source(name, value, is_given, at_its_level[name], usual[name], level)
             found = row(name, value, _MEANINGS.get(name) or _sentence(FIELDS[name].description), source)
-            note = "" if acts else _CANCELLED if miniature.cancellation(name) else _IDLE
-            yield found._replace(meaning=found.meaning + note)
+            yield found._replace(meaning=found.meaning + _IDLE) if name in unused else found
     for table in ("added", "custom"):
         for part, own in (getattr(one.circuit, table) or {}).items():
             for name, *rest in _own_parts(own, f"{table}.{part}."):

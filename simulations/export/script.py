@@ -5,7 +5,6 @@ import os
 import re
 import textwrap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ...circuit.setup.setup import Options, Setup
 from ...circuit.storage.files import check_writable
 from ...circuit.storage.states import state_of
 from ...models.core.errors import InputError
-from ...models.networks.levels import WITH_SPIKES
+from ...models.levels.lookup import levels_with
 from ..datasets.reloading import stored_task
 from . import script_frame
 from .brian_text import BrianText, literal
@@ -33,10 +32,9 @@ def _check(result: Result) -> None:
     if result._in_stack()[0] is not result:
         raise InputError(f"{result.areas[0]} is only a part of its stack. Export the whole result.")
     result._require_finished()
-    if result.level not in WITH_SPIKES:
+    if not result.features.has_spikes:
         raise InputError(
-            f"The {result.level} level has no spikes, and a script is written for {', '.join(WITH_SPIKES)}. "
-            "Run one of those levels."
+            f"The {result.level} level has no spikes, and so no script. Run the {levels_with('has_spikes')} level."
         )
     if result.task.get("trials"):
         raise InputError(
@@ -205,7 +203,6 @@ def to_brian2(
     path: PathLike,
     task: Task | PathLike | None = None,
     *,
-    init: Any = None,
     overwrite: bool = False,
 ) -> None:
     """A plain Brian2 script that repeats a run with spikes, and needs no bmvr.
@@ -214,7 +211,6 @@ def to_brian2(
 
     Args:
         task: the run's data, or their file if it has moved. Left out, they are read from their old place.
-        init: what the run was given to start from, if a message asks for it.
     """
     path = Path(path)
     _check(result)
@@ -224,7 +220,7 @@ def to_brian2(
     if isinstance(task, str | os.PathLike | None):
         task = stored_task(result.task, None if task is None else os.fspath(task), function="to_brian2")
     (task,) = matching_data(result, task)
-    script = _Script(result, starting_point(result, task, init))
+    script = _Script(result, starting_point(result, task))
     text = script.written(beside.name)
     with new_file(path, overwrite) as stream, new_file(beside, overwrite) as arrays:
         stream.write(text.encode())

@@ -83,7 +83,7 @@ def receptive_fields(
         or sizes.prod() != inputs
     ):
         raise InputError(f"shape must be (rows, columns) with {inputs} pixels in all, or ({inputs},).")
-    start, end, in_nS = start[chosen], end[chosen], result.level == "in-vivo"
+    start, end, in_nS = start[chosen], end[chosen], result.features.has_conductances
     if len(shape) == 2:
         ax = style.axes(ax, (7, 1 + 16 * shape[0] / shape[1] / max(len(chosen), 5)))
         image, across, down = _mosaic(ax, [start, end, end - start], shape)

@@ -72,11 +72,11 @@ def _raster(ax: Axes, name: str, spikes: xr.Dataset, start: float) -> None:
     ax.set(ylabel=label, ylim=(-0.5 - top / 20, top * 1.05 + 0.5))
 
 
-def _trace(ax: Axes, name: str, values: xr.DataArray, start: float, level: str) -> None:
+def _trace(ax: Axes, name: str, values: xr.DataArray, start: float, is_share: bool) -> None:
     unit = "" if values.attrs["units"] == "1" else f"\n({values.attrs['units']})"
     label, colour = _TRACES.get(name, (style.literal(name + unit), style.SOMA))
     ax.plot(values["time"] - start, values, color=colour, linewidth=0.9)
-    ax.set_ylabel("Calcium" if name == "calcium" and level == "in-vivo" else label)
+    ax.set_ylabel("Calcium" if name == "calcium" and is_share else label)
     if name == "calcium":
         ax.axhline(0, color=style.CONTROL, linewidth=0.5)
 
@@ -102,7 +102,13 @@ def draw_signals(
         shown = cells[np.bincount(fired, minlength=cells.max() + 1)[cells].argmax()]
         if kind == "pyramidal" and cell is not None and (shown := cell) not in cells:
             raise InputError(f"Cell {cell} was not recorded. Choose from: {cells.tolist()}.")
-        _trace(ax, name, values.sel({dim: shown, "time": slice(start, None)}), start, result.level)
+        _trace(
+            ax,
+            name,
+            values.sel({dim: shown, "time": slice(start, None)}),
+            start,
+            bool(result.circuit.plateau.regenerative),
+        )
         if kind not in titled:
             titled.add(kind)
             ax.set_title(
@@ -124,7 +130,7 @@ def _bands(result: Result, start: float, end: float) -> tuple[list[tuple[float, 
     onsets = np.arange(start, end - 1e-6, 1e3 * result.circuit.presentation_seconds)
     if "activity" in result and "onset" in result["activity"]:
         onsets = result["activity"]["onset"].to_numpy()[-len(onsets) :]
-    elif result.level == "in-vivo":  # its stimuli do not start with their slots
+    elif result.circuit.jitter:  # its stimuli do not start with their slots
         return [], ""
     edges = np.append(onsets, end)
     return list(zip(edges[:-1:2], edges[1::2], strict=False)), "; the shade changes with each sample"

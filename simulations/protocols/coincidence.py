@@ -33,6 +33,8 @@ _QUIET = {
     "sst_cell.baseline": "0 Hz",
     "sst_cell.bias": 0,
     "variability.noise": "0 mV",
+    "variability.sst_noise": None,
+    "soma.volley_rate": "0 Hz",
 }
 
 
@@ -56,22 +58,18 @@ class _Cell:
     """The cell at the voltage at which the circuit holds it, with one quiet SST cell onto its tuft."""
 
     def __init__(self, setup: AreaSetup) -> None:
-        self.circuit = c = setup.circuit.replace(
-            {"in_vivo.sst_ceiling": 1e9} if setup.circuit.in_vivo else _QUIET
+        self.circuit = c = setup.circuit.replace(_QUIET)
+        self.setup, self.is_active = (
+            replace(setup, circuit=c),
+            bool(c.plateau.voltage_gated or c.plateau.regenerative),
         )
-        self.setup, self.is_active = replace(setup, circuit=c), bool(c.plateau.voltage_gated or c.in_vivo)
-        # `_unit` is the peak current of one SST spike through a weight of one.
-        if own := c.in_vivo:
-            self._level = own.activation_start + own.activation_width / 2
-            conductance = float(own.sst_conductance or 0) / float(c.sst_cell.gain * own.tau_sst)
-            self._unit = conductance * float(self._level - own.sst_reversal)
-            self._block = in_group("pyramidal", g_calcium=0, g_burst=0)
-        else:
-            self._level = c.plateau.half_activation
-            self._unit = float(c.tuft.current / (c.sst_cell.gain * c.tuft.tau_inhibition))
-            self._block = (
-                in_group("pyramidal", calcium_current=0, calcium_to_soma=0) if self.is_active else {}
-            )
+        self._level = c.plateau.half_activation
+        # The peak current of one SST spike through a weight of one.
+        self._unit = float(c.tuft.current / (c.sst_cell.gain * c.tuft.tau_inhibition))
+        currents = (
+            ("g_calcium", "g_burst") if c.plateau.regenerative else ("calcium_current", "calcium_to_soma")
+        )
+        self._block = in_group("pyramidal", **dict.fromkeys(currents, 0)) if self.is_active else {}
         self.start = settling_steps(self.circuit)
         self.onset = self.start + steps_in(self.circuit, _BEFORE)
         self.stop = self.onset + steps_in(self.circuit, _AFTER)
@@ -123,7 +121,7 @@ def bac(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
 
     Left out, the circuit is the layer5 preset.
     """
-    setup = dissect(circuit, "layer5", seed, in_vivo=True)
+    setup = dissect(circuit, "layer5", seed)
     cell, notes = _Cell(setup), []
 
     # A row for each delay, and a last one with no somatic spike.
@@ -178,8 +176,6 @@ def bac(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     if counts[-1] or seen.width[-1]:
         summary = dict.fromkeys(summary)
         notes = ["The cell is active with no stimulus. Lower soma.bias or plateau.calcium_current."]
-    if setup.circuit.in_vivo:
-        notes.append("The cell is at rest, with no noise. An SST input is its current at half-activation.")
     if setup.circuit.variability.noise:
         notes.append("Thresholds need a quiet cell, so variability.noise was left out.")
 

@@ -59,7 +59,7 @@ def fi(
     own = None if currents is None else _amperes(currents)
     seconds = 1.0 if duration is None else In("ms", above=0).number("duration", duration)
     before = 0.0 if holding is None else In("pA").number("holding", holding)
-    setup = dissect(circuit, "default", seed, in_vivo=True)
+    setup = dissect(circuit, "default", seed)
     model, count = setup.circuit, len(_CURRENTS)
     sites = (*_COMPARTMENTS, "sst")
     effects = [steady("sst" if site == "sst" else "pyramidal", f"injected_{site}", 0) for site in sites]
@@ -82,8 +82,6 @@ def fi(
         sweep = clamp(setup, own, np.full(len(own), before), length)
     else:
         leaks = model.soma.capacitance / np.linalg.inv(model.pyramidal_decay())[0, 0], model.sst_cell.leak
-        if model.in_vivo:
-            leaks = 1e-6 / megaohms[1, 1], model.in_vivo.sst_leak
         currents = {
             name: _CURRENTS * float(leak) * float(cell.threshold - cell.rest)
             for name, leak, cell in zip(_CELLS, leaks, (model.soma, model.sst_cell), strict=True)

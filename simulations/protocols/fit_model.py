@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from ...models.cells.holding import FILine
+from ...models.channels import Adaptation
 from ...models.core.values import largest
-from ...models.mechanisms import Adaptation, FILine
 from ...models.networks.microcircuit import Microcircuit
 from ..datasets import CurrentStep
 
@@ -50,26 +51,13 @@ def _name_for(circuit: Microcircuit, kind: type, usual: str) -> str:
     return f"added.{next(own, usual)}"
 
 
-def _names(circuit: Microcircuit) -> list[str]:
-    parts = [
-        "soma.capacitance",
-        "basal.capacitance",
-        "soma.leak",
-        "basal.leak",
-        "basal.coupling",
-        "soma.reset",
-    ]
-    parts.append("soma.refractory")
-    if circuit.in_vivo:
-        return [f"in_vivo.{name.replace('basal.coupling', 'coupling').replace('.', '_')}" for name in parts]
-    return parts
+_NAMES = ("soma.capacitance", "basal.capacitance", "soma.leak", "basal.leak", "basal.coupling", "soma.reset")
+_NAMES += ("soma.refractory",)
 
 
 def described(circuit: Microcircuit) -> tuple[Cell, Frame]:
-    values, usual = circuit.flat(), Adaptation()
-    soma, basal, soma_leak, basal_leak, coupling, reset, refractory = (
-        float(values[n]) for n in _names(circuit)
-    )
+    values, usual = circuit.values(), Adaptation()
+    soma, basal, soma_leak, basal_leak, coupling, reset, refractory = (float(values[n]) for n in _NAMES)
     tau, threshold = (soma + basal) / (soma_leak + basal_leak), float(circuit.soma.threshold)
     cell = Cell(
         soma + basal,
@@ -80,7 +68,7 @@ def described(circuit: Microcircuit) -> tuple[Cell, Frame]:
         *map(largest, (usual.step, usual.tau)),
     )
     evening, dt = coupling * (1 / soma + 1 / basal) + 1 / tau, float(circuit.dt)
-    held = bool(circuit.in_vivo)
+    held = circuit.soma.after_spike == "hold"
     return cell, Frame(
         soma / (soma + basal), evening, largest(usual.reversal), round(refractory / dt), held, dt
     )
@@ -106,11 +94,11 @@ def changes_for(circuit: Microcircuit, cell: Cell, frame: Frame) -> dict[str, An
 
     values = (*_compartments(cell, frame), cell.threshold - cell.drop)
     units = ("pF", "pF", "nS", "nS", "nS", "mV")
-    found: dict[str, Any] = dict(zip(_names(circuit), map(text, values, units), strict=False))
+    found: dict[str, Any] = dict(zip(_NAMES, map(text, values, units), strict=False))
     found |= {"soma.rest": text(cell.rest, "mV"), "soma.threshold": text(cell.threshold, "mV")}
     step, tau = text(cell.adaptation, "nS"), text(cell.tau_adaptation, "ms")
-    if circuit.in_vivo:
-        return found | {"in_vivo.adaptation": step, "in_vivo.tau_adaptation": tau}
+    if circuit.soma.current is not None:  # so no current is chosen for it
+        return found | {"soma.adaptation": step, "soma.tau_adaptation": tau}
     # Each spike costs the charge that its reset and its adaptation take.
     driving_force = cell.threshold - cell.drop / 2 - frame.reversal
     charge = cell.capacitance * cell.drop + cell.adaptation * cell.tau_adaptation * max(driving_force, 0)

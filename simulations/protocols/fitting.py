@@ -38,7 +38,7 @@ class Fit(Measurement):
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
         """Write fit.nc, fit.png, and the changes as the experiment file fit.toml. Return their paths."""
         experiment = files_in(folder, self.name, overwrite, SUFFIXES)[-1]
-        level = {"level": "in-vivo"} if self.circuit.in_vivo else {}
+        level = {"level": "in-vivo"} if self.circuit.plateau.regenerative else {}
         with saved_together(), atomic_write(experiment) as partial:
             paths = super().save(folder, overwrite=overwrite)
             text = toml_text({"format": EXPERIMENT_FORMAT, **level, "circuit": self.changes})
@@ -146,10 +146,11 @@ def fit(data: Any, circuit: Circuit | None = None, *, hold_out: bool = False, se
     """Fit the pyramidal cell's passive parameters, threshold, reset and adaptation to steps of current.
 
     `data` is what `datasets.current_steps` reads, or the list that it returns. For the cell of the in-vivo
-    level, give `Circuit(in_vivo={})`. With `hold_out`, every second current is predicted and not fitted.
+    level, give `Circuit().replace(preset("in-vivo"))`. With `hold_out`, every second current is
+    predicted and not fitted.
     The result's spikes and voltages come from running the fitted cell in Brian2.
     """
-    dissect(circuit, "default", seed, in_vivo=True)  # which refuses what is no single area's circuit
+    dissect(circuit, "default", seed)  # which refuses what is no single area's circuit
     circuit = (Circuit() if circuit is None else circuit).replace(_QUIET)
     steps, fitted, left_out = _checked(data, hold_out)
     used, dt = [step for step, is_used in zip(steps, fitted, strict=True) if is_used], float(circuit.dt)
@@ -160,7 +161,7 @@ def fit(data: Any, circuit: Circuit | None = None, *, hold_out: bool = False, se
     extra, tries = np.zeros(len(used)), []
     while len(tries) < 3:
         cell, changes, fast, notes = _search(circuit, used, extra, seed)
-        setup = dissect(circuit.replace(changes), "default", seed, in_vivo=True)
+        setup = dissect(circuit.replace(changes), "default", seed)
         sweep = clamp(setup, currents, holding, length)
         spikes = [
             times[times < end - dt / 2]

@@ -1,7 +1,6 @@
 """The circuit's own network in a dish: copies of one cell side by side, a condition for each."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -9,20 +8,18 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...circuit import BMVRWarning, Circuit, InputError, SimulationError, Task
+from ...circuit import Circuit, InputError, SimulationError, Task
 from ...circuit.engines.description import Description
 from ...circuit.engines.runtime import RuntimeProgram
-from ...circuit.engines.unused import messages_of, unused_in
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.schedule import Schedule
 from ...circuit.setup.setup import AreaSetup, Options, Setup
 from ...models.core.blueprint import Slot, State, in_group, lines
-from ...models.core.composer import Network
 from ...models.core.doses import Course, Effect
 from ...models.core.mechanism import Mechanism
-from ...models.networks.levels import filled
-from ...models.networks.microcircuit import Microcircuit
-from ...models.networks.presets import preset
+from ...models.core.network import Site
+from ...models.levels.presets import preset
+from ...models.networks.microcircuit import Microcircuit, filled
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 
@@ -30,13 +27,10 @@ from ...models.theory.optimum import Moments
 _MOST_STEPS, _MOST_SAMPLES = 500_000, 100_000_000
 # The synapses under study exist, an input is one fibre, and no pool of interneurons links the copies.
 _WIRING = {f"synapses.{name}_connectivity": 1 for name in ("basal", "tuft", "sst")}
-_WIRING |= {"input_fibres": 1, "synapses.sst_inhibition": 0}
-_CUT = ("inputs_to_pv", "pyramidal_to_pv", "pv_to_pyramidal", "pv_to_pv", "sst_to_sst", "recurrent")
-_IN_VIVO_WIRING = {f"in_vivo.{name}": "0 nS" for name in _CUT} | {"in_vivo.spontaneous_rate": "0 Hz"}
-_IN_VIVO_WIRING |= {f"in_vivo.{name}": 1 for name in ("pv", "input_copies", "teacher_copies")}
-# The noise stands for the rest of the brain, and homeostasis would change the cell as it is measured.
-_IN_VIVO_WIRING |= {f"in_vivo.{name}": "0 mV" for name in ("soma_noise", "sst_noise", "opening_speed")}
-_IN_VIVO_WIRING |= {"in_vivo.interneuron_speed": "0 pA", "in_vivo.volley_rate": "0 Hz"}
+_WIRING |= {"input_fibres": 1, "teacher_fibres": 1, "synapses.sst_inhibition": 0, "pv": 0}
+_WIRING |= {"basal.recurrent": "0 nS", "sst_cell.mutual_inhibition": "0 nS"}
+# Homeostasis would change the cell as it is measured.
+_WIRING |= {"homeostasis.opening_speed": "0 mV"}
 _DUE = """
     number = floor((t_in_timesteps - train_start) / train_period + 0.5)
     on_time = t_in_timesteps == train_start + floor(number * train_period + 0.5)
@@ -48,13 +42,8 @@ _AT_PEAK = math.log(_DECAY / _RISE) / (1 / _RISE - 1 / _DECAY)
 _HEIGHT = math.exp(-_AT_PEAK / _DECAY) - math.exp(-_AT_PEAK / _RISE)
 
 
-def dissect(
-    circuit: Circuit | None, usual: str, seed: int, defaults: Mapping[str, Any] = {}, in_vivo: bool = False
-) -> AreaSetup:
-    """The circuit, or the usual preset, with its open values chosen as for signals of size one.
-
-    `in_vivo` says whether the protocol can take the cell of that level.
-    """
+def dissect(circuit: Circuit | None, usual: str, seed: int, defaults: Mapping[str, Any] = {}) -> AreaSetup:
+    """The circuit, or the usual preset, with its open values chosen as for signals of size one."""
     circuit = Circuit().replace(preset(usual)) if circuit is None else circuit
     if not isinstance(circuit, Circuit):
         raise InputError(
@@ -62,18 +51,6 @@ def dissect(
             'Circuit().replace(bmvr.models.preset("layer5")).'
         )
     circuit.require_one_area("This protocol")
-    if circuit.in_vivo:
-        if not in_vivo:
-            raise InputError(
-                "Of the slice protocols, only fi and bac take the in-vivo cell. Choose another preset."
-            )
-        rows, options = np.array([[0.0], [1]]), Options(level="in-vivo", seed=seed, scaling="none")
-        setup = prepare(circuit.replace(_IN_VIVO_WIRING), Task(rows, rows), options, None)
-        # The dish idles some of the level's own parameters on purpose.
-        others = [each for each in unused_in(circuit, setup) if not each.name.startswith("in_vivo.")]
-        for message in messages_of(others, warns=True):
-            warnings.warn(message, BMVRWarning, stacklevel=3)
-        return setup.areas[0]
     ones = np.ones((2, 1))
     options = Options(level="spiking", seed=seed, scaling="none")
     return prepare(filled(circuit, dict(defaults)).replace(_WIRING), Task(ones, ones), options, None).areas[0]
@@ -83,22 +60,12 @@ def steps_in(circuit: Microcircuit, seconds: float) -> int:
     return round(seconds / float(circuit.dt))
 
 
-def _in_vivo_tau(circuit: Microcircuit) -> float:
-    own = circuit.in_vivo
-    return (
-        float((own.soma_capacitance + own.basal_capacitance) / (own.soma_leak + own.basal_leak))
-        if own
-        else 0.0
-    )
-
-
 def settling_steps(circuit: Microcircuit) -> int:
     """Long enough for the membranes to forget their start."""
     slowest = max(
         1 / np.linalg.eigvals(circuit.pyramidal_decay()).real.min(),
         float(circuit.sst_cell.capacitance / circuit.sst_cell.leak),
         circuit.plateau.voltage_gated * float(circuit.plateau.tau_adaptation),
-        _in_vivo_tau(circuit),
     )
     return steps_in(circuit, 10 * slowest)
 
@@ -130,9 +97,9 @@ class _Stimulator(Mechanism):
         *(f"train_{part} : 1 (constant)" for part in ("start", "spikes", "period"))
     )
 
-    def build(self, name: str, network: Network) -> None:
-        super().build(name, network)
-        self.group(name, network).every_step(lines(_DUE, "{fire}"), Slot("groups", 3))
+    def build(self, site: Site) -> None:
+        super().build(site)
+        site.cells.every_step(lines(_DUE, "{fire}"), Slot("groups", 3))
 
 
 class _EPSP(Mechanism):
@@ -197,7 +164,9 @@ class Rig:
         # With variability.spread, every copy is still the same cell.
         for name, value in _described(_sized(setup, W1[:1], 0, 0, 1), {})[1].items():
             group, variable = name.split(".")
-            if group in ("pyramidal", "sst") and variable.startswith(("v_", "C_", "g_", "tau_")):
+            if group in ("pyramidal", "sst") and variable.startswith(
+                ("v_", "C_", "g_", "tau_", "noise_step")
+            ):
                 self.start[name] = value
         for name in stimulated:
             self.start |= train(name, 0, spikes=0)
@@ -222,8 +191,9 @@ class Rig:
 
 
 def _described(setup: AreaSetup, extra: Mapping[str, Mechanism]) -> tuple[Description, State]:
-    description = Description(Setup.of(setup.circuit, [setup]).design, extra)
-    return description, description.starting_state((setup,), 1)
+    whole = Setup.of(setup.circuit, [setup])
+    description = Description(whole.design, extra)
+    return description, description.starting_state(whole.starts, 1)
 
 
 def _sized(

@@ -4,10 +4,10 @@ from typing import Any
 
 from ...circuit import Circuit, InputError, Manipulation, Result
 from ...models import preset
-from ...models.networks.levels import filled
+from ...models.networks.microcircuit import filled
 
 
-def in_vivo(circuit: Circuit | None, usual_preset: str, usual: dict[str, Any] | None = None) -> Circuit:
+def with_plateaus(circuit: Circuit | None, usual_preset: str, usual: dict[str, Any] | None = None) -> Circuit:
     """The circuit with all-or-none plateaus and few SST cells, unless it says otherwise."""
     circuit = Circuit().replace(preset(usual_preset)) if circuit is None else circuit
     if not isinstance(circuit, Circuit):

@@ -10,7 +10,7 @@ from ...circuit import Circuit, InputError, Manipulation, Recording, Result, Sim
 from ..datasets import behaviour
 from ..plot import style
 from .measurement import Measurement, Panels
-from .subject import in_vivo, notes_of
+from .subject import notes_of, with_plateaus
 
 _BLOCK, _BLOCKS = 200, 15  # trials in a block, and blocks either side of the reversal
 
@@ -28,7 +28,7 @@ def _cancelled(result: Result) -> np.ndarray:
 def reversal(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     """Learn which cues bring a reward, then swap them, beside a sham in which they stay."""
     # Cells must find their mean output early in so short a run, or it would inhibit like a prediction.
-    circuit = in_vivo(circuit, "default", {"plasticity.mean_rate": 0.005})
+    circuit = with_plateaus(circuit, "default", {"plasticity.mean_rate": 0.005})
     if not circuit.plateau.all_or_none:
         raise InputError("reversal counts all-or-none plateaus. Leave plateau.all_or_none out.")
     results = [

@@ -10,7 +10,7 @@ from ...circuit import Circuit, Manipulation, Recording, Result, simulate
 from ..datasets.behaviour import linear_track
 from ..plot import style
 from .measurement import Measurement, Panels
-from .subject import in_vivo, notes_of, probing
+from .subject import notes_of, probing, with_plateaus
 
 _BINS = 25
 # A cell has a field if it fires this fast somewhere.
@@ -44,7 +44,7 @@ def field(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     rows, usual = len(task.x), {"plateau.threshold": 1e6}
     if circuit is None or circuit.plasticity.rule == "bmvr":
         usual["plasticity.eta_basal"] = 4.0
-    circuit = in_vivo(circuit, "ca1", usual).replace({"plasticity.freeze": ("tuft", "sst")})
+    circuit = with_plateaus(circuit, "ca1", usual).replace({"plasticity.freeze": ("tuft", "sst")})
     learned = _QUIET_LAPS + _INDUCTION_LAPS
     evoke = Manipulation(
         kind="evoke_plateau",
@@ -100,7 +100,7 @@ def reward(circuit: Circuit | None = None, *, seed: int = 0) -> Measurement:
     The teacher starts out exciting every tuft alike, and silent cells can learn (`plasticity.gated` is off).
     """
     task = linear_track(_REWARD)
-    circuit, rows = in_vivo(circuit, "default").replace({"plasticity.gated": False}), len(task.x)
+    circuit, rows = with_plateaus(circuit, "default").replace({"plasticity.gated": False}), len(task.x)
     probes = {"stop": _PROBE_LAPS * rows, "every": (_PROBE_LAPS + _REWARDED_LAPS) * rows}
     maps, results = {}, []
     for name, teacher_off in (("rewarded", probes), ("unrewarded", {})):

@@ -10,31 +10,31 @@ from ...models.core.errors import InputError, unknown
 RULES = ("bmvr", "cancelling", "fixed")
 # The theories were tuned, and the findings judged, with these in place of the level's usual values.
 _SHARED = {
-    "in_vivo.inputs_to_pv": "4 nS",
-    "in_vivo.pyramidal_to_pv": "2 nS",
-    "in_vivo.pv_to_pyramidal": "40 nS",
-    "in_vivo.basal_ceiling": 5,
-    "in_vivo.calcium_per_spike": "2.3 ms",
+    "pv_cell.from_inputs": "4 nS",
+    "pv_cell.from_pyramidal": "2 nS",
+    "pv_cell.onto_soma": "40 nS",
+    "basal.ceiling": 5,
+    "homeostasis.calcium_per_spike": "2.3 ms",
     "plasticity.mean_rate": 0.002,
     "plasticity.tau_trace": "100 ms",
     "plasticity.tau_eligibility": "100 ms",
 }
 REGIONS: dict[str, dict[str, Any]] = {
-    "cortex": _SHARED | {"pyramidal": 160, "sst": 20, "in_vivo.pv": 26, "in_vivo.input_copies": 8},
+    "cortex": _SHARED | {"pyramidal": 160, "sst": 20, "pv": 26, "input_fibres": 8},
     "ca1": _SHARED
     | preset("ca1-in-vivo")
-    | {"pyramidal": 120, "sst": 15, "in_vivo.pv": 20, "in_vivo.input_copies": 12}
+    | {"pyramidal": 120, "sst": 15, "pv": 20, "input_fibres": 12}
     # The usual values allow for blank periods, which a belt does not have.
-    | {"in_vivo.basal_drive": "15 nS", "in_vivo.inputs_to_pv": "2 nS"},
+    | {"basal.drive": "15 nS", "pv_cell.from_inputs": "2 nS"},
 }
 # The best of twelve runs each, from benchmarks/tuft_theories.py. A number is a factor on the usual value.
 TUNED: dict[tuple[str, str], dict[str, Any]] = {
     ("cortex", "bmvr"): {},
-    ("cortex", "cancelling"): {"in_vivo.cancelling_speed": 25, "in_vivo.onto_sst_conductance": 12},
-    ("cortex", "fixed"): {"in_vivo.sst_conductance": 3, "in_vivo.onto_sst_conductance": 12},
-    ("ca1", "bmvr"): {"in_vivo.sst_conductance": 0.5},
-    ("ca1", "cancelling"): {"in_vivo.onto_sst_conductance": 3},
-    ("ca1", "fixed"): {"in_vivo.sst_conductance": 3, "in_vivo.onto_sst_conductance": 12},
+    ("cortex", "cancelling"): {"plasticity.cancelling_speed": 25, "sst_cell.conductance": 12},
+    ("cortex", "fixed"): {"tuft.sst_conductance": 3, "sst_cell.conductance": 12},
+    ("ca1", "bmvr"): {"tuft.sst_conductance": 0.5},
+    ("ca1", "cancelling"): {"sst_cell.conductance": 3},
+    ("ca1", "fixed"): {"tuft.sst_conductance": 3, "sst_cell.conductance": 12},
 }
 
 
@@ -46,4 +46,4 @@ def rule_list(rules: str | Sequence[str]) -> list[str]:
 
 
 def circuit_of(region: str, rule: str) -> Circuit:
-    return Circuit().replace(REGIONS[region] | {"in_vivo.sst_rule": rule})
+    return Circuit().replace(REGIONS[region] | {"plasticity.sst_rule": rule})

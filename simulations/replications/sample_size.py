@@ -19,8 +19,8 @@ from .store import Observed, observe
 SPREADS = {
     "plasticity.eta_basal": 0.3,
     "plasticity.eta_sst": 0.3,
-    "in_vivo.teacher_conductance": 0.3,
-    "in_vivo.sst_conductance": 0.3,
+    "tuft.teacher_conductance": 0.3,
+    "tuft.sst_conductance": 0.3,
     "efficacy": 0.4,
 }
 _MOST_ANIMALS, _DRAWS = 1000, 50

@@ -25,7 +25,7 @@ from ...models import (
     preset,
 )
 from ...models.core.errors import InputError, unknown
-from ...models.networks.levels import Level, at_level
+from ...models.levels.lookup import Level, at_level, features_of
 from ..analysis.costs import read_outs
 from ..batch.jobs import attempt, unfinished
 from ..batch.runner import open_batch
@@ -46,7 +46,9 @@ class _Rung:
     added: Mapping[str, Any] = field(default_factory=dict)
 
     def of(self, circuit: Circuit) -> Circuit:
-        if self.level == "in-vivo":  # which needs several times as many cells, and so has its own sizes
+        if features_of(
+            self.level
+        ).has_conductances:  # which needs several times as many cells, and so has its own sizes
             circuit = Circuit(**{k: v for k, v in circuit.given().items() if k not in ("pyramidal", "sst")})
         return circuit.replace(self.changes).add(**self.added)
 

@@ -12,7 +12,7 @@ from ...circuit.tasks.scaling import Scaling
 from ...circuit.tasks.trials import require_rows
 from ...models.core.errors import InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
-from ...models.networks.levels import Level
+from ...models.levels.lookup import Level
 from ...models.theory.optimum import Moments
 from ..batch.runner import open_batch
 

@@ -100,7 +100,7 @@ def search_rates(
         raise InputError("budget is a whole number of points from 1 up, and replaces exhaustive and reach.")
     grid = _grid(circuit, rates if factors is None else factors, decay_times)
     split = _with_validation(task, validation)
-    given, own = circuit.plasticity.model_dump(), []
+    given, own = dict(circuit.plasticity), []
     run = Options(level="equations", presentations=presentations, seed=seeds[0], **options)
     if factors is not None:
         own = [area.circuit for area in prepare(circuit, split, run, init(seeds[0]) if init else None).areas]

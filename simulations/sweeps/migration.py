@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...circuit.setup.unused import as_it_ran
 from ...models.core.errors import InputError
 from ..experiments.planner import Planner
 from ..experiments.reading import read
@@ -24,7 +25,7 @@ def _as_resolved(planned: Plan) -> dict[str, str]:
     """For each key without its seed, a hash that does not depend on which defaults were written out."""
     runs = {key.partition("-")[0]: run for key, run in planned.runs.items()}
     return {
-        name: identity(replace(run, circuit=run.setup().circuit), planned.measures)
+        name: identity(replace(run, circuit=as_it_ran(run.setup())), planned.measures)
         for name, run in runs.items()
     }
 

@@ -12,8 +12,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ...circuit import Task
-from ...circuit.engines.unused import Unused, messages_of, unused_in
 from ...circuit.results.experiment_file import as_toml
+from ...circuit.setup.unused import Unused, messages_of, unused_in
 from ...models.core.errors import InputError
 from ..experiments.planner import PlannedRun, Planner, fingerprint
 from ..experiments.settings import Experiment, Settings, located

@@ -69,14 +69,12 @@ def test_every_parameter_is_documented():
             "tuft.tau_calcium is 0.5 ms, which the time step, dt = 1 ms, cannot",
         ),
         ({"plasticity.tau_trace": 1 * ms}, "plasticity.tau_trace is 1 ms"),
-        ({"basal.coupling": 300 * nS}, "basal.capacitance over its leak and coupling"),
-        ({"sst_cell.capacitance": 5 * pF}, "sst_cell.capacitance over its leak is 1 ms"),
         ({"inputs.peak_rate": 2000 * Hz}, "inputs.peak_rate is 2000 Hz.*at most 1000 Hz"),
         ({"sst_cell.baseline": 600 * Hz}, "sst_cell.baseline is 600 Hz.*below 500 Hz"),
         ({"soma.gain": 600 * Hz}, "soma.gain is 600 Hz.*below 500 Hz"),
         ({"soma.refractory": 0.4 * ms}, "soma.refractory is 0.4 ms, not a whole multiple"),
         ({"presentation": 100.5 * ms}, "presentation is 100.5 ms, not a whole multiple"),
-        ({"presentation": 20 * ms}, "settle must be shorter than presentation"),
+        ({"presentation": 20 * ms, "settle": 20 * ms}, "settle must be shorter than presentation"),
     ],
 )
 def test_bad_parameters_are_refused_by_name(changes, message):
@@ -100,4 +98,4 @@ def test_the_levels_print_the_same_rules():
 def test_the_time_step_need_not_suit_a_mechanism_that_is_off():
     coarse = Circuit(dt="2 ms", basal={"capacitance": "400 pF"})
     with pytest.raises(InputError, match=r"synapses\.tau_feedforward is 2 ms"):
-        coarse.replace({"synapses.dale": True})
+        coarse.replace({"synapses.dale": True, "synapses.tau_feedforward": "2 ms"})

@@ -94,7 +94,7 @@ def test_a_manipulated_teacher_draws_its_spikes():
 
 def test_a_fibres_spikes_add_up_to_the_scaled_row():
     setup = prepare(SMALL.replace(activation="linear"), TASK, Options(), None)
-    state = Description(setup.design).starting_state(setup.areas, 1)
+    state = Description(setup.design).starting_state(setup.starts, 1)
     for name, rates, seen in (("inputs", TASK.x, setup.data.x), ("teacher", TASK.y, setup.data.y)):
         np.testing.assert_allclose(
             rates * state[f"{name}.per_spike"] - state[f"{name}.offset"], seen, atol=1e-9
@@ -150,7 +150,7 @@ def test_what_cannot_replay_is_refused_or_says_so():
     ("level", "circuit", "copies"),
     [
         ("cortical", SMALL.replace(input_fibres=2), (2, 1)),
-        ("in-vivo", SMALL.replace({"in_vivo.input_copies": 2, "in_vivo.teacher_copies": 3}), (2, 3)),
+        ("in-vivo", SMALL.replace({"input_fibres": 2, "teacher_fibres": 3}), (2, 3)),
     ],
 )
 def test_both_kinds_of_fibre_fire_the_recorded_spikes(level, circuit, copies):

@@ -42,7 +42,7 @@ def test_a_constant_has_the_value_that_is_given_for_it(level, changes, parts):
         Circuit(pyramidal=4, sst=2).replace(changes).add(**parts), TASK, Options(level=level), None
     )
     description = Description(setup.design)
-    state, checked = description.starting_state(setup.areas, 1), 0
+    state, checked = description.starting_state(setup.starts, 1), 0
     for (group, name), symbol in symbols_of(description).items():
         if symbol.is_equal and symbol.value is not None:
             expected = float(grammar.quantity(symbol.value))
@@ -54,7 +54,7 @@ def test_a_constant_has_the_value_that_is_given_for_it(level, changes, parts):
 def test_the_biology_comes_first_with_values_and_nothing_is_left_out():
     circuit = Circuit().replace({"soma.capacitance": "300 pF"})
     biology, bookkeeping = circuit.equations().split("\nBookkeeping")
-    assert biology.splitlines()[1].strip().startswith("dv_basal/dt")
+    assert biology.splitlines()[1].strip().startswith("dv_soma/dt")
     assert "C_soma = 300 pF" in biology and "tau_calcium: chosen for the data" in biology
     assert not re.search("watch_|spike_count|readout_count|cycle_steps", biology)
     blueprint = Description(prepare(circuit, TASK, Options(), None).design).blueprint

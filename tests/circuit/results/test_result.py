@@ -14,7 +14,7 @@ def test_a_result_survives_its_file(recorded, tmp_path):
     with xr.open_dataset(tmp_path / "run.nc") as plain:
         shapes = {name: plain[name].shape for name in ("W1", "W2", "Q", "R")}
         assert shapes == {"W1": (64, 64), "W2": (10, 64), "Q": (64, 16), "R": (16, 64)}
-        assert plain.attrs["bmvr_format"] == 1
+        assert plain.attrs["bmvr_format"] == 2
 
 
 def test_a_result_holds_what_repeats_it(recorded, few_digits, tmp_path):

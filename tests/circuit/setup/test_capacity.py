@@ -5,14 +5,17 @@ import pytest
 
 from bmvr.circuit import Circuit, InputError, Task
 from bmvr.circuit.setup import capacity
+from bmvr.circuit.setup.setup import Options
 from bmvr.circuit.storage import resources
-from bmvr.models.networks.levels import at_level
+from bmvr.models.levels.lookup import at_level
 
 
 def test_a_column_is_allowed_in_4_gb_and_twice_the_cells_are_not(monkeypatch, rng):
     monkeypatch.setattr(resources, "memory", lambda: 4 * 10**9)
     x, y = rng.uniform(size=(1000, 784)), np.arange(1000) % 10
     task = Task(x, y, x, y)
-    capacity.check_circuit(at_level(Circuit(pyramidal=10_000), "in-vivo"), task, "in-vivo")
+    capacity.check_circuit(at_level(Circuit(pyramidal=10_000), "in-vivo"), task, Options(level="in-vivo"))
     with pytest.raises(InputError, match="GB of memory"):
-        capacity.check_circuit(at_level(Circuit(pyramidal=20_000, sst=48), "in-vivo"), task, "in-vivo")
+        capacity.check_circuit(
+            at_level(Circuit(pyramidal=20_000, sst=48), "in-vivo"), task, Options(level="in-vivo")
+        )

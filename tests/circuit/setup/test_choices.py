@@ -58,7 +58,7 @@ def test_given_rates_stay_constant_and_chosen_ones_decay():
     given_rates = {"eta_basal": 0.01, "eta_tuft": 0.002, "eta_sst": 0.003}
     circuit = Circuit(pyramidal=4, activation="linear", plasticity=given_rates)
     used = simulate(circuit, task, level="equations", presentations=20_000).circuit.plasticity
-    assert used.model_dump(include={*given_rates, "t0"}) == given_rates | {"t0": None}
+    assert used.model_dump(include={*given_rates, "t0"}) == given_rates
     assert linear(task, 4, presentations=20_000).circuit.plasticity.t0 > 0
 
 

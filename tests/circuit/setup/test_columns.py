@@ -32,13 +32,13 @@ def test_a_result_goes_on_alike_whatever_the_order_of_the_columns(sizes):
 
 
 def test_in_vivo_fibres_take_their_synapses_along():
-    circuit = Circuit(pyramidal=2, in_vivo={"input_copies": 2})
+    circuit = Circuit(pyramidal=2, input_fibres=2)
     options = Options(level="in-vivo")
     setup = prepare(circuit, FIRST, options, None)
-    state = {"W1.w": np.arange(12.0), "W1.exists": np.ones(12), "inputs.mean_trace": np.arange(6.0)}
+    state = {"W1.w": np.arange(12.0), "W1.exists": np.ones(12), "inputs.offset": np.arange(6.0)}
     start = Start((setup.areas[0].weights,), setup.scaling, "auto", 1, state, "in-vivo", (list("abc"), None))
     learned = prepare(circuit, TURNED, options, start).areas[0].learned
-    assert learned["inputs.mean_trace"].tolist() == [2, 3, 4, 5, 0, 1]
+    assert learned["inputs.offset"].tolist() == [2, 3, 4, 5, 0, 1]
     assert learned["W1.w"].tolist() == [*range(4, 12), *range(4)]
 
 

@@ -183,7 +183,7 @@ def test_a_result_that_another_program_has_edited_is_judged_by_its_contents(resu
         packed = {"/": {"W1": {"zlib": True}}}
         tree.to_netcdf(path.with_name("copy.nc"), engine="h5netcdf", encoding=packed)
     assert Result.load(path.with_name("copy.nc")).tree.identical(result.tree)
-    for name, value, message in (("scores", "{", "no readable scores"), ("bmvr_format", 2, "Upgrade")):
+    for name, value, message in (("scores", "{", "no readable scores"), ("bmvr_format", 3, "Upgrade")):
         with h5py.File(path, "r+") as file:
             file.attrs[name] = value
         with pytest.raises(InputError, match=message):

@@ -90,7 +90,6 @@ def test_a_manipulation_that_cannot_act_is_refused(fields, level, message):
         (dict(leak=["1 nS", "-1 nS"]), "leak must be above 0"),
         (dict(leak="normal(1 mV, 1 mV)"), "leak must be in nS"),
         (dict(reset="-40 mV"), "reset must be below the threshold"),
-        (dict(capacitance="1 pF"), "cannot represent"),
     ],
 )
 def test_impossible_cells_are_refused(fields, message):

@@ -7,9 +7,10 @@ from small_runs import SMALL, run, trains
 
 from bmvr.circuit import Circuit, InputError
 from bmvr.models import Adaptation, Population, Projection, PVCells, preset
+from bmvr.models.core.composer import ComposedArea
 from bmvr.models.core.mechanism import Mechanism
-from bmvr.models.networks.assembly import assemble, mechanisms_of
-from bmvr.models.networks.levels import at_level
+from bmvr.models.levels.lookup import area_of, at_level, timing_of
+from bmvr.models.levels.recipe import Sources
 from bmvr.models.rules.rule import PlasticityRule
 
 INHIBITION = Projection(source="pv", target="pyramidal", receptor="gaba_a", weights="1 nS", delay="2 ms")
@@ -17,24 +18,24 @@ INHIBITION = Projection(source="pv", target="pyramidal", receptor="gaba_a", weig
 
 def composed(circuit, **extra):
     circuit = at_level(circuit, "spiking")
-    return assemble(circuit, "spiking", mechanisms_of(circuit, "spiking", (3, 2)) | extra)
+    area = area_of(circuit, "spiking", Sources({"inputs": 3, "teacher": 2}), extra)
+    return ComposedArea(area, timing_of(circuit, "spiking"))
 
 
-def test_the_order_of_mechanisms_has_no_effect():
-    switches = preset("ca1") | preset("layer5") | {"soma.delay": "2 ms", "variability.noise": "1 mV"}
-    switches |= {f"synapses.{name}": True for name in ("dale", "conductances", "facilitation")}
-    circuit = Circuit().replace(switches).add(pv=PVCells(size=3), inhibition=INHIBITION, slow=Adaptation())
-    circuit = at_level(circuit, "spiking")
-    given = list(mechanisms_of(circuit, "spiking", (3, 2)).items())
-    blueprints = {assemble(circuit, "spiking", dict(given)).blueprint}
-    for seed in range(5):
-        shuffled = given[:4] + random.Random(seed).sample(given[4:], len(given) - 4)
-        blueprints.add(assemble(circuit, "spiking", dict(shuffled)).blueprint)
-    assert len(given) > 20 and len(blueprints) == 1
+def test_the_order_in_which_parts_are_added_has_no_effect():
+    parts = [
+        ("pv", PVCells(size=3)),
+        ("inhibition", INHIBITION),
+        ("slow", Adaptation()),
+        ("fast", Adaptation()),
+    ]
+    circuit = Circuit().replace(preset("ca1") | preset("layer5"))
+    orders = (dict(random.Random(seed).sample(parts, len(parts))) for seed in range(5))
+    assert len({composed(circuit.add(**order)).blueprint for order in orders}) == 1
 
 
 class OtherPlateau(Mechanism):
-    provides = {"plateau": "plateau = 0"}  # noqa: RUF012
+    provides = {"tuft_signal": "0"}  # noqa: RUF012
 
 
 class Misplaced(Mechanism):
@@ -48,7 +49,7 @@ class Needy(Mechanism):
 @pytest.mark.parametrize(
     ("mechanism", "message"),
     [
-        (OtherPlateau(), "Two mechanisms provide plateau for pyramidal"),
+        (OtherPlateau(), "Two mechanisms provide tuft_signal for pyramidal"),
         (Misplaced(), "Did you mean 'tuft.current'"),
         (Needy(), "needs branch.voltage, and pyramidal has none"),
         (Adaptation(population="teacher"), "teacher: Unknown place 'soma.current'"),

@@ -9,7 +9,7 @@ from bmvr.circuit.setup import capacity
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
 from bmvr.models.core import doses, grammar
-from bmvr.models.networks.levels import at_level
+from bmvr.models.levels.lookup import at_level
 
 TASK = Task(*np.random.default_rng(0).uniform(size=(2, 12, 3)))
 
@@ -75,10 +75,10 @@ def test_a_column_of_cortex_needs_only_memory(monkeypatch):
     )
     assert 10**7 < capacity.synapses(column, task) < 2 * 10**7
     monkeypatch.setattr("bmvr.circuit.storage.resources.memory", lambda: 8 * 10**9)
-    capacity.check_circuit(column, task, "spiking")
+    capacity.check_circuit(column, task, Options())
     monkeypatch.setattr("bmvr.circuit.storage.resources.memory", lambda: 10**9)
     with pytest.raises(InputError, match=r"there is 1\.0 GB"):
-        capacity.check_circuit(column, task, "spiking")
+        capacity.check_circuit(column, task, Options())
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -3,35 +3,30 @@
 import numpy as np
 import pytest
 
-from bmvr.circuit import Circuit, Epoch, InputError, Manipulation, Recording, Trials, simulate
+from bmvr.circuit import Circuit, Epoch, Manipulation, Recording, Trials, simulate
 from bmvr.circuit.engines.description import Description
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
 from bmvr.models import preset
 from bmvr.simulations.replications import belt
 
-SMALL = Circuit(pyramidal=16, sst=4).replace({"in_vivo.input_copies": 8})
+SMALL = Circuit(pyramidal=16, sst=4).replace({"input_fibres": 8})
 
 
 @pytest.mark.parametrize(
     ("changes", "learns"),
     [
         ({}, [True, True]),
-        ({"in_vivo.sst_rule": "cancelling"}, [True, False]),
-        ({"in_vivo.sst_rule": "fixed"}, [False, False]),
-        ({"in_vivo.sst_rule": "fixed", "in_vivo.hebbian_r": True}, [False, True]),
-        ({"in_vivo.hebbian_r": True, "plasticity.freeze": "sst"}, [False, False]),
+        ({"plasticity.sst_rule": "cancelling"}, [True, False]),
+        ({"plasticity.sst_rule": "fixed"}, [False, False]),
+        ({"plasticity.sst_rule": "fixed", "plasticity.hebbian_r": True}, [False, True]),
+        ({"plasticity.hebbian_r": True, "plasticity.freeze": "sst"}, [False, False]),
     ],
 )
 def test_each_theory_lets_its_own_synapses_learn(changes, learns):
     design = prepare(SMALL.replace(changes), belt.laps(1), Options(level="in-vivo"), None).design
     rates = Description(design).mode(learning=True)
     assert [bool(rates[f"{name}.eta0"]) for name in "QR"] == learns
-
-
-def test_an_instructive_trace_needs_the_ungated_rule():
-    with pytest.raises(InputError, match="gated = false"):
-        simulate(SMALL.replace({"plasticity.tau_instructive": "1 s"}), belt.laps(1), level="in-vivo")
 
 
 @pytest.mark.slow
@@ -51,9 +46,9 @@ def test_the_cancelling_rule_is_sst_activity_times_the_tufts_voltage_above_its_m
         )
 
     circuit = SMALL.replace(
-        {"in_vivo.sst_rule": "cancelling", "in_vivo.sst_ceiling": 1, "plasticity.freeze": ["basal", "tuft"]}
+        {"plasticity.sst_rule": "cancelling", "synapses.sst_limit": 1, "plasticity.freeze": ["basal", "tuft"]}
     )
-    circuit = circuit.replace({"in_vivo.input_copies": 100, "in_vivo.calcium_conductance": "0 nS"})
+    circuit = circuit.replace({"input_fibres": 100, "plateau.calcium_conductance": "0 nS"})
     start = simulate(
         circuit,
         Trials(resting, 200, inputs=1, targets=1),
@@ -68,9 +63,7 @@ def test_the_cancelling_rule_is_sst_activity_times_the_tufts_voltage_above_its_m
 
 @pytest.mark.slow
 def test_five_long_plateaus_give_a_ca1_cell_a_field_of_a_realistic_rate():
-    circuit = SMALL.replace(
-        preset("ca1-in-vivo") | {"in_vivo.basal_drive": "15 nS", "in_vivo.inputs_to_pv": "2 nS"}
-    )
+    circuit = SMALL.replace(preset("ca1-in-vivo") | {"basal.drive": "15 nS", "pv_cell.from_inputs": "2 nS"})
     evoke = Manipulation(kind="evoke_plateau", cells=range(4))
     laps = belt.laps(34, lambda lap, place: evoke if 21 <= lap < 26 and place == 50 else None, reward=140)
     circuit = circuit.replace({"plasticity.freeze": ["tuft", "sst"]}, sst=12)

@@ -85,7 +85,7 @@ def test_refusals(recorded, options, message):
 
 @pytest.fixture(scope="module")
 def in_vivo():
-    circuit = Circuit(pyramidal=64, sst=8).replace({"in_vivo.input_copies": 4, "in_vivo.teacher_copies": 5})
+    circuit = Circuit(pyramidal=64, sst=8).replace({"input_fibres": 4, "teacher_fibres": 5})
     record = Recording(variables="spikes", start=4)
     return simulate(circuit, datasets.go_no_go(12), level="in-vivo", record=record)
 

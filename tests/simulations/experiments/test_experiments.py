@@ -4,7 +4,6 @@ import inspect
 import json
 import re
 import shutil
-import tomllib
 import warnings
 from pathlib import Path
 
@@ -177,7 +176,7 @@ def test_the_given_order_holds_no_rows_out_unless_asked(bmvr, arrays):
 
 def test_the_choices_in_an_earlier_releases_file_are_made_afresh(digits):
     result = simulate(Circuit(pyramidal=12), digits, **QUICK)
-    assert "eta_basal" not in tomllib.loads(result.experiment)["circuit"]["plasticity"]
+    assert "eta_basal" not in result.experiment
     older = (
         f"revision = 1\n{result.experiment}[chosen]\nbasis = 'f00'\ncircuit.plasticity.eta_basal = 0.011\n"
     )
@@ -254,7 +253,7 @@ def test_files_saved_on_windows_read_the_same(encoding, tmp_path):
         ("[circuit]\ndt = 1 ms", "line 2, column 8): 'dt = 1 ms'"),
         ("level = \u201crate\u201d", "straight quotes"),
         ("seed = 1\nseed = 2", "once"),
-        ("format = 2", "has format 2, and this bmvr reads format 1"),
+        ("format = 3", "has format 3, and this bmvr reads format 2"),
         ("# nothing", "sets nothing"),
         ("PK\x03\x04\x00\x00", "not an experiment file"),
     ],

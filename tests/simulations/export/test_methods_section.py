@@ -8,7 +8,6 @@ import pytest
 
 from bmvr.circuit import Circuit, Result, simulate
 from bmvr.models import preset
-from bmvr.models.core.parameters import leaves
 from bmvr.simulations import export
 from bmvr.simulations.export.sources import PUBLISHED
 
@@ -71,7 +70,7 @@ def test_every_group_and_constant_of_a_stored_result_is_described(name):
 
 
 def test_every_published_value_is_one_of_bmvrs():
-    usual = [dict(leaves(Circuit().replace(preset(name)).model_dump())) for name in ("default", "ca1")]
+    usual = [Circuit().replace(preset(name)).as_text() for name in ("default", "ca1")]
     for values in PUBLISHED.values():
         for name, value in values.items():
             assert name == "plasticity.mean_rate" or value in [each[name] for each in usual], name

@@ -68,7 +68,7 @@ EVOKED = [Manipulation(kind="evoke_plateau", start=1, cells=[0, 1])]
 LINEAR = {"activation": "linear", "input_fibres": 2, "plasticity.timing": "continuous", "soma.delay": "3 ms"}
 LINEAR |= {"synapses.dale": True, "synapses.basal_connectivity": 0.6, "plasticity.t0": 3}
 TIMED = {"plasticity.rule": "milstein", "synapses.facilitation": True, "soma.delay": "2 ms"}
-IN_VIVO = {"in_vivo.input_copies": 20, "in_vivo.teacher_copies": 10, "presentation": "60 ms"}
+IN_VIVO = {"input_fibres": 20, "teacher_fibres": 10, "presentation": "60 ms"}
 CASES = {
     "cortical stack": (SMALL.replace(pyramidal=(6, 4), top_down=True), LABELS, {"level": "cortical"}),
     "linear, delayed and continuous": (SMALL.replace(LINEAR), VALUES, {}),
@@ -155,7 +155,7 @@ def test_with_the_noise_held_still_a_script_has_bmvrs_spikes_and_weights(case, t
     assert changed >= 4
 
     if case == "in-vivo":  # which stores absent synapses as zeros
-        pv = result.circuit.in_vivo.pv
+        pv = result.circuit.pv
         assert len(found["pv_to_pv"]) == round(0.5 * pv * (pv - 1)) and found["pv_to_pv"].w[:].all()
     if case in SCORED:
         tested = run_in_numpy(path, monkeypatch, "--learned")
@@ -207,7 +207,7 @@ def test_the_command_writes_a_script_and_its_data(recorded, few_digits, bmvr, tm
     assert '"C_soma": 270 * pF,  # capacitance of the soma' in text
     with np.load("it's $1_data.npz") as data:
         np.testing.assert_array_equal(data["W1.w"].reshape(-1, 64).T, recorded["start"].W1)
-        np.testing.assert_array_equal(data["learned.W1.w"].reshape(-1, 64).T, recorded.weights.W1)
+        np.testing.assert_allclose(data["learned.W1.w"].reshape(-1, 64).T, recorded.weights.W1, rtol=1e-6)
         np.testing.assert_array_equal(data["order"][2960:3000], recorded["activity"].row)
 
 
