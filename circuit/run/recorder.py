@@ -120,8 +120,9 @@ class _AreaRecorder:
             append("activity/presentation", np.arange(start, stop))
             append("activity/row", rows)
         steps, ms = circuit.presentation_steps, 1e3 * float(circuit.dt)
-        if "activity" in variables and "pyramidal_activity.lateness" in recorded:
-            late = recorded["pyramidal_activity.lateness"][:: circuit.pyramidal]
+        lateness = recorded.get("pyramidal_activity.lateness")
+        if "activity" in variables and (lateness is not None or self._setup.features.has_conductances):
+            late = 0 if lateness is None else lateness[:: circuit.pyramidal]
             append("activity/onset", ((np.arange(start, stop) * steps + late) * ms).round(6))
         if "spikes" in variables and "pyramidal_plateaus.i" in recorded:
             cell, end, length = (
