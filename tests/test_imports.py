@@ -1,6 +1,8 @@
 """Imports run one way, between the three packages and between the parts of each."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -72,3 +74,8 @@ def test_the_check_finds_each_kind_of_fault(code, expected, tmp_path):
         (tmp_path / package / part / "__init__.py").touch()
     (tmp_path / "circuit/setup/new.py").write_text(code)
     assert list(faults(tmp_path)) == expected
+
+
+def test_the_command_starts_without_brian2():
+    script = "import sys, bmvr.simulations.cli; sys.exit('brian2' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

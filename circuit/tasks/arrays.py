@@ -140,7 +140,8 @@ def real_matrix(name: str, values: Any) -> np.ndarray:
             f"{name} has shape {array.shape}. Reshape it to a matrix, samples x columns, with at least one "
             "row and one column."
         )
-    array = np.array(array, dtype=np.float64, order="C")
+    is_safe = array.flags.owndata and not array.flags.writeable  # from changes that its owner makes later
+    array = np.array(array, dtype=np.float64, order="C", copy=None if is_safe else True)
     if not (finite := np.isfinite(array)).all():
         row, column = np.argwhere(~finite)[0]
         raise InputError(

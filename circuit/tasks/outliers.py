@@ -7,6 +7,8 @@ _HEAVY = 4.0
 # A few rows this far out, with a gap of this factor below them, are no tail of the others.
 _ABSURD, _GAP = 50.0, 20.0
 _SAMPLE = 2000
+# So many numbers at a time stay in the processor's cache.
+_CACHED = 2**14
 
 
 def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:
@@ -18,7 +20,8 @@ def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:
     unit = np.where(upper > lower, high - low, np.ptp(values, axis=0))
     unit = np.where(unit > 4 * np.finfo(float).eps * abs(median), unit, np.inf)
     parts = [values] if more is None else [values, more]
-    pieces = (part[start : start + _SAMPLE] for part in parts for start in range(0, len(part), _SAMPLE))
+    rows = max(1, _CACHED // values.shape[1])
+    pieces = (part[start : start + rows] for part in parts for start in range(0, len(part), rows))
     with np.errstate(all="ignore"):  # a row may be of any size
         found = np.concatenate([np.linalg.norm((piece - median) / unit, axis=1) for piece in pieces])
         return found / np.quantile(found[found > 0], 0.9, method="lower") if (found > 0).any() else found

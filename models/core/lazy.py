@@ -1,5 +1,7 @@
 """Import things on first use, so that `bmvr --help`, a build and a run's first step need not wait."""
 
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Callable
@@ -19,10 +21,15 @@ def on_first_use(package: str, modules: dict[str, str]) -> Callable[[str], Any]:
 
 
 def spare_unused_imports() -> None:
-    """Brian2 imports these if it can. Only for bmvr's own processes, as a user's session may want them."""
-    if "brian2" not in sys.modules:
-        for name in ("pylab", "pytest", "Cython"):
-            sys.modules.setdefault(name, None)  # pyright: ignore[reportArgumentType]
+    """Make imports quick. Only for bmvr's own processes, as a user's session may want what is left out."""
+    if "brian2" in sys.modules:
+        return
+    # Brian2 and xarray import these if they can.
+    for name in ("pylab", "pytest", "Cython", "dask.array"):
+        sys.modules.setdefault(name, None)  # pyright: ignore[reportArgumentType]
+    # Imports make a million objects that live for good. Collections would search them again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 class _Library:

@@ -43,12 +43,11 @@ def inspect(
     file: Annotated[Path, Argument(metavar="FILE|FOLDER", help="Anything that --data takes.")], given: Given
 ) -> None:
     """List what a data file or folder holds, and print a command that runs on it."""
-    from ..datasets import sources
+    from ..datasets import sources, suggestions
     from ..datasets.table_source import TableSource
     from ..readers import formats
     from ..readers.guards import reading
     from ..readers.options import Reading
-    from . import suggestions
 
     path, source = file.expanduser(), None
     formats.check_sheet(given.get("sheet"), path)

@@ -54,6 +54,8 @@ def load(name: str, split: str = "standard") -> Task:
         (pixels, labels), test = parts
         parts = [test, (pixels[:_PAPER_HELD_OUT], labels[:_PAPER_HELD_OUT])]
     arrays = [array for pixels, labels in parts for array in (pixels / 255, labels.astype(np.int64))]
+    for array in arrays:
+        array.flags.writeable = False  # so that the task need not copy it
     return Task(*arrays, name=name, target_type="labels")
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...models.core.errors import InputError
-from ..datasets.loading import load
 from ..readers.source import Entry
 from ..readers.table import Table
+from .loading import load
 
 _STEP, _MOST_TRIES, _FEWEST_SAMPLES = "100 ms", 12, 10
 # What a refusal says, and the option that then helps.
