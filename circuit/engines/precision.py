@@ -90,5 +90,6 @@ class _AtRest(dict[str, Any]):
             return np.array({"volt": _RESTING_VOLTS, "boolean": False}.get(definition.unit, 0.0))
         if function := brian2.DEFAULT_FUNCTIONS.get(name):
             return function.pyfunc
-        constant = brian2.core.functions.DEFAULT_CONSTANTS.get(name)
-        return np.asarray(constant.value if constant else brian2.core.namespace.DEFAULT_UNITS.get(name, 0.0))
+        if name in (constants := brian2.core.functions.DEFAULT_CONSTANTS):
+            return constants[name].value
+        return np.asarray(brian2.core.namespace.DEFAULT_UNITS.get(name, 0.0))

@@ -19,7 +19,7 @@ def blueprint():
     cells = Cells("cells", SIZE)
     cells.define(
         """
-        dv/dt = (-70 * mV - v) / tau : volt
+        dv/dt = (-70 * mV - v) / clip(tau, dt, inf * second) : volt
         dtheta/dt = -theta / tau_slow : volt
         dcharge/dt = amp : coulomb
         dx/dt = (uniform(3, i, t_in_timesteps) - x) / dt : 1
