@@ -40,10 +40,10 @@ def regression(draw: Callable, rng: Rng, shape: tuple[int, int] = (600, 12), noi
     return split(x, x @ rng.normal(size=shape[1]) + noise * rng.normal(size=len(x)))
 
 
-def classes(draw: Callable, rng: Rng, share: float = 0.5, missing_row: bool = False) -> Task:
+def classes(draw: Callable, rng: Rng, share: float = 0.5, wild_row: bool = False) -> Task:
     x = draw(rng, (600, 12))
     drive = x @ rng.normal(size=12)
-    x[5] = -9999 if missing_row else x[5]
+    x[5] = -5000 if wild_row else x[5]
     return split(x, np.where(drive > np.quantile(drive, 1 - share), "a", "b"))
 
 
@@ -93,7 +93,7 @@ TASKS: dict[str, Callable[[Rng], Task]] = {
     **{name: partial(regression, draw) for name, draw in TAILS.items()},
     "t(2) classes": partial(classes, TAILS["t(2)"]),
     "log-normal classes": partial(classes, TAILS["log-normal"]),
-    "a row of -9999": partial(classes, normal, missing_row=True),
+    "a row of -5000": partial(classes, normal, wild_row=True),
     "rare class": partial(classes, normal, share=0.1),
     "Gaussian": partial(regression, normal),
     "noisy": partial(regression, normal, noise=6),

@@ -22,6 +22,7 @@ from .setup.setup import Options, Start
 from .simulate import simulate
 from .storage import spool
 from .storage.files import locked, resolved
+from .tasks.migration import as_stored
 from .tasks.task import Task
 from .tasks.trials import SETTINGS_DIGITS, Trials
 
@@ -37,7 +38,7 @@ def matching_data(saved: Result, *tasks: Task | None) -> list[Task]:
         if not isinstance(task, Task):
             kind = "Trials" if facts.get("trials") else "Task"
             raise InputError(f"This run needs its data again. Give {name}, the {kind} {facts['name']!r}.")
-        found.append(task)
+        found.append(task := as_stored(task, facts))
         if isinstance(task, Trials):  # whose function may have been mended
             if task.fingerprint[:SETTINGS_DIGITS] != facts["fingerprint"][:SETTINGS_DIGITS]:
                 raise InputError("The trials are not those of the run. Give Trials the same arguments.")
@@ -91,8 +92,10 @@ def _task_to_go_on_with(saved: Result, task: Task, second_task: Task | None) -> 
     if second_task is not None:
         return matching_data(saved, task, second_task)[last_shown(saved)]
     second = saved.second_task
-    if second and isinstance(task, Task) and task.fingerprint == second["fingerprint"]:
-        return task
+    if second and isinstance(task, Task):
+        found = as_stored(task, second)
+        if found.fingerprint == second["fingerprint"]:
+            return found
     return matching_data(saved, task)[0]
 
 

@@ -1,7 +1,7 @@
 """The one function that runs a circuit on a task, at any level."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, Literal, cast
 
@@ -15,24 +15,24 @@ from .results.experiment_file import experiment_text
 from .results.last_task import going_back
 from .results.result import Result
 from .results.start_file import open_start
-from .run import health, retrying
+from .run import retrying
 from .run.execute import execute_run
 from .run.progress import Progress
 from .run.run import Run
-from .setup.columns import names_of, renamed
+from .setup.columns import check_names, names_of
 from .setup.prepare import prepare
 from .setup.recording import Recording
 from .setup.setup import Options
 from .storage.files import locked, resolved
+from .tasks.migration import as_stored
 from .tasks.task import Task
 
 
-def _pairing_warnings(task: Task, init: Any, second_task: Task | None) -> Iterator[str]:
+def _check_columns(task: Task, init: Any, second_task: Task | None) -> None:
     if isinstance(init, Result):
-        yield from renamed(names_of(task), init._as_start().names, "the result to start from")
-        yield from going_back(init, task)
+        check_names(names_of(task), init._as_start().names, "the result to start from")
     if second_task is not None:
-        yield from renamed(names_of(task), names_of(second_task), "the second task")
+        check_names(names_of(task), names_of(second_task), "the second task")
 
 
 def simulate(
@@ -45,6 +45,7 @@ def simulate(
     record: Recording | None = None,
     scaling: Literal["auto", "plain", "none"] = "auto",
     order: Literal["shuffled", "given", "stretches"] | None = None,
+    stretch: int | None = None,
     init: Mapping[str, ArrayLike] | Result | str | os.PathLike[str] | None = None,
     manipulations: Sequence[Manipulation] = (),
     sham: bool = False,
@@ -64,8 +65,9 @@ def simulate(
         seed: gives every level the same starting weights and order of samples.
         record: what to keep besides weights, scores and the learning curve.
         scaling: "none" leaves x and y untouched, and "plain" scales them but leaves outliers as they are.
-        order: "given" cycles through the rows in order, and "stretches" shuffles runs of five. Left out, rows
+        order: "given" cycles through the rows in order, and "stretches" shuffles runs of them. Left out, rows
             are "shuffled". A time series keeps its order, unless its target changes too slowly to learn so.
+        stretch: the rows in such a run. Left out, enough to last five times the longest trace.
         init: starting W1, W2, Q, R or zbar, by name (in a stack, area1_W1 and so on); or a Result, which
             also brings its scaling and its place in the order of samples; or the file of either.
         manipulations: timed interventions. If the circuit runs away after one, the result says so
@@ -99,6 +101,7 @@ def simulate(
         seed=seed,
         scaling=scaling,
         order=order,
+        stretch=stretch,
         backend=backend,
         precision=precision,
         manipulations=cast(Any, manipulations),  # Options checks it, and makes it a tuple
@@ -109,15 +112,16 @@ def simulate(
     init = open_start(init) if isinstance(init, str | os.PathLike) else init
     if path and isinstance(init, Result) and path == init.path:
         raise InputError(f"{path} is the result that this run starts from. Choose another name.")
+    if isinstance(init, Result) and isinstance(task, Task):
+        task = as_stored(task, init.task)  # or rows that it learned from could now be tested on
     with locked(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
+        _check_columns(task, init, second_task)
         failures: list[Runaway] = []
         while True:
             experiment = experiment_text(circuit, options, record, task, second_task, init)
             run = Run(setup, record, circuit.model_dump(), experiment)
-            if order is None and setup.options.order == "stretches":
-                run.warn(health.SHUFFLED)
-            for message in _pairing_warnings(task, init, second_task):
+            for message in going_back(init, task) if isinstance(init, Result) else ():
                 run.warn(message)
             if failures:
                 run.warn(retrying.retry_warning(failures[0], len(failures)))

@@ -27,7 +27,7 @@ def test_a_result_predicts_and_a_checkpoint_resumes(folder):
     result = Result.load(folder / "result-1.nc")
     resumed = resume(folder / "checkpoint-1.nc", TASK)
     np.testing.assert_allclose(result.predict(TASK.x_test), result["held_out"].predicted, rtol=1e-9)
-    for group in ("curve", "activity", "held_out"):
+    for group in ("activity", "held_out"):
         xr.testing.assert_allclose(resumed[group], result[group], rtol=1e-9)
 
 

@@ -18,6 +18,7 @@ _SCALING_DIMS = {
     "x_scale": ("column",),
     "x_mixing": ("column", "input"),
     "y_offset": ("target",),
+    "y_scale": ("target",),
     "classes": ("target",),
     "row_limit": (),
 }

@@ -100,6 +100,7 @@ def from_format_1(tree: xr.DataTree) -> None:
     """Change a tree in place. Its weights, scores and recordings stay as they are."""
     options: dict[str, Any] = json.loads(tree.attrs["options"])
     options.pop("revision", None)
+    options["stretch"] = 5 if options["order"] == "stretches" else None
     level, has_conductances = options["level"], features_of(options["level"]).has_conductances
     circuit = Stack(**old_parameters.as_it_ran(json.loads(tree.attrs["circuit"]), has_conductances))
     circuit = circuit.in_each_area(lambda _, one: at_level(one, level))

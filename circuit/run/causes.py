@@ -140,10 +140,9 @@ def _places(task: Task, rows: np.ndarray, are_held_out: bool) -> str:
     listed = ", ".join
     more = f" and {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
     rows, plural = np.sort(rows[:_MOST_NAMED]), "s" * (len(rows) > 1)
-    if task.test_rows is None:
+    places = task.test_rows if are_held_out else task.train_rows
+    if places is None:
         return f"{'held-out ' * are_held_out}row{plural} {listed(map(str, rows))}{more} (counting from 0)"
-    every = np.arange(len(task.x) + len(task.test_rows))
-    places = task.test_rows if are_held_out else np.setdiff1d(every, task.test_rows)
     return f"row{plural} {listed(map(str, places[rows]))}{more} (counting from 0)"
 
 

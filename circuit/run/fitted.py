@@ -1,154 +1,126 @@
-"""The best linear read-out of some activity: ridge or logistic regression, tuned on the rows learned from.
+"""The best linear read-out of some activity, tuned on folds of the rows learned from.
 
-The models are scikit-learn's, and the tests hold the fits equal to its own. They are solved here because
-importing that library takes longer than a whole run at the equations level.
+scikit-learn takes a second to import, so each function imports what it needs.
 """
 
-from collections import deque
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..tasks.scaling import varying
+from ..tasks.splits import Split
 
-_FOLDS = 4
-# A time series is cut into this many stretches, as neighbouring rows would flatter a weak penalty.
-_STRETCHES = 20
+FOLDS = 4
 # Penalties on the squared weights, beside the mean loss of a row, from strong to weak.
-_RIDGE_PENALTIES = np.geomspace(1e3, 1e-9, 25)
-_LOGISTIC_PENALTIES = np.geomspace(1, 1e-9, 10)
-# With more columns than this, one fold tunes a ridge well enough, and each is slow.
-_WIDE = 300
-# A logistic fit stops when it can gain about this share of its loss: in tuning, and at the end.
-_ROUGHLY, _CLOSELY = 2e-2, 3e-3
-# So many rows stay in the processor's cache.
-_BLOCK = 128
+_RIDGE_PENALTIES = np.geomspace(1e3, 1e-9, 17)
+_LOGISTIC_PENALTIES = np.geomspace(1, 1e-7, 8)
+# The search stops at a penalty whose error is this many times the least so far.
+_WORSE = 1.003
+# With more values than this, one fold tunes a ridge well enough, and each is slow.
+_LARGE = 200_000
+# A logistic fit stops when no derivative of its loss is above this.
+_TOLERANCE = 1e-4
+# Each step of a logistic fit costs rows x classes, and rows grow with classes. A discriminant has no steps.
+_MANY_CLASSES = 50
+# scikit-learn changes the process's warning filters while it checks its input, which threads would garble.
+_ONE_AT_A_TIME = threading.Lock()
 
 
-class _Columns:
-    """Standardised columns, turned so that they are uncorrelated. Turning changes neither model."""
-
-    def __init__(self, x: np.ndarray, dtype: type[np.floating]) -> None:
-        self._varies = varying(x)
-        x = x.compress(self._varies, axis=1)
-        self._centre, self._span = x.mean(axis=0), np.ptp(x, axis=0)
-        x -= self._centre
-        x /= self._span
-        # A cell or pixel that is hardly ever active would be stretched until it drowned the others.
-        spread = np.maximum(np.sqrt(np.einsum("ij,ij->j", x, x) / len(x)), 1 / 8)
-        x /= spread
-        is_wide = x.shape[1] > len(x)
-        powers, axes = np.linalg.eigh(x @ x.T if is_wide else x.T @ x)
-        real = powers > 1e-13 * powers.max(initial=0)
-        axes = x.T @ axes[:, real] / np.sqrt(powers[real]) if is_wide else axes[:, real]
-        self.scores = x.astype(dtype, copy=False) @ axes.astype(dtype, copy=False)
-        self._axes = axes / spread[:, None]
-
-    def weighted(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Other rows' scores times these weights. Turning the weights back is far less work than the rows."""
-        weights = self._axes @ weights
-        blocks = (x[first : first + _BLOCK] for first in range(0, len(x), _BLOCK))
-        return np.vstack(
-            [(block.compress(self._varies, axis=1) - self._centre) / self._span @ weights for block in blocks]
-        )
+def _standardised(x: np.ndarray, x_test: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both, by the statistics of x. Columns that do not vary are dropped, and one of zeros is always left."""
+    if not (varies := varying(x)).any():
+        return np.zeros((len(x), 1)), np.zeros((len(x_test), 1))
+    x, x_test = x.compress(varies, axis=1), x_test.compress(varies, axis=1)
+    centre, span = x.mean(axis=0), np.ptp(x, axis=0)
+    x, x_test = (x - centre) / span, (x_test - centre) / span
+    # A cell or pixel that is hardly ever active would be stretched until it drowned the others.
+    spread = np.maximum(x.std(axis=0), 1 / 8)
+    return x / spread, x_test / spread
 
 
-def _folds(rows: int, in_time: bool) -> np.ndarray:
-    if in_time:
-        return np.arange(rows) * min(_STRETCHES, rows) // rows % _FOLDS
-    return np.random.default_rng(0).permutation(rows) % _FOLDS
-
-
-def ridge(x: np.ndarray, y: np.ndarray, x_test: np.ndarray, in_time: bool) -> np.ndarray:
-    """Predictions of y for `x_test`, with the penalty that did best in cross-validation."""
-    x = (columns := _Columns(x, np.float64)).scores
-    mean, size = y.mean(axis=0), np.ptp(y) or 1
-    y = (y - mean) / size
-    folds, errors = _folds(len(x), in_time), np.zeros(len(_RIDGE_PENALTIES))
-    for fold in range(min(len(x), _FOLDS) if x.shape[1] <= _WIDE else 1):
-        left_out = folds == fold
-        kept, x_mean, y_mean = x[~left_out], x[~left_out].mean(axis=0), y[~left_out].mean(axis=0)
-        kept -= x_mean
-        variances, axes = np.linalg.eigh(kept.T @ kept / len(kept))
-        cross, seen = axes.T @ (kept.T @ y[~left_out]) / len(kept), (x[left_out] - x_mean) @ axes
-        missed = y[left_out] - y_mean
-        errors += [((seen / (variances + p) @ cross - missed) ** 2).sum() for p in _RIDGE_PENALTIES]
-    variances = np.einsum("ij,ij->j", x, x) / len(x)
-    weights = x.T @ y / len(x) / (variances + _RIDGE_PENALTIES[errors.argmin()])[:, None]
-    return mean + size * columns.weighted(x_test, weights)
-
-
-class _Softmax:
-    """Multinomial logistic regression on uncorrelated columns. The last column is the intercept's."""
-
-    def __init__(self, x: np.ndarray, labels: np.ndarray) -> None:
-        # BLAS multiplies twice as fast with the large matrix on the left, and in its own order.
-        self._x, self._by_column, self._rows = x, np.ascontiguousarray(x.T), len(x)
-        self._true = labels * len(x) + np.arange(len(x))
-        self._variances = np.einsum("ij,ij->j", x, x) / len(x)
-        self._penalised = np.arange(x.shape[1]) < x.shape[1] - 1
-
-    def _forward(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        """The mean cross-entropy, and each class's probability in each row."""
-        logits = np.ascontiguousarray((self._x @ weights.T.astype(np.float32, order="C")).T)
-        logits -= logits.max(axis=0)
-        odds = np.exp(np.maximum(logits, -30))  # smaller numbers are slow to multiply
-        total = odds.sum(axis=0)
-        odds /= total
-        return float((np.log(total) - logits.take(self._true)).sum(dtype=float)) / self._rows, odds
-
-    def brier(self, weights: np.ndarray) -> float:
-        """The squared error of the probabilities. One confident mistake cannot rule it, unlike the loss."""
-        errors = self._forward(weights)[1].ravel()
-        errors[self._true] -= 1
-        return float(errors @ errors) / self._rows
-
-    def fit(self, penalty: float, weights: np.ndarray, tolerance: float) -> np.ndarray:
-        """L-BFGS from these weights. Each column's curvature is roughly known, so a dozen steps do."""
-        penalties = penalty * self._penalised
-
-        def evaluate(w: np.ndarray) -> tuple[float, np.ndarray, float]:
-            (loss, p), pull = self._forward(w), penalties * w
-            doubt = max(1 - float(np.vdot(p, p)) / self._rows, 1e-6) / len(w)
-            p.ravel()[self._true] -= 1
-            return loss + float(np.vdot(w, pull)) / 2, pull + (self._by_column @ p.T).T / self._rows, doubt
-
-        loss, gradient, doubt = evaluate(weights)
-        history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=8)
-        for _ in range(200):
-            step, shares = -gradient, []
-            for moved, change, product in reversed(history):
-                shares.append(np.vdot(moved, step) / product)
-                step -= shares[-1] * change
-            step /= doubt * self._variances + penalties
-            for (moved, change, product), share in zip(history, reversed(shares), strict=True):
-                step += (share - np.vdot(change, step) / product) * moved
-            if (slope := np.vdot(step, gradient)) > -tolerance * loss:
-                break
-            for _ in range(20):
-                if (tried := evaluate(weights + step))[0] <= loss + 1e-4 * slope:
-                    break
-                step, slope = step / 3, slope / 3
-            else:
-                break
-            if (product := float(np.vdot(step, change := tried[1] - gradient))) > 0:
-                history.append((step, change, product))
-            weights, (loss, gradient, doubt) = weights + step, tried
-        return weights
-
-
-def logistic(x: np.ndarray, y: np.ndarray, x_test: np.ndarray, in_time: bool) -> np.ndarray:
-    """Labels for `x_test`. The penalty is weakened for as long as that helps on a quarter of the rows."""
-    classes, labels = np.unique(y, return_inverse=True)
-    columns = _Columns(x, np.float32)
-    x = np.hstack([columns.scores, np.ones((len(x), 1))], dtype=np.float32)
-    left_out = _folds(len(x), in_time) == 0
-    kept, judge = _Softmax(x[~left_out], labels[~left_out]), _Softmax(x[left_out], labels[left_out])
-    weights = np.zeros((len(classes), x.shape[1]))
-    least, best, start = np.inf, 0.0, weights
-    for penalty in _LOGISTIC_PENALTIES:
-        weights = kept.fit(penalty, weights, _ROUGHLY)
-        if (error := judge.brier(weights)) > least * (1 + _CLOSELY):
+def _best(penalties: Iterable[float], error_with: Callable[[float], float]) -> float:
+    """The penalty with the least error. They are weakened for as long as that does no harm."""
+    errors: dict[float, float] = {}
+    for penalty in penalties:
+        errors[penalty] = error_with(penalty)
+        if errors[penalty] > _WORSE * min(errors.values()):
             break
-        least, best, start = error, penalty, weights
-    weights = _Softmax(x, labels).fit(best, start, _CLOSELY)
-    return classes[(columns.weighted(x_test, weights[:, :-1].T) + weights[:, -1]).argmax(axis=1)]
+    return min(errors, key=errors.__getitem__)
+
+
+def _ridge(x: np.ndarray, y: np.ndarray, folds: Sequence[Split]) -> tuple[np.ndarray, np.ndarray]:
+    from sklearn.linear_model import ridge_regression
+
+    def fit(x: np.ndarray, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
+        x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
+        found: Any = ridge_regression(x - x_mean, y - y_mean, penalty * len(x), check_input=False)
+        weights = found.reshape(y.shape[1], -1)
+        return weights, y_mean - weights @ x_mean
+
+    def error_with(penalty: float) -> float:
+        error = 0.0
+        for train, test in folds if x.size <= _LARGE else folds[:1]:
+            weights, intercepts = fit(x[train], y[train], penalty)
+            error += (((x[test] @ weights.T + intercepts - y[test]) / size) ** 2).sum()
+        return error
+
+    size = np.ptp(y) or 1
+    return fit(x, y, _best(_RIDGE_PENALTIES, error_with))
+
+
+def _logistic(x: np.ndarray, labels: np.ndarray, folds: Sequence[Split]) -> tuple[np.ndarray, np.ndarray]:
+    from sklearn.linear_model import LogisticRegression
+
+    def fit(model: Any, x: np.ndarray, labels: np.ndarray, penalty: float) -> Any:
+        return model.set_params(C=1 / (penalty * len(x))).fit(x, labels)
+
+    def error_with(penalty: float) -> float:
+        """The Brier score. One confident mistake cannot rule it, as it would the loss."""
+        error = 0.0
+        for train, test in folds:
+            chances = fit(tuning, x[train], labels[train], penalty).predict_proba(x[test])
+            error += ((chances - (labels[test, None] == tuning.classes_)) ** 2).sum()
+        return error
+
+    x, folds = x.astype(np.float32), [fold for fold in folds if np.ptp(labels[fold[0]])][:1]
+    tuning = LogisticRegression(tol=10 * _TOLERANCE, max_iter=2000, warm_start=True)
+    penalty = _best(_LOGISTIC_PENALTIES, error_with)
+    model = fit(LogisticRegression(tol=_TOLERANCE, max_iter=2000), x, labels, penalty)
+    if len(model.classes_) == 2:  # its one row is the evidence for the second class
+        return np.vstack([-model.coef_, model.coef_]), np.append(-model.intercept_, model.intercept_)
+    return model.coef_, model.intercept_
+
+
+def _discriminant(x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Linear discriminant analysis. scikit-learn's own would estimate a covariance for every class."""
+    from sklearn.covariance import oas
+
+    sizes = np.bincount(labels)
+    means = np.zeros((len(sizes), x.shape[1]))
+    np.add.at(means, labels, x / sizes[labels, None])
+    covariance = oas(x - means[labels], assume_centered=True)[0] + 1e-9 * np.eye(x.shape[1])
+    weights = np.linalg.solve(covariance, means.T).T
+    return weights, np.log(sizes) - (weights * means).sum(axis=1) / 2
+
+
+def predictions(x: np.ndarray, y: np.ndarray, x_test: np.ndarray, folds: Sequence[Split]) -> np.ndarray:
+    """What the read-out that is fitted to x and y gives for `x_test`.
+
+    Args:
+        y: a vector of labels, or a matrix of values.
+        folds: of the rows of x, on which the penalty is chosen.
+    """
+    x, x_test = _standardised(x, x_test)
+    folds = [(train, test) for train, test in folds if train.any()]
+    with _ONE_AT_A_TIME:
+        if y.ndim == 2:
+            weights, intercepts = _ridge(x, y, folds)
+            return x_test @ weights.T + intercepts
+        classes, labels = np.unique(y, return_inverse=True)
+        if 1 < len(classes) <= _MANY_CLASSES:
+            weights, intercepts = _logistic(x, labels, folds)
+        else:
+            weights, intercepts = _discriminant(x, labels)
+    return classes[(x_test @ weights.T + intercepts).argmax(axis=1)]

@@ -14,7 +14,6 @@ from ...models.theory.bmvr import Weights
 from ...models.theory.rivals import RIVALS
 from ...models.theory.stack_steps import outputs
 from ..engines.base import Engine
-from ..setup.seeds import STRETCH
 from ..setup.setup import AreaSetup, Setup
 from ..tasks import outliers
 from ..tasks.trials import Trials
@@ -41,10 +40,6 @@ _NEAR_CHANCE, _NEAR_FLOOR = 0.02, 0.1
 _SST_SWING = 25
 # No membrane survives beyond these, in volts. The currents of a sound run pass the reversal potentials.
 _LOWEST, _HIGHEST = -0.2, 0.1
-SHUFFLED = (
-    "The target of this time series changes so slowly that each part would overwrite the last, so its rows "
-    f"are shuffled, in stretches of {STRETCH}. To keep their order, use order 'given'."
-)
 
 
 def warnings_before(setup: AreaSetup) -> Iterator[str]:
@@ -63,13 +58,19 @@ def data_warnings(setup: Setup) -> Iterator[str]:
 
 def notes(setup: Setup) -> list[str]:
     """What was done to the data, beyond scaling them."""
-    if (limit := setup.scaling.row_limit) is None:
-        return []
-    moved = int((outliers.kept_shares(setup.task.x, float(limit)) < 1).sum())
-    return [
-        f"The inputs have outliers, so the {moved} farthest of the {len(setup.task.x)} rows to learn from "
-        "are drawn in towards the mean. Held-out rows are not. To prevent that, use scaling 'plain'."
-    ]
+    found = []
+    if stretch := setup.options.stretch:
+        found.append(
+            f"The rows are shuffled in stretches of {stretch}, or a slow target would overwrite what came "
+            "before. To keep their order, use order 'given'."
+        )
+    if (limit := setup.scaling.row_limit) is not None:
+        moved = int((outliers.kept_shares(setup.task.x, float(limit)) < 1).sum())
+        found.append(
+            f"The inputs have outliers, so the {moved} farthest of the {len(setup.task.x)} rows to learn "
+            "from are drawn in towards the mean. Held-out rows are not. To prevent that, use scaling 'plain'."
+        )
+    return found
 
 
 def _diverged(whole: Setup, setup: AreaSetup, how: str, done: int) -> Runaway:

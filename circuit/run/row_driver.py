@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ...models.core.blueprint import State, within
 from ...models.core.errors import Runaway
 from ...models.core.lazy import xr
@@ -49,7 +47,7 @@ class RowDriver(Driver):
         return self.recording.curve(self.setup) if self.setup.options.score else []
 
     def curve_scores(self, state: State, done: int) -> dict[str, float]:
-        rows = self.recording.curve_rows or int(np.clip(self.setup.presentations // 20, 20, 400))
+        rows = self.recording.curve_rows or scoring.CURVE_ROWS
         return scoring.score(self.setup, self.engine, state, done, rows)[0]
 
     def finish(self, now: Progress, recorder: Recorder, reports: list[AreaReport]) -> Progress:
@@ -67,7 +65,7 @@ class RowDriver(Driver):
             except Runaway as error:
                 now = self.after_runaway(now, error)
             report.scores |= scores | scoring.against_optimum(last, scores["objective"])
-            report.scores |= scoring.against_chance(last.task, given)
+            report.scores |= scoring.against_chance(last.task, given) | scoring.by_target(last.task, given)
             report.groups["curve"] = curve_group(curve)
             if last.task.x_test is not None:
                 rows = {} if last.task.test_rows is None else {"row": last.task.test_rows}

@@ -17,6 +17,7 @@ from ..results.result_file import FORMAT_VERSION
 from ..setup.recording import Recording
 from ..setup.setup import Setup
 from ..setup.unused import Unused, as_it_ran, messages_of
+from ..tasks.migration import TASK_FORMAT
 from ..tasks.task import Task
 from ..tasks.trials import Trials
 from . import health
@@ -34,6 +35,7 @@ SCORES = (
     "chance",
     "balanced_accuracy",
     "test_r2",
+    "target_r2",
     "fitted_accuracy",
     "fitted_r2",
     "floor_accuracy",
@@ -53,6 +55,7 @@ def versions() -> dict[str, str]:
 def _task_facts(task: Task, notes: list[str]) -> dict[str, Any]:
     names = ("name", "source", "fingerprint", "input_names", "target_names", "step")
     facts = {name: getattr(task, name) for name in names} | {"notes": [*task.notes, *notes]}
+    facts["format"] = TASK_FORMAT
     if isinstance(task, Trials):
         facts["trials"] = True
     if task._spikes:

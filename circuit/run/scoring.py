@@ -1,5 +1,6 @@
 """Score a circuit with the teacher off and plasticity off."""
 
+from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,23 +11,41 @@ from ..engines.base import Engine
 from ..engines.brian import BrianResponder
 from ..setup.capacity import IN_VIVO_ROWS
 from ..setup.setup import AreaSetup, Setup
+from ..tasks.scaling import drawn_rows, relative_spreads
+from ..tasks.splits import Split, Splitter, at_random
 from ..tasks.task import Task
 from . import fitted
 
+# The rows scored at each point of a curve. They are the same for every run of a task, so that curves compare.
+CURVE_ROWS = 200
 # Classes are uneven if the largest is this many times the smallest.
 _UNEVEN = 1.25
 # A read-out is fitted to this many rows, or more after a long run. The other two bound a very wide one's
 # cost: its rows x columns x targets, and the smaller of its rows and columns.
 _FITTED_ROWS, _FITTED_WORK, _FITTED_RANK = 10_000, 10**9, 4096
-# Seeds and levels of one task share its floor.
-_floors: WeakKeyDictionary[Task, dict[int, dict[str, float]]] = WeakKeyDictionary()
+
+Rows = slice | np.ndarray
 
 
-def _spread(total: int, wanted: int | None) -> slice | np.ndarray:
-    """Rows drawn once, the same for every seed and level."""
-    if wanted is None or wanted >= total:
+@dataclass(frozen=True)
+class _Fitting:
+    """What the read-outs of the circuit and of the bare inputs share, so that they can be compared."""
+
+    rows: Rows  # among those that the circuit responded to
+    folds: list[Split]
+    floors: dict[tuple[str, bool], dict[str, float]] = field(default_factory=dict)  # by form, and outliers
+
+
+# Seeds and levels of one task share these, by the numbers of rows that were scored and that are fitted.
+_fittings: WeakKeyDictionary[Task, dict[tuple[int, int], _Fitting]] = WeakKeyDictionary()
+
+
+def _sample(y: np.ndarray, wanted: int | None) -> Rows:
+    """So many of the rows, the same for every seed and level, and with the classes in proportion."""
+    if wanted is None or wanted >= len(y):
         return slice(None)
-    return np.sort(np.random.default_rng(0).choice(total, wanted, replace=False))
+    chosen = at_random(len(y), wanted, 0, y if y.ndim == 1 else None)
+    return np.flatnonzero(chosen) if chosen.any() else slice(wanted)
 
 
 def scored_areas(setup: Setup) -> tuple[AreaSetup, ...]:
@@ -34,45 +53,67 @@ def scored_areas(setup: Setup) -> tuple[AreaSetup, ...]:
     return setup.areas if setup.circuit.plasticity.rule in ("bmvr", "milstein") else setup.areas[-1:]
 
 
-def _held_out(task: Task, truth: np.ndarray, answers: np.ndarray, kind: str) -> dict[str, float]:
-    if task.classes is not None:
+def _target_scales(setup: Setup) -> np.ndarray | float:
+    spreads = relative_spreads(setup.task, setup.circuit.activation == "relu")
+    return 1.0 if spreads is None else spreads
+
+
+def _held_out(setup: Setup, truth: np.ndarray, answers: np.ndarray, kind: str) -> dict[str, float]:
+    if setup.task.classes is not None:
         return {f"{kind}_accuracy": (answers == truth).mean()}
-    variation = ((truth - task.y.mean(axis=0)) ** 2).sum()
-    return {f"{kind}_r2": 1 - ((truth - answers) ** 2).sum() / variation} if variation > 0 else {}
+    scales = _target_scales(setup)
+    variation = (((truth - setup.task.y.mean(axis=0)) / scales) ** 2).sum()
+    return {f"{kind}_r2": 1 - (((truth - answers) / scales) ** 2).sum() / variation} if variation > 0 else {}
 
 
-def _rows_to_fit(setup: Setup, columns: int) -> int:
-    """So many that the fit stays a small part of the run."""
+def _rows_to_fit(setup: Setup) -> int:
+    """So many that the fits stay a small part of the run."""
+    columns = max(setup.task.inputs, *(one.circuit.pyramidal for one in setup.areas))
     rows = min(max(_FITTED_ROWS, setup.presentations // 10), _FITTED_WORK // (columns * setup.task.targets))
     return max(2, rows if columns <= _FITTED_RANK else min(rows, _FITTED_RANK))
 
 
+def _fitting(setup: Setup, scored: Rows) -> _Fitting:
+    """`scored` are the rows learned from to which the circuit has responded."""
+    task, y = setup.task, setup.task.y[scored]
+    known, count = _fittings.setdefault(task, {}), min(len(y), _rows_to_fit(setup))
+    if (len(y), count) not in known:
+        rows = _sample(y, count)
+        splitter = Splitter(task.x[scored][rows], y[rows], task.structure[scored][rows])
+        known[len(y), count] = _Fitting(rows, splitter.folds(fitted.FOLDS))
+    return known[len(y), count]
+
+
 def _fitted(
-    setup: Setup, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, y_test: np.ndarray, kind: str
+    setup: Setup, fitting: _Fitting, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, kind: str
 ) -> dict[str, float]:
-    """The score on the test rows of the best linear read-out of x."""
-    task, rows = setup.task, _spread(len(x), _rows_to_fit(setup, x.shape[1]))
-    if len(x) < 2 or not np.isfinite(x[rows]).all():
+    """The score of the best linear read-out of x: on the held-out rows, or else on those learned from."""
+    task, x, y = setup.task, x[fitting.rows], y[fitting.rows]
+    if len(x) < 2 or not np.isfinite(x).all():
         return {}
-    fit = fitted.ridge if task.classes is None else fitted.logistic
     with np.errstate(all="ignore"):  # a held-out row may be of any size
-        scores = _held_out(task, y_test, fit(x[rows], y[rows], x_test, task.step is not None), kind)
+        if task.classes is None:
+            scales = _target_scales(setup)
+            answers = scales * fitted.predictions(x, y / scales, x_test, fitting.folds)
+        else:
+            answers = fitted.predictions(x, y, x_test, fitting.folds)
+        scores = _held_out(setup, task.y if task.y_test is None else task.y_test, answers, kind)
     return {name: value for name, value in scores.items() if np.isfinite(value)}
 
 
-def _floor(setup: Setup) -> dict[str, float]:
-    """The score of the fitted read-out with no circuit at all: on the inputs, as the user gave them."""
-    task = setup.task
-    known, rows = _floors.setdefault(task, {}), min(len(task.x), _rows_to_fit(setup, task.inputs))
-    if rows not in known:
-        x, y = (task.x, task.y) if task.x_test is None or task.y_test is None else (task.x_test, task.y_test)
-        known[rows] = _fitted(setup, task.x, task.y, x, y, "floor")
-    return known[rows]
+def _floor(setup: Setup, scored: Rows) -> dict[str, float]:
+    """The score of the fitted read-out with no circuit at all, on the inputs that the circuit was given."""
+    task, fitting, limit = setup.task, _fitting(setup, scored), setup.scaling.row_limit
+    if (key := (setup.circuit.activation, limit is None)) not in fitting.floors:
+        x, values = drawn_rows(task, limit)
+        y, x_test = values if task.classes is None else task.y, task.x if task.x_test is None else task.x_test
+        fitting.floors[key] = _fitted(setup, fitting, x[scored], y[scored], x_test, "floor")
+    return fitting.floors[key]
 
 
 def own_floor(setup: Setup) -> float:
     """The floor of a task that holds nothing out, on the rows learned from. It is no score to report."""
-    return next(iter(_floor(setup).values()), 0.0)
+    return next(iter(_floor(setup, slice(None)).values()), 0.0)
 
 
 def score(
@@ -86,16 +127,16 @@ def score(
     setup = setup.after(done)
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
     most = IN_VIVO_ROWS if setup.features.has_conductances and task.x_test is not None else None
-    train, scores, answers = _spread(len(task.x), rows or most), {}, {}
+    train, scores, answers = _sample(task.y, rows or most), {}, {}
 
-    def respond(x: np.ndarray, name: str, which: slice | np.ndarray) -> list[np.ndarray]:
+    def respond(x: np.ndarray, name: str, which: Rows) -> list[np.ndarray]:
         if isinstance(engine, BrianResponder) and name in task._spikes:
             return BrianResponder.respond(engine, state, x, done, task._spikes[name][which])
         return engine.respond(state, x, done)
 
     z, held_out = respond(setup.data.x[train], "inputs", train), None
     if task.x_test is not None and task.y_test is not None:
-        test = _spread(len(task.x_test), rows)
+        test = _sample(task.y_test, rows)
         held_out = respond(scaling.inputs(task.x_test[test]), "held-out inputs", test), task.y_test[test]
     for area in (one.area for one in scored_areas(setup)):
         predicted = read_out(weights, area.index, z[area.index], area.top_down)
@@ -106,11 +147,12 @@ def score(
         if held_out:
             z_test, truth = held_out[0][area.index], held_out[1]
             given = scaling.answers(read_out(weights, area.index, z_test, area.top_down))
-            own |= _held_out(task, truth, given, "test")
+            own |= _held_out(setup, truth, given, "test")
             if rows is None:
                 # Outlying rows were drawn in, and their values with them.
                 y = task.y[train] if task.classes is not None else scaling.answers(setup.data.y[train])
-                own |= _fitted(setup, z[area.index], y, z_test, truth, "fitted") | _floor(setup)
+                own |= _fitted(setup, _fitting(setup, train), z[area.index], y, z_test, "fitted")
+                own |= _floor(setup, train)
         scores, answers[area.prefix] = scores | prefixed(area.prefix, own), given
     return {name: float(value) for name, value in scores.items()}, answers
 
@@ -126,6 +168,19 @@ def against_chance(task: Task, answers: np.ndarray) -> dict[str, float]:
     if any(sizes.max() >= _UNEVEN * sizes.min() for sizes in (counts, learned)):
         scores["balanced_accuracy"] = float(np.mean([(answers[truth == c] == c).mean() for c in classes]))
     return scores
+
+
+def by_target(task: Task, answers: np.ndarray) -> dict[str, dict[str, float | None]]:
+    """Each target's own held-out R², by its name or its number from 1, if there are several."""
+    if task.classes is not None or task.y_test is None or task.targets == 1:
+        return {}
+    errors = ((task.y_test - answers) ** 2).sum(axis=0)
+    variations = ((task.y_test - task.y.mean(axis=0)) ** 2).sum(axis=0)
+    each = [float(1 - e / v) if v > 0 else None for e, v in zip(errors, variations, strict=True)]
+    names = task.target_names
+    if names is None or len(set(names)) < task.targets:
+        names = [str(number) for number in range(1, task.targets + 1)]
+    return {"target_r2": dict(zip(names, each, strict=True))}
 
 
 def against_optimum(setup: AreaSetup, objective: float) -> dict[str, float]:

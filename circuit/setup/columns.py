@@ -1,7 +1,8 @@
 """Pair a task's columns with those of an earlier result, or of a first task, by their names."""
 
 import copy
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,17 +40,22 @@ def _places(wanted: Names, given: Names, whose: str) -> np.ndarray | None:
     return np.array([where[name] for name in wanted])
 
 
-def renamed(ours: tuple[Names, Names], theirs: tuple[Names, Names], whose: str) -> Iterator[str]:
-    """Warnings for columns that only their places could pair."""
+def check_names(ours: tuple[Names, Names], theirs: tuple[Names, Names], whose: str) -> None:
+    """Refuse named columns that only their places could pair. A lone column has only one partner."""
     for one, other in zip(ours, theirs, strict=True):
+        if not (_are_named(one) and _are_named(other)):
+            continue
         known = set(map(plain_name, other or ()))
-        pairs = [(a, b) for a, b in zip(one or (), other or (), strict=False) if plain_name(a) not in known]
-        if pairs:
-            more = f", and {len(pairs) - 1} more likewise" * (len(pairs) > 1)
-            yield (
-                f"{whose.capitalize()} has no column {pairs[0][0]!r}, so that is paired by its place with "
-                f"{pairs[0][1]!r}{more}. If they are the same, name them alike."
+        if lacking := [name for name in one or () if plain_name(name) not in known]:
+            raise InputError(
+                f"{whose.capitalize()} has no column {lacking[0]!r}, so nothing says how the columns pair "
+                "up. Name them alike or, to pair them by their places, give arrays that have no names."
             )
+
+
+def _are_named(names: Names) -> bool:
+    """A table with no header calls its columns by their places."""
+    return len(names or ()) > 1 and not all(re.fullmatch(r"column \d+", name) for name in names or ())
 
 
 def in_order_of(first: Task, second: Task) -> Task:
@@ -110,9 +116,11 @@ def start_for(task: Task, start: Start, circuit: Stack) -> Start:
             w if "teacher" in area.senders else w._replace(W2=w.W2[targets])
             for area, w in zip(circuit.places, start.weights, strict=True)
         )
+        old = start.scaling
+        y_scale = None if old.y_scale is None else old.y_scale[targets]
         start = replace(
             start,
-            scaling=replace(start.scaling, y_offset=start.scaling.y_offset[targets]),
+            scaling=replace(old, y_offset=old.y_offset[targets], y_scale=y_scale),
             weights=tuple(weights),
             state=_moved_state(start, circuit, "teacher", targets),
         )

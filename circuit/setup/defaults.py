@@ -18,6 +18,7 @@ from ...models.networks.microcircuit import Microcircuit, filled
 from ...models.rules.milstein import Milstein
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
+from ..tasks.outliers import event_share
 from . import in_vivo_defaults
 
 Rows = slice | np.ndarray
@@ -170,6 +171,8 @@ def _rates(
         # Under Dale's law, the synapses that sit at zero or are missing take no share of a step.
         step = min(step * (1.4 if circuit.synapses.dale else 1), largest_step)
         sst, t0 = 0.002, _decay(step, data, presentations) if noise > _NOISY else None
+        # Blank rows dilute the means by which rates are set, so each rare event would be too large a step.
+        step, tuft, sst = (rate * event_share(data.x) for rate in (step, tuft, sst))
     else:
         # Noise in y adds about step * noise / 2 to the variance of z. It must start well below the
         # constraint of 1, and end below the 1 % of the explainable variance that may be lost to it.
@@ -332,6 +335,8 @@ def presentations(circuit: Stack, data: Moments, features: Features) -> int:
         for area, one in zip(circuit.places, areas, strict=True)
     )
     enough = 1_000_000 if circuit.activation == "linear" else max(40_000, 40 * samples)
+    if circuit.activation == "relu":
+        enough = round(enough / event_share(data.x))
     # Rough microseconds for a presentation: a fixed part, and a part for each synapse.
     if features.has_network:
         fixed, each = (100, 5e-3) if features.has_time else (10, 3e-3)

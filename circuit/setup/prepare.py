@@ -23,7 +23,7 @@ from ..tasks.task import Task
 from ..tasks.trials import Trials, require_rows
 from . import capacity, columns, defaults, in_vivo_defaults, replay, rival_defaults, trial_defaults
 from .given_weights import plain_weights
-from .order import chosen_order
+from .order import with_order
 from .schedule import Schedule, plan
 from .seeds import Stream, generator
 from .setup import AreaSetup, Options, Setup, Start, named_weights
@@ -251,7 +251,7 @@ def _at_level(circuit: Stack, task: Task, options: Options) -> tuple[Stack, Opti
     level = options.level
     circuit = rival_defaults.wired(circuit, task.targets)
     if task.step is not None:
-        circuit = _on_the_clock_of(task.step, circuit)
+        circuit = filled(_on_the_clock_of(task.step, circuit), {"jitter": 0.0})
     if circuit.presentation is not None and circuit.presentation <= 2 * circuit.settle:
         circuit = filled(circuit, {"settle": circuit.presentation_steps // 5 * circuit.dt})
     if task._spikes:
@@ -296,7 +296,7 @@ def prepare(
             scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
     replay.check(task, second_task, scaling, options.level)
-    options = options.replace(order=options.order or chosen_order(task, data.y))
+    options = with_order(options, task, data.y, given)
     presentations = options.presentations or defaults.presentations(circuit, data, features_of(options.level))
     areas: list[AreaSetup] = []
     for area, one in zip(circuit.places, circuit.areas(), strict=True):

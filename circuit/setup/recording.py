@@ -46,9 +46,7 @@ class Recording(Parameters):
     curve_start: Count = 100
     """The presentation at which those points begin."""
     curve_rows: Count | None = None
-    """Rows scored at each point, of those learned from and of those held out. Left out, a twentieth of the
-    presentations, from 20 to 400.
-    """
+    """Rows scored at each point, of those learned from and of those held out. Left out, 200."""
 
     @property
     def synaptic(self) -> list[str]:

@@ -64,7 +64,7 @@ def in_time(circuit: Stack, task: Task, level: str) -> Stack:
         raise InputError(
             f"Replayed spikes keep their times, so durations cannot vary. Set jitter to 0, {_LEAVE_OUT}."
         )
-    chosen: dict[str, Any] = {"jitter": 0.0}
+    chosen: dict[str, Any] = {}
     if "teacher" in task._spikes:
         chosen["teacher.delay"] = "0 ms"
     if not features_of(level).has_conductances and step > _LONG:

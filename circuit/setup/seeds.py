@@ -4,9 +4,6 @@ from enum import IntEnum
 
 import numpy as np
 
-# The rows that stay together when a time series is shuffled.
-STRETCH = 5
-
 
 class Stream(IntEnum):
     WEIGHTS = 0
@@ -27,13 +24,22 @@ def generator(seed: int, stream: Stream, index: int = 0, area: int = 0) -> np.ra
 
 
 def sample_rows(
-    samples: int, start: int, stop: int, seed: int, order: str | None, stream: Stream = Stream.ORDER
+    samples: int,
+    start: int,
+    stop: int,
+    seed: int,
+    order: str | None,
+    stream: Stream = Stream.ORDER,
+    stretch: int | None = None,
 ) -> np.ndarray:
-    """The row shown at each presentation from start to stop. Every pass shows each row once."""
+    """The row shown at each presentation from start to stop. Every pass shows each row once.
+
+    `stretch` is how many rows stay together as they are shuffled.
+    """
     if order == "given":
         return np.arange(start, stop) % samples
     # Small tasks are shuffled many passes at a time, as making a generator is slow.
-    length, passes = STRETCH if order == "stretches" else 1, -(-4096 // samples)
+    length, passes = stretch or 1, -(-4096 // samples)
     heads, size = np.tile(np.arange(0, samples, length), (passes, 1)), passes * samples
     first, last = start // size, (stop - 1) // size
     blocks = [generator(seed, stream, b).permuted(heads, axis=1) for b in range(first, last + 1)]

@@ -37,6 +37,7 @@ class Options(Parameters):
     seed: Index = 0
     scaling: Literal["auto", "plain", "none"] = "auto"
     order: Literal["shuffled", "given", "stretches"] | None = None
+    stretch: Count | None = None
     backend: Literal["auto", "standalone", "numpy"] = "auto"
     precision: Literal["float64", "float32"] = "float64"
     manipulations: tuple[Manipulation, ...] = ()
@@ -128,7 +129,7 @@ class _Presentations:
     def _own_rows(self, start: int, stop: int) -> np.ndarray:
         start, stop = start + self.earlier, stop + self.earlier
         count, order = len(self.task.x), self.options.order
-        rows = sample_rows(count, start, stop, self.options.seed, order)
+        rows = sample_rows(count, start, stop, self.options.seed, order, stretch=self.options.stretch)
         if self.task._spikes and order == "stretches":  # the first pass replays the recording as it was
             return np.where((places := np.arange(start, stop)) < count, places, rows)
         return rows

@@ -9,6 +9,27 @@ _ABSURD, _GAP = 50.0, 20.0
 _SAMPLE = 2000
 # So many numbers at a time stay in the processor's cache.
 _CACHED = 2**14
+# A column is nearly blank if its middle half spans under this share of what nine values in ten do.
+_BLANK = 0.1
+# Events are rare if they are in under this share of the rows.
+_RARE = 0.15
+
+
+def event_share(x: np.ndarray) -> float:
+    """How much less often than usual a row has something to learn from: 1, unless most are nearly blank."""
+    powers = np.einsum("ij,ij->i", x, x)
+    powers /= powers.max() or 1
+    return min(1.0, float(powers.mean() ** 2 / ((powers**2).mean() or 1)) / _RARE) or 1.0
+
+
+def _peaks_smoothly(values: np.ndarray, median: np.ndarray) -> np.ndarray:
+    """Whether each column comes to its extreme step by step, as a place cell's rate does along a path."""
+    columns, last = np.arange(values.shape[1]), len(values) - 1
+    lows, highs = values.min(axis=0), values.max(axis=0)
+    peaks = np.where(highs - median > median - lows, highs, lows)
+    rows = (values == peaks).argmax(axis=0)
+    steps = abs(values[np.clip([rows - 1, rows + 1], 0, last), columns] - peaks)
+    return ((steps > 0) & (steps < abs(peaks - median) / 2)).any(axis=0)
 
 
 def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:
@@ -16,8 +37,9 @@ def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:
     some = np.sort(values[:: -(-len(values) // _SAMPLE)], axis=0)
     places = np.array([0.05, 0.25, 0.5, 0.75, 0.95]) * (len(some) - 1)
     low, lower, median, upper, high = some[np.round(places).astype(int)]
-    # In a column that is mostly blank, the rare values are the signal.
-    unit = np.where(upper > lower, high - low, np.ptp(values, axis=0))
+    # In a column that is mostly blank, or that rises and falls smoothly, the rare values are the signal.
+    has_tail = (upper - lower > _BLANK * (high - low)) & ~_peaks_smoothly(values, median)
+    unit = np.where(has_tail, high - low, np.ptp(values, axis=0))
     unit = np.where(unit > 4 * np.finfo(float).eps * abs(median), unit, np.inf)
     parts = [values] if more is None else [values, more]
     rows = max(1, _CACHED // values.shape[1])

@@ -49,11 +49,28 @@ def _bias(x: np.ndarray) -> np.ndarray:
     return shift * _BIAS * np.sqrt(variances.sum()) / (np.linalg.norm(shift) or 1)
 
 
+def relative_spreads(task: Task, relu: bool) -> np.ndarray | None:
+    """What to divide the targets by so that they count alike, or None if they count as they stand.
+
+    They do so if they share a unit, and in the linear form, whose objective is the paper's.
+    """
+    if not relu or task.shared_unit or task.classes is not None:
+        return None
+    if (varies := varying(task.y)).sum() < 2:
+        return None
+    spans = np.ptp(task.y[:, varies], axis=0)
+    spreads = (task.y[:, varies] / spans).std(axis=0) * spans
+    relative = np.ones(task.targets)
+    relative[varies] = spreads / spreads.max()
+    return relative
+
+
 def _numbers(y: np.ndarray, classes: np.ndarray | None) -> np.ndarray:
     return y if classes is None else (y[:, None] == classes).astype(float)
 
 
-def _rows(task: Task, limit: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def drawn_rows(task: Task, limit: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y to learn from, in the user's units, with labels one-hot and outlying rows drawn in."""
     x, y = task.x, _numbers(task.y, task.classes)
     if limit is None:
         return x, y
@@ -63,7 +80,10 @@ def _rows(task: Task, limit: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """The circuit sees (x - x_offset) / x_scale @ x_mixing, and y - y_offset with labels as one-hot rows."""
+    """The circuit sees (x - x_offset) / x_scale @ x_mixing, and (y - y_offset) / y_scale.
+
+    Labels are one-hot rows first.
+    """
 
     x_offset: np.ndarray
     x_scale: np.ndarray
@@ -71,6 +91,7 @@ class Scaling:
     x_mixing: np.ndarray | None = None
     classes: np.ndarray | None = None
     row_limit: np.ndarray | None = None  # the distance to which outlying rows are drawn in while learning
+    y_scale: np.ndarray | None = None
 
     @classmethod
     def untouched(cls, task: Task) -> "Scaling":
@@ -81,7 +102,7 @@ class Scaling:
         """Scaling chosen from the rows to learn from. A `plain` one has no row limit and no bias."""
         # A replayed spike reaches its own fibre whole, so its row cannot be drawn in, nor its column mixed.
         limit = None if plain or task._spikes else outliers.row_limit(task.x, task.classes is not None)
-        x, y = _rows(task, limit)
+        x, y = drawn_rows(task, limit)
         low = x.min(axis=0)
         span = x.max(axis=0) - low
         varies = varying(x)
@@ -101,12 +122,12 @@ class Scaling:
         if relu and not (plain or sparse) and task.classes is not None and varies.sum() <= _FEW_INPUTS:
             offset[varies] -= _bias(((x - offset) / scale)[:, varies]) * scale[varies]
         y_offset = np.where(np.ptp(y, axis=0) > 0, y.mean(axis=0), y[0])  # exact for a constant column
-        return cls(offset, scale, y_offset, mixing, task.classes, limit)
+        return cls(offset, scale, y_offset, mixing, task.classes, limit, relative_spreads(task, relu))
 
     def rows(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
         """x and y of the rows to learn from, as the circuit sees them."""
-        x, y = _rows(task, self.row_limit)
-        return self.inputs(x), y - self.y_offset
+        x, y = drawn_rows(task, self.row_limit)
+        return self.inputs(x), self._scaled_values(y)
 
     def inputs(self, x: np.ndarray) -> np.ndarray:
         scaled = x - self.x_offset
@@ -114,9 +135,12 @@ class Scaling:
         return scaled if self.x_mixing is None else scaled @ self.x_mixing
 
     def targets(self, y: np.ndarray) -> np.ndarray:
-        return _numbers(y, self.classes) - self.y_offset
+        return self._scaled_values(_numbers(y, self.classes))
+
+    def _scaled_values(self, y: np.ndarray) -> np.ndarray:
+        return y - self.y_offset if self.y_scale is None else (y - self.y_offset) / self.y_scale
 
     def answers(self, predicted: np.ndarray) -> np.ndarray:
         """The circuit's predictions as labels, or as values in the user's units."""
-        values = predicted + self.y_offset
+        values = (predicted if self.y_scale is None else predicted * self.y_scale) + self.y_offset
         return values if self.classes is None else self.classes[values.argmax(axis=1)]

@@ -1,24 +1,24 @@
 """A supervised task: the samples to learn from and those held out."""
 
+import copy
 import hashlib
 import itertools
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.core.errors import InputError, unknown
 from .arrays import as_array, by_name, cell_text, check_rows, column_names, is_whole, real_matrix
+from .missing_codes import refuse_missing_codes
 from .spike_rows import SpikeRows
-from .times import check_clocks, seconds, unit_notes, unit_of
-
-TargetType = Literal["auto", "labels", "values"]
-# Targets whose spreads differ by this factor are not learned alike.
-_UNLIKE_TARGETS = 30
+from .splits import RowStructure
+from .target_type import TargetType, are_labels, share_a_unit
+from .times import check_clocks, row_times, seconds, unit_notes, unit_of
 
 
 class Task:
@@ -33,12 +33,15 @@ class Task:
         target_type: "labels" or "values", to overrule the type and shape of y.
         input_names, target_names: of the columns of x and y. A data frame brings its own.
         step: for a time series, how long a row lasts: seconds, or a time such as "100 ms".
+        groups: for each row of x, its trial, animal or the like. No fold or validation set parts a group.
+        shared_unit: whether all targets are in one unit, so that the wider ones should count for more.
         notes: sentences for the user on how the data were taken. The task adds its own.
 
     Attributes:
         classes: the sorted labels, or None for real targets.
         source: the keyword arguments of `datasets.load` that give this task again, or None.
-        test_rows: if `datasets` held rows out, their places among all rows, counted from 0.
+        train_rows, test_rows: if `datasets` held rows out, the places of the rows of x and of x_test among
+            all rows, counted from 0. Rows in a gap between the two are in neither.
         keeps_order: whether a time series is shown in its order even where shuffling would learn better.
 
     Examples:
@@ -50,6 +53,8 @@ class Task:
     keeps_order = False
     _spikes: dict[str, SpikeRows] = {}  # noqa: RUF012 (replaced whole, never changed)
     """The spikes to replay: of the "inputs", of the "teacher", and of the "held-out inputs"."""
+    _reload: Callable[..., "Task"] | None = None
+    """The call of `datasets` that made the task. Keyword arguments replace those that it had."""
 
     def __init__(
         self,
@@ -63,6 +68,8 @@ class Task:
         input_names: Sequence[str] | None = None,
         target_names: Sequence[str] | None = None,
         step: Any = None,
+        groups: ArrayLike | None = None,
+        shared_unit: bool = False,
         notes: Sequence[str] = (),
     ) -> None:
         if isinstance(step, str) or unit_of(step):
@@ -71,11 +78,14 @@ class Task:
             raise InputError(f"step is {step!r}. Give the seconds that a row lasts, as a number above 0.")
         self.name, self.step = name, step and float(step)
         self.source: dict[str, Any] | None = None
+        self.train_rows: np.ndarray | None = None
         self.test_rows: np.ndarray | None = None
         self.input_names = column_names(x) if input_names is None else list(input_names)
         self.target_names = column_names(y) if target_names is None else list(target_names)
-        labelled = _is_labelled(as_array("y", y), target_type)
+        self.shared_unit = shared_unit or unit_of(y) is not None or share_a_unit(self.target_names)
+        labelled = _is_labelled(as_array("y", y), target_type, next(iter(self.target_names or ()), None))
         self.x, self.y = _samples("x", x, "y", y, labelled)
+        self.structure = RowStructure(_groups(groups, self.x), _times(x, len(self.x), self.step))
         self.classes: np.ndarray | None = np.unique(self.y) if labelled else None
         if self.classes is not None and len(self.classes) < 2:
             what = "y" if self.target_names is None else f"The target {self.target_names[0]!r}"
@@ -96,7 +106,7 @@ class Task:
             check_clocks("x_test", x_test, "y_test", y_test)
         elif x_test is not None or y_test is not None:
             raise InputError("x_test and y_test go together. Give both or neither.")
-        self.notes = [*notes, *check_clocks("x", x, "y", y), *self._target_notes(target_type)]
+        self.notes = [*notes, *check_clocks("x", x, "y", y)]
         self.notes += unit_notes("x", x, x_test) + unit_notes("y", y, y_test)
 
     def _check_held_out(self, x: np.ndarray, y: np.ndarray) -> None:
@@ -112,27 +122,28 @@ class Task:
                 "Add samples of it to y, or remove them from y_test."
             )
 
-    def _target_notes(self, target_type: str) -> list[str]:
-        y, notes = self.y, []
-        if target_type == "auto" and y.dtype.kind in "iuf" and y[0].size == 1 and is_whole(y):
-            count = len(np.unique(y))
-            notes.append(
-                f"The target's whole numbers are taken as values. If they name {count} classes, "
-                "use --target-type labels (target_type in Python)."
-                if self.classes is None
-                else f"The target's whole numbers are taken as the labels of {count} classes. If they are "
-                "amounts, such as spike counts, use --target-type values (target_type in Python)."
-            )
-        if self.classes is None:
-            with np.errstate(all="ignore"):
-                spreads = y.std(axis=0)[np.ptp(y, axis=0) > 0]
-            if len(spreads) and spreads.max() > _UNLIKE_TARGETS * spreads.min():
-                notes.append(
-                    f"The targets' standard deviations run from {spreads.min():.3g} to {spreads.max():.3g}. "
-                    "Errors count in these units, so the widest targets are learned best. To weigh them "
-                    "alike, standardise them."
-                )
-        return notes
+    def split(self, train: np.ndarray, test: np.ndarray) -> "Task":
+        """A task that learns from some of the rows of x, and is tested on others. Both are masks."""
+        part = copy.copy(self)
+        vars(part).pop("fingerprint", None)
+        part.x, part.y, part.x_test, part.y_test = arrays = (
+            self.x[train],
+            self.y[train],
+            self.x[test],
+            self.y[test],
+        )
+        for array in arrays:
+            array.flags.writeable = False
+        part.train_rows, part.test_rows = np.flatnonzero(train), np.flatnonzero(test)
+        part.structure, part.source = self.structure[train], None
+        part._spikes = {side: rows[train] for side, rows in self._spikes.items() if side != "held-out inputs"}
+        if "inputs" in self._spikes:
+            part._spikes["held-out inputs"] = self._spikes["inputs"][test]
+        return part
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy that goes to a worker should not take the data along twice.
+        return vars(self) | {"_reload": None}
 
     @property
     def inputs(self) -> int:
@@ -147,18 +158,12 @@ class Task:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust a run on these data, which it gives as warnings."""
-        rows, warnings = len(self.x), []
-        if rows < self.inputs:
-            warnings.append(
-                f"There are fewer rows to learn from ({rows}) than inputs ({self.inputs}), so any target can "
-                "be fitted: trust only held-out scores. If the samples are in columns, transpose the data."
-            )
-        if self.classes is not None and self.targets > max(20, rows / 4):
-            warnings.append(
-                f"There are {self.targets} classes in only {rows} rows. If the targets are amounts, "
-                "use --target-type values (target_type in Python)."
-            )
-        return warnings
+        if len(self.x) >= self.inputs:
+            return []
+        return [
+            f"There are fewer rows to learn from ({len(self.x)}) than inputs ({self.inputs}), so any target "
+            "can be fitted: trust only held-out scores. If the samples are in columns, transpose the data."
+        ]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -183,12 +188,33 @@ class Task:
         )
 
 
-def _is_labelled(y: np.ndarray, target_type: str) -> bool:
+def _is_labelled(y: np.ndarray, target_type: str, name: str | None) -> bool:
     if target_type not in get_args(TargetType):
         raise InputError(unknown("target type", target_type, get_args(TargetType)))
     if target_type != "auto":
         return target_type == "labels"
-    return y.dtype.kind == "U" or (y.ndim == 1 and y.dtype.kind in "biu")
+    if y.ndim == 1 and y.dtype.kind in "iu":
+        refuse_missing_codes("y", y[:, None])
+        return are_labels(y, name)
+    return y.dtype.kind == "U" or (y.ndim == 1 and y.dtype.kind == "b")
+
+
+def _groups(groups: ArrayLike | None, x: np.ndarray) -> np.ndarray | None:
+    if groups is None:
+        return None
+    labels = _labels("groups", as_array("groups", groups))
+    check_rows("x", x, "groups", labels)
+    return labels
+
+
+def _times(x: Any, rows: int, step: float | None) -> np.ndarray | None:
+    """Numbers that put the rows in the order of time, if they are in time."""
+    if step:
+        return np.arange(rows)
+    try:
+        return row_times("x", x)
+    except InputError:  # such as frame numbers, which give only the order
+        return np.arange(rows)
 
 
 def _labels(name: str, y: np.ndarray) -> np.ndarray:
@@ -215,6 +241,9 @@ def _samples(x_name: str, x: Any, y_name: str, y: Any, labelled: bool) -> tuple[
             f"{x_name} and {y_name} have the same index in different orders. Sort them alike, or give arrays "
             "to pair the rows by position."
         )
+    refuse_missing_codes(x_name, inputs)
     if labelled:
         return inputs, _labels(y_name, targets)
-    return inputs, real_matrix(y_name, targets[:, None] if targets.ndim == 1 else y)
+    values = real_matrix(y_name, targets[:, None] if targets.ndim == 1 else y)
+    refuse_missing_codes(y_name, values)
+    return inputs, values

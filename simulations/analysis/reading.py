@@ -9,6 +9,7 @@ from ...circuit import Recording, Result, Task
 from ...circuit.results.groups import scaling_of, weights_of
 from ...circuit.setup.schedule import plan
 from ...circuit.setup.setup import Options
+from ...circuit.tasks.migration import as_stored
 from ...models.core.blueprint import within
 from ...models.core.errors import InputError, unknown
 from ...models.networks.areas import Area
@@ -113,7 +114,7 @@ def same_task(result: Result, task: Task) -> Task:
     """The task that the result learned from. Any other task is refused."""
     _require_rows(result)
     fingerprint = result.tree.attrs["task_fingerprint"]
-    if not isinstance(task, Task) or task.fingerprint != fingerprint:
+    if not isinstance(task, Task) or (task := as_stored(task, result.task)).fingerprint != fingerprint:
         raise InputError(
             f"This result was not learned on these data. Give the task {result.tree.attrs['task']!r}."
         )

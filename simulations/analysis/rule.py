@@ -145,7 +145,14 @@ def weight_changes(result: Result, task: Task) -> xr.Dataset:
     wired, earlier = ~missing[area.index][0], int(result.tree.attrs["earlier_presentations"])
     replays = []
     for start, stop in itertools.pairwise(moments):
-        rows = sample_rows(len(data.x), earlier + start, earlier + stop, result.seed, options["order"])
+        rows = sample_rows(
+            len(data.x),
+            earlier + start,
+            earlier + stop,
+            result.seed,
+            options["order"],
+            stretch=options.get("stretch"),
+        )
         replays.append(_replay(area, weights[start], missing, data.x[rows], data.y[rows], start, rules))
     equations, descent = map(np.stack, zip(*replays, strict=True))
     changes = {

@@ -35,6 +35,8 @@ _OPTIONS = {
     "hold_out": _text("SHARE", "Rows to hold out, if the file has no test set."),
     "hold_out_by": _text("random|blocks", "blocks holds out contiguous rows."),
     "hold_out_seed": _text("N", "Chooses those rows.  [default: 0]"),
+    "groups": _text("NAME|none", "The column, such as a trial or an animal, whose rows stay together."),
+    "gap": _text("ROWS", "Left out beside held-out rows.  [default: as many as are alike]"),
     "sheet": _text("NAME", "The sheet of an .xlsx file."),
     "decimal": _text(".|,", "A table's decimal mark, where it is ambiguous."),
     "missing": _text("drop", "Leave out the rows that lack a value."),

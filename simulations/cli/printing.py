@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_REASONS = 10
+# Of many targets, the worst are printed.
+_MOST_TARGETS = 10
 
 
 def _as_text(value: Any) -> str:
@@ -23,6 +25,10 @@ def print_scores(scores: Mapping[str, Any]) -> None:
     lines = {name: [scores[name]] for name in of_run if name in scores}
     lines |= {"": list(areas)} if "areas" in scores else {}
     lines |= {name: [area.get(name) for area in areas.values()] for name in scores if name not in of_run}
+    if any(by_target := lines.pop("target_r2", [])):
+        last = by_target[-1]
+        for name in sorted(last, key=lambda name: last[name] or 0)[:_MOST_TARGETS]:
+            lines[f"R2 of {name} "] = [area and area[name] for area in by_target]
     for name, values in lines.items():
         if any(value is not None for value in values):
             typer.echo(f"{name:<19}" + "".join(f"{_as_text(value):<11}" for value in values).rstrip())

@@ -25,7 +25,7 @@ def ranks(
     folds: Annotated[int, Option(metavar="N", help="Folds of the cross-validation.")] = 10,
     fold_by: Annotated[
         Text,
-        Option(metavar="blocks|random", help="How rows are split.  [default: blocks; random for labels]"),
+        Option(metavar="blocks|random", help="How rows are split.  [default: as the data need]"),
     ] = None,
     level: Annotated[
         Text, Option(metavar="L", help="Run circuits at this level.  [default: use the closed form]")
@@ -55,6 +55,7 @@ def ranks(
         typer.echo(f"Warning: {message}", err=True)
     asked: dict[str, Any] = {"ranks": tried, "folds": folds, "fold_by": fold_by, "level": level, "seed": seed}
     curve = cross_validation.ranks(task, presentations=presentations, **asked)
+    folds = curve.sizes["fold"]
 
     summary = {name: curve[name].to_numpy().tolist() for name in ("chosen", "best", "rank", "mean", "sem")}
     if as_json:

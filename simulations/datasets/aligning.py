@@ -8,12 +8,28 @@ from typing import Any
 import numpy as np
 
 from ...circuit.tasks.arrays import TURN_IT, column_names, is_whole
+from ...circuit.tasks.missing_codes import missing_codes, refuse_missing_codes
 from ...circuit.tasks.spike_rows import SpikeRows, Train
+from ...circuit.tasks.splits import RowStructure
+from ...circuit.tasks.target_type import UNIT, type_in_name, unsure_of
+from ...circuit.tasks.times import words_of
 from ...models.core.errors import InputError
 from ..readers.cells import listed, text
 from ..readers.guards import Budget
 from ..readers.missing import gaps_in, with_gaps
-from ..readers.series import ROUNDING, TURN, Bins, PerTrial, Series, Signal, Spikes, Steps, Stretches, wraps
+from ..readers.series import (
+    FEW_CLASSES,
+    ROUNDING,
+    TURN,
+    Bins,
+    Holds,
+    PerTrial,
+    Series,
+    Signal,
+    Spikes,
+    Steps,
+    Stretches,
+)
 from .samples import REDRAWN, Samples
 
 Sides = Sequence[Sequence[Any]]
@@ -184,8 +200,8 @@ class _Rows:
                 name = signal.names[0] if signal.names else "state"
                 names = [f"{name}={text(state)}" for state in states.tolist()]
                 return self.sampled(replace(signal, values=shares)), names
-        if self.bins and signal.values.shape[1] == 1 and type(signal) is Signal:
-            self.notes += _doubts(signal, target_type == "auto")
+        if self.bins and target_type == "auto" and type(signal) is Signal and not signal.holds:
+            _check_amounts(signal)
         return self.sampled(signal).astype(float), signal.names
 
     def _keep_spikes(self, side: str, parts: Sequence[Any], arrays: list[np.ndarray]) -> None:
@@ -205,6 +221,8 @@ class _Rows:
 
     def side(self, parts: Sequence[Any], target_type: str | None) -> tuple[np.ndarray, list[str] | None]:
         arrays, named = [], []
+        if self.bins and target_type in (None, "auto"):  # the mean of 359 and 1 degrees is not 180
+            parts = [each for part in parts for each in _with_angles(part)]
         for part in parts:
             if isinstance(part, Signal):
                 values, names = self.signal(part, target_type if len(parts) == 1 else None)
@@ -237,25 +255,65 @@ class _Rows:
             )
             x, y = x[self.kept], y[self.kept]
         spikes = {side: rows[self.kept] for side, rows in self.spikes.items()}
-        return Samples(x, y, input_names, target_names, list(dict.fromkeys(self.notes)), spikes=spikes)
+        found = Samples(x, y, input_names, target_names, list(dict.fromkeys(self.notes)), spikes=spikes)
+        if isinstance(self.bins, Stretches):
+            found.structure = RowStructure(times=self.bins.starts[self.kept])
+        found.shared_unit = all(
+            isinstance(part, Spikes) or getattr(part, "holds", None) in TURN for part in sides[-1]
+        )
+        return found
 
 
-def _doubts(signal: Signal, may_be_labels: bool) -> list[str]:
-    """Notes on a single column that is averaged, but perhaps should not be."""
-    known = signal.values[signal._valid]
-    if may_be_labels and is_whole(known) and len(np.unique(known)) <= 20:
-        return [
-            f"The whole numbers of {_called(signal)} are averaged. If they are the codes of states, use "
-            "--target-type labels (target_type in Python)."
-        ]
-    for unit, turn in TURN.items():
-        moves = np.abs(np.diff(known[:, 0].astype(float)))
-        if wraps(known, turn) and np.ptp(known) > 0.95 * turn and np.median(moves) < 0.05 * turn:
-            return [
-                f"The values of {_called(signal)} are averaged, but wrap around as {unit} do. If it is an "
-                f'angle, name it as "NAME in {unit}", or give Signal(..., holds="{unit}").'
-            ]
-    return []
+def _check_amounts(signal: Signal) -> None:
+    """Refuse to average a target's few whole numbers, unless its name says that they are amounts."""
+    known, name = signal.values[signal._valid], (signal.names or [None])[0]
+    may_be_states = known.shape[1] == 1 and is_whole(known) and type_in_name(name) != "values"
+    if may_be_states and 2 < (count := len(np.unique(known))) <= FEW_CLASSES:
+        raise unsure_of(name, count)
+
+
+def _angle_unit(values: np.ndarray, name: str) -> Holds | None:
+    """The unit of a column that goes all round a circle, and jumps only where it wraps around."""
+    values = values[np.isfinite(values)].astype(float)
+    if len(values) < 3 or UNIT.fullmatch((words_of(name) or [""])[-1]):
+        return None
+    for unit in ("degrees", "radians"):
+        is_full_turn = 0.95 < np.ptp(values) / TURN[unit] < 1.01
+        if is_full_turn and not (unit == "radians" and is_whole(values)):
+            moves = np.abs(np.diff(values)) / TURN[unit]
+            if (moves > 0.75).sum() > ((moves > 0.25) & (moves <= 0.75)).sum() and np.median(moves) < 0.05:
+                return unit
+    return None
+
+
+def _with_angles(part: Any) -> list[Any]:
+    """A signal with each column that is an angle by its course as a signal of its own."""
+    if type(part) is not Signal or part.holds or part.values.dtype.kind not in "iuf":
+        return [part]
+    names = part.names or [""] * part.values.shape[1]
+    units = [_angle_unit(values, name) for values, name in zip(part.values.T, names, strict=True)]
+    if not any(units):
+        return [part]
+    if len(units) == 1:
+        return [replace(part, holds=units[0])]
+    names = part.names or [f"column {i + 1}" for i in range(len(units))]
+    return [
+        replace(part, values=part.values[:, [i]], names=[names[i]], holds=unit)
+        for i, unit in enumerate(units)
+    ]
+
+
+def without_codes(sides: Sides, missing: str | None) -> list[list[Any]]:
+    """Refuse numbers such as -9999 in signals before they are averaged or, with `missing`, make them gaps."""
+
+    def checked(part: Any) -> Any:
+        if not isinstance(part, Signal) or not (codes := missing_codes(part.values)).any():
+            return part
+        if not missing:
+            refuse_missing_codes(_called(part).capitalize(), part.values, "sample")
+        return replace(part, values=np.where(codes, np.nan, part.values))
+
+    return [[checked(part) for part in side] for side in sides]
 
 
 def _spend(sides: Sides, rows: int, what: str) -> None:

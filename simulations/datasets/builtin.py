@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...circuit import Task
+from ...circuit.tasks.splits import at_random
 from ...models.core.errors import InputError
-from .holding_out import at_random
 
 
 def _bundled_digits() -> tuple[np.ndarray, np.ndarray]:

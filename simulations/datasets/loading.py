@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from ...circuit import Task
 from ...circuit.tasks.arrays import real_matrix
-from ...circuit.tasks.task import TargetType
-from ...circuit.tasks.times import seconds, unit_notes
+from ...circuit.tasks.target_type import TargetType
+from ...circuit.tasks.times import seconds, unit_notes, unit_of
 from ...models.core.errors import BMVRWarning, InputError, unknown
 from ...models.core.names import listed_names
 from ..readers import formats, phy
@@ -24,7 +25,7 @@ from .behaviour import linear_track, reversal
 from .builtin import digits, low_rank, yin_yang
 from .holding_out import HoldOut
 from .pairing import Side
-from .samples import Samples, make_task
+from .samples import Samples, drop_missing_codes, make_task
 from .table_source import TableSource
 from .trial_tasks import bci, belt, go_no_go, trace_conditioning
 from .variables import Variables
@@ -65,6 +66,8 @@ def load(
     hold_out: float | None = None,
     hold_out_by: Literal["random", "blocks"] | None = None,
     hold_out_seed: int = 0,
+    groups: str | None = None,
+    gap: int | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     step: Any = None,
@@ -91,8 +94,13 @@ def load(
             default), or units, time series and trials' columns. The target may be an .npy file.
         target_type: whether numbers are class "labels" or "values".
         hold_out: the share of rows to test on, if the data have no test set. Left out, 0.2.
-        hold_out_by: "random" rows or contiguous "blocks". Left out, blocks if there is a step.
+        hold_out_by: "random" rows or contiguous "blocks". Left out, blocks if the rows are in time or
+            if neighbours are alike.
         hold_out_seed: chooses them. The run's seed does not, so that all runs share a test set.
+        groups: the column or variable, such as a trial or an animal, whose rows stay on one side of every
+            split. Left out, it is found by its name. "none" takes all rows as independent, even copies.
+        gap: how many rows on either side of those held out are not learned from. Left out, as many as are
+            alike.
         sheet: of a workbook that has several with numbers.
         decimal: a table's decimal mark, if its numbers leave that in doubt.
         step: how long a row lasts, such as "100 ms", if the rows are a time series.
@@ -109,26 +117,32 @@ def load(
         InputError: with the file, the row or column, and the remedy, if anything is in doubt.
 
     Examples:
-        >>> from sklearn.datasets import load_wine
-        >>> load_wine(as_frame=True).frame.to_csv("wine.csv", index=False)
-        >>> wine = datasets.load("wine.csv", target="target")
-        >>> wine.x.shape, wine.classes.tolist()
-        ((142, 13), [0, 1, 2])
+        >>> from sklearn.datasets import load_iris
+        >>> load_iris(as_frame=True).frame.to_csv("iris.csv", index=False)
+        >>> iris = datasets.load("iris.csv", target="target")
+        >>> iris.x.shape, iris.classes.tolist()
+        ((120, 4), [0, 1, 2])
     """
-    held = HoldOut(hold_out=hold_out, hold_out_by=hold_out_by, hold_out_seed=hold_out_seed)
+    again = partial(load, **locals())
+    held = HoldOut(
+        hold_out=hold_out, hold_out_by=hold_out_by, hold_out_seed=hold_out_seed, groups=groups, gap=gap
+    )
     inputs, target = as_names(inputs), as_names(target)
     length = None if step is None else seconds("step", step, above=0)
     given: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "target_type": target_type}
     given |= {"missing": missing, "transpose": transpose, "clock": clock, "target_clock": target_clock}
     given |= {"spike_unit": spike_unit, "likelihood": likelihood, "exact": exact}
-    how = Reading(step=length, **given)
+    independent = groups == "none"
+    how = Reading(step=length, groups=None if independent else groups, independent=independent, **given)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if split != "standard" and name not in images.NAMES:
         raise InputError(f"The split {split!r} does not exist for {name or 'these data'}. Leave it out.")
     other = None if target_data is None else Path(target_data).expanduser()
     formats.check_sheet(sheet, Path(name or ""), other)
     if name is None:
-        return make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
+        task = make_task(_samples(source, inputs, other, target, how), "task", target_type, length, held)
+        task._reload = again
+        return task
 
     options = held.model_dump(exclude_defaults=True)
     given |= {"inputs": inputs, "target": target, "split": split}
@@ -151,6 +165,7 @@ def load(
         with reading(path, folder=True):
             task = make_task(found, path.stem or path.resolve().stem, target_type, length, held)
         name = str(path.absolute())
+        task._reload = partial(load, name, **options)
     task.source = {"source": name} | options
     return task
 
@@ -191,18 +206,26 @@ def _samples(data: Any, inputs: list[str], other: Path | None, target: list[str]
         other, target = Path(files[0]).expanduser(), []
     found = found or _from_sources(data, inputs, other, target, how)
     how.refuse_idle()
+    if how.missing:
+        drop_missing_codes(found)
     found.notes = list(dict.fromkeys(how.notes + found.notes))
     return found
 
 
 def _in_steps(
-    given: dict[str, Any], target_type: str, step: Any, start: Any, stop: Any, exact: bool
+    given: dict[str, Any],
+    target_type: str,
+    step: Any,
+    start: Any,
+    stop: Any,
+    exact: bool,
+    missing: str | None = None,
 ) -> tuple[Samples, bool]:
     """The rows of the inputs and of any teacher, and whether the last of these is spikes."""
     step = seconds("step", step, above=0)
     start, stop = (t if t is None else seconds(name, t) for name, t in (("start", start), ("stop", stop)))
     found = {name: objects.recordings(name, v, step, name == "teacher") or [v] for name, v in given.items()}
-    sides = objects.checked(found)
+    sides = aligning.without_codes(objects.checked(found), missing)
     rows = aligning.in_steps(
         sides, step, start, stop, target_type, exact=Reading(step=step, exact=exact).exact
     )
@@ -211,6 +234,7 @@ def _in_steps(
     for (name, value), side in zip(given.items(), sides, strict=True):
         values = value.values if isinstance(value, Signal) else value
         rows.notes += [] if isinstance(side[0], Spikes) else unit_notes(f"the {name}", values, None)
+        rows.shared_unit |= name == "teacher" and unit_of(values) is not None
     return rows, isinstance(sides[-1][0], Spikes)
 
 
@@ -225,6 +249,8 @@ def time_series(
     hold_out: float | None = None,
     hold_out_by: Literal["random", "blocks"] | None = None,
     hold_out_seed: int = 0,
+    groups: Literal["none"] | None = None,
+    gap: int | None = None,
     name: str = "time series",
     missing: Literal["drop"] | None = None,
     exact: bool = False,
@@ -237,7 +263,7 @@ def time_series(
             frame that has a row for each step already.
         step: such as "100 ms". Spikes become their rate in each step, in Hz, and a signal its mean.
         start, stop: such as "2 s". Left out, the time that all the recordings cover.
-        target_type, hold_out, hold_out_by, hold_out_seed, missing: as for `load`.
+        target_type, hold_out, hold_out_by, hold_out_seed, groups, gap, missing: as for `load`.
         exact: whether the fibres replay the spike trains, spike for spike, at the levels that have spikes.
 
     Examples:
@@ -248,14 +274,25 @@ def time_series(
         >>> series.inputs, series.step
         (12, 0.1)
     """
-    held = HoldOut(hold_out=hold_out, hold_out_by=hold_out_by, hold_out_seed=hold_out_seed)
-    found, spiking = _in_steps({"inputs": inputs, "teacher": teacher}, target_type, step, start, stop, exact)
+    again = partial(time_series, **locals())
+    if groups not in (None, "none"):
+        raise InputError(
+            f'groups is {groups!r}, but a time series has no columns of ids. Give "none", or leave it out.'
+        )
+    held = HoldOut(
+        hold_out=hold_out, hold_out_by=hold_out_by, hold_out_seed=hold_out_seed, groups=groups, gap=gap
+    )
+    given = {"inputs": inputs, "teacher": teacher}
+    found, spiking = _in_steps(given, target_type, step, start, stop, exact, missing)
     if Reading(missing=missing).missing:
         whole = ~np.hstack([gaps_in(found.x), gaps_in(found.y)]).any(axis=1) if exact else []
         found.x, found.y = without_gaps({"x": found.x, "y": found.y}, found.notes)
         found.spikes = {side: rows[whole] for side, rows in found.spikes.items()}
+        drop_missing_codes(found)
     kind = "values" if spiking and target_type == "auto" else target_type
-    return make_task(found, name, kind, seconds("step", step), held)
+    task = make_task(found, name, kind, seconds("step", step), held)
+    task._reload = again
+    return task
 
 
 def binned(inputs: Any, *, step: Any, start: Any = None, stop: Any = None, exact: bool = False) -> Any:

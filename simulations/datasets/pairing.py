@@ -33,6 +33,10 @@ def _is_untimed(part: Series) -> bool:
     return isinstance(part, Signal) and part.times is None
 
 
+def _name(signal: Signal) -> str:
+    return (signal.names or [""])[0]
+
+
 def _called(signal: Signal) -> str:
     return listed(signal.names or ["the signal"], 2)
 
@@ -90,9 +94,9 @@ def _with_states(teacher: list[Series], timed: bool, how: Reading) -> list[Serie
     if others or type(part) is not Signal or part.holds or part.values.shape[1] > 1:
         return teacher
     if timed and how.step:
-        return [replace(part, holds=holding(part.values, (part.names or [""])[0], states=True))]
+        return [replace(part, holds=holding(part.values, _name(part), states=True))]
     known = part.values[part._valid, 0]
-    return [replace(part, holds="states")] if guessed(known).dtype.kind == "i" else teacher
+    return [replace(part, holds="states")] if guessed(known, _name(part)).dtype.kind == "i" else teacher
 
 
 def _trial_states(part: Series) -> Series:
@@ -100,7 +104,7 @@ def _trial_states(part: Series) -> Series:
     if not isinstance(part, PerTrial) or part.holds:
         return part
     known = part.values[part.values == part.values]
-    return replace(part, holds="states") if guessed(known).dtype.kind == "i" else part
+    return replace(part, holds="states") if guessed(known, _name(part)).dtype.kind == "i" else part
 
 
 def _by_sample(sides: list[list[Series]], how: Reading) -> Samples:
@@ -167,6 +171,7 @@ def samples(inputs: Side, teacher: Side | None, how: Reading, trials: Stretches 
         sides = objects.checked({"inputs": x, "target": y} if teacher else {"inputs": x})
         if guess:
             sides[1] = _with_states(sides[1], not _is_untimed(sides[1][0]), how)
-        found = _aligned(sides, trials, how)
+        found = _aligned(aligning.without_codes(sides, how.missing), trials, how)
+    found.shared_unit |= bool(teacher and teacher.source.one_unit and len(y) == 1)
     found.frames |= inputs.source.filmed or bool(teacher and teacher.source.filmed)
     return found

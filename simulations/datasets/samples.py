@@ -1,16 +1,18 @@
 """What every reader finds, and how that becomes a task."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...circuit import Task
 from ...circuit.tasks.arrays import is_whole
+from ...circuit.tasks.missing_codes import missing_codes
 from ...circuit.tasks.scaling import varying
 from ...circuit.tasks.spike_rows import SpikeRows
-from ...circuit.tasks.task import TargetType
+from ...circuit.tasks.splits import RowStructure
+from ...circuit.tasks.target_type import TargetType, type_in_name
 from ...models.core.errors import InputError
 from ..readers.cells import listed
 from ..readers.series import FEW_CLASSES
@@ -35,15 +37,26 @@ class Samples:
     """Whether the rows follow one another in time, so that neighbours are alike, even with no step."""
     spikes: dict[str, SpikeRows] = field(default_factory=dict)
     """Those to replay, of the "inputs" and the "teacher"."""
+    structure: RowStructure = field(default_factory=RowStructure)
+    """What the data's own ids and clocks say of which rows belong together."""
+    shared_unit: bool = False
+    """Whether the targets are known to be in one unit."""
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Leave out all but these rows, given as a mask."""
+        self.x, self.y, self.structure = self.x[rows], self.y[rows], self.structure[rows]
+        self.spikes = {side: spikes[rows] for side, spikes in self.spikes.items()}
 
 
-def guessed(y: np.ndarray) -> np.ndarray:
-    """A vector with no telling type, as integers if it looks like class labels and else as floats.
+def guessed(y: np.ndarray, name: str | None) -> np.ndarray:
+    """A vector with no telling type, as integers if it may hold class labels and else as floats.
 
-    Labels are whole numbers that recur. If there are many, none is rare, whereas counts have thin tails.
+    Unless the name tells, labels are whole numbers that recur. If there are many, none is rare.
     """
     if y.ndim != 1 or y.dtype.kind not in "iuf" or not y.size or not is_whole(y):
         return y
+    if (named := type_in_name(name)) != "auto":
+        return y.astype(np.int64 if named == "labels" else np.float64)
     counts = np.unique(y, return_counts=True)[1]
     few = len(counts) <= min(FEW_CLASSES, max(2, len(y) / 2))
     return y.astype(np.int64 if few or counts.min() >= _ROWS_A_CLASS else np.float64)
@@ -61,13 +74,38 @@ def _summary(task: Task) -> str:
     return f"Read {rows}, with {named(task.inputs, 'input', task.input_names)} and {targets}."
 
 
+def _rows_with_codes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.hstack([missing_codes(values.reshape(len(values), -1)) for values in (x, y)]).any(axis=1)
+
+
+def drop_missing_codes(found: Samples) -> None:
+    """Leave out the rows that hold a number such as -9999."""
+    if len(found.x) != len(found.y):  # which is refused later, with the remedy
+        return
+    count = (lost := _rows_with_codes(found.x, found.y)).sum()
+    found.keep(~lost)
+    if found.test:
+        count += (lost := _rows_with_codes(*found.test)).sum()
+        found.test = found.test[0][~lost], found.test[1][~lost]
+    if count:
+        found.notes.append(f"{count} rows are left out for a code of a missing value, such as -9999.")
+
+
+def _structure(found: Samples, task: Task, how: holding_out.HoldOut) -> RowStructure:
+    independent = how.groups == "none"
+    structure = RowStructure() if independent else found.structure
+    times = np.arange(len(task.x)) if task.step or found.frames else structure.times
+    return replace(structure, times=times, gap=how.gap, independent=independent)
+
+
 def make_task(
     found: Samples, name: str, target_type: TargetType, step: float | None, how: holding_out.HoldOut
 ) -> Task:
     """The task, with rows held out unless it has a test set, and with notes on all that was decided."""
     described: dict[str, Any] = {"input_names": found.input_names, "target_names": found.target_names}
-    described |= {"name": name, "step": step}
+    described |= {"name": name, "step": step, "shared_unit": found.shared_unit}
     task = Task(found.x, found.y, *found.test or (), target_type=target_type, **described)
+    task.structure = _structure(found, task, how)
     for what, values in (("inputs", task.x), ("targets", task.y)):
         if values.ndim == 2 and not varying(values).any():
             raise InputError(
@@ -88,15 +126,8 @@ def make_task(
             raise InputError("The data have their own test set. Leave out --hold-out and --hold-out-by.")
         notes.append(f"The data's own test set, of {len(task.x_test)} rows, is held out.")
     else:
-        held, note = holding_out.choose(task, how, found.frames)
+        task, note = holding_out.hold_out(task, how)
         notes.append(note)
-        if held is not None:
-            x, y, kind = task.x, task.y, "values" if task.classes is None else "labels"
-            task = Task(x[~held], y[~held], x[held], y[held], target_type=kind, **described)
-            task.test_rows = np.flatnonzero(held)
-            task._spikes = {side: rows[~held] for side, rows in found.spikes.items()}
-            if "inputs" in found.spikes:
-                task._spikes["held-out inputs"] = found.spikes["inputs"][held]
     if constant := np.flatnonzero(~varying(task.x)).tolist():
         names = [task.input_names[i] if task.input_names else i + 1 for i in constant]
         notes.append(

@@ -17,6 +17,7 @@ from ..readers.options import Reading
 from ..readers.source import Source
 from ..readers.table import Table
 from . import objects
+from .ids import may_be_id
 from .samples import Samples
 from .table_source import TableSource
 from .variables import Variables
@@ -44,7 +45,9 @@ class _Frames(Variables):
         kind: Any = how.target_type
         task = Task(**{name: self.read(name) for name in self.names}, target_type=kind)
         test = None if task.x_test is None or task.y_test is None else (task.x_test, task.y_test)
-        return Samples(task.x, task.y, task.input_names, task.target_names, task.notes, test)
+        found = Samples(task.x, task.y, task.input_names, task.target_names, task.notes, test)
+        found.structure = task.structure
+        return found
 
 
 def _in_memory(data: Any, how: Reading) -> Source:
@@ -53,6 +56,9 @@ def _in_memory(data: Any, how: Reading) -> Source:
         if how.take("transpose"):
             return TableSource(layout.from_frame(frame.T.infer_objects(), how))
         times = row_times("the table", data)
+        levels = [name for name in frame.index.names if name and name not in frame and may_be_id(str(name))]
+        if levels and times is None:  # such as an animal and a trial
+            frame = frame.reset_index(levels)
         return TableSource(layout.from_frame(frame, how), times, objects.gaps_of(data))
     if not isinstance(data, Mapping) or is_a(data, "pynapple", "TsGroup"):
         raise InputError(

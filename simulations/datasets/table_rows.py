@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...circuit.tasks.arrays import places_of, plain_name
+from ...circuit.tasks.arrays import places_of
 from ...models.core.errors import InputError
-from ..readers.cells import listed, number
+from ..readers.cells import listed, number, text
 from ..readers.table import Table
+from .ids import clocks_and_ids, structure_of
 from .samples import Samples, guessed
-
-_ROW_NUMBERS = re.compile(r"(row)?(id|index|idx|n[or]\.?|num|number)|row|obs|level0|#")
 
 
 def _check_total(table: Table, x: np.ndarray) -> None:
@@ -21,26 +20,33 @@ def _check_total(table: Table, x: np.ndarray) -> None:
         raise InputError(f"Row {table.rows[-1]} is the sum of the rows above it, not a sample. Delete it.")
 
 
-def _counts_rows(table: Table, column: int) -> bool:
-    cells = table.columns[column]
-    if len(cells) <= 5 or (first := number(cells[0], ".")) is None:
-        return False
-    return all(number(cell, ".") == first + i for i, cell in enumerate(cells))
+def _values(table: Table, column: int) -> np.ndarray:
+    """A column as numbers, with NaN where it has none, or as text if it holds words."""
+    if isinstance(cells := table.columns[column], np.ndarray):
+        return cells
+    lost = table.gaps([column])[:, 0]
+    mark = table.how.decimal or table.mark or "."
+    numbers = [np.nan if gap else number(cell, mark) for cell, gap in zip(cells, lost, strict=True)]
+    return np.where(lost, "", [text(cell) for cell in cells]) if None in numbers else np.array(numbers)
 
 
-def without_counters(table: Table, columns: list[int], inputs: Sequence[str], always: bool) -> list[int]:
-    """Leave out row numbers that the `inputs` do not name: `always`, or if they go by such a name."""
+def _by_name(table: Table, columns: Sequence[int]) -> dict[str, np.ndarray]:
+    return {table.names[column]: _values(table, column) for column in columns}
+
+
+def _group_columns(table: Table) -> list[int]:
+    return table.pick([table.how.groups])[:1] if table.how.groups else []
+
+
+def without_ids(table: Table, columns: list[int], inputs: Sequence[str]) -> list[int]:
+    """Leave out the clocks and ids that the `inputs` do not name, unless nothing else is left."""
     named = {table.matching(n)[0] for n in inputs if "*" not in n and not n.startswith("-")}
-    kept = list(columns)
-    for column in (i for i in columns if i not in named and _counts_rows(table, i)):
-        name = table.names[column]
-        numbers_rows = always or _ROW_NUMBERS.fullmatch(plain_name(name))
-        if numbers_rows and len(kept) > 1:
-            kept.remove(column)
-            note = f"The column {name!r} only counts the rows, and is left out unless it is named."
-        else:
-            note = f'The input {name!r} only counts the rows. To drop it, use --inputs "*,-{name}".'
-        table.how.notes.append(note)
+    kinds = clocks_and_ids(_by_name(table, [i for i in columns if i not in named]))
+    kinds |= {table.names[i]: "an id" for i in _group_columns(table) if i in columns and i not in named}
+    if not (kept := [i for i in columns if table.names[i] not in kinds]):
+        return columns
+    for name, kind in kinds.items():
+        table.how.notes.append(f"The column {name!r} is {kind}, and is left out unless it is named.")
     return kept
 
 
@@ -51,8 +57,9 @@ def samples(table: Table, inputs: Sequence[str], target: Sequence[str]) -> Sampl
             + table.choices
         )
     targets, kind = table.pick(target), table.how.target_type
-    columns = table.pick(inputs or ["*"], targets)
-    table, lone = table.complete(columns + targets), targets[0] if len(targets) == 1 else None
+    columns = without_ids(table, table.pick(inputs or ["*"], targets), inputs)
+    groups, lone = _group_columns(table), targets[0] if len(targets) == 1 else None
+    table = table.complete(columns + targets + groups)
     if lone is not None and kind != "values" and (ids := table.long_ids(lone)) is not None:
         x, y = table.numbers(columns), ids
     elif lone is not None and table.holds_words(lone, kind):
@@ -60,20 +67,20 @@ def samples(table: Table, inputs: Sequence[str], target: Sequence[str]) -> Sampl
     else:
         x, y = np.hsplit(table.numbers(columns + targets), [len(columns)])
         if lone is not None and kind == "auto":
-            y = guessed(y[:, 0])
+            y = guessed(y[:, 0], table.names[lone])
         if lone is not None and getattr(table.columns[lone], "dtype", None) == np.bool_:
             y = table.columns[lone]
     _check_total(table, x)
-    labelled = kind == "labels" or (kind == "auto" and y.dtype.kind != "f")
-    # Row numbers would give sorted classes away.
-    used = without_counters(table, columns, inputs, labelled and (y[1:] != y[:-1]).sum() < len(np.unique(y)))
-    x = x if used == columns else x[:, np.isin(columns, used)]
+    others = _by_name(table, [i for i in table.data_columns if i not in targets])
+    others |= {str(table.how.groups): _values(table, column) for column in groups}
     return Samples(
         x,
         y,
-        [table.names[i] for i in used],
+        [table.names[i] for i in columns],
         [table.names[i] for i in targets],
         frames=bool(table.likelihoods),
+        structure=structure_of(others, table.how),
+        shared_unit=bool(table.likelihoods),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..readers.spike_table import as_spikes
 from ..readers.table import Table
 from ..readers.units import SortedSpikes
 from . import table_rows
+from .ids import rows_are_steps
 from .objects import are_steps
 from .samples import Samples
 
@@ -26,7 +28,7 @@ class TableSource(Source):
         self.table, self.how, self._times, self._gaps = table, table.how, times, gaps
         self._taken: list[int] = []
         self._spikes: SortedSpikes | None = None
-        self.filmed = bool(table.likelihoods)
+        self.filmed = self.one_unit = bool(table.likelihoods)
 
     def _angle(self, name: str) -> tuple[str, Holds | None]:
         return (name, None) if places_of(name, self.table.names) else split_angle(name)
@@ -35,13 +37,18 @@ class TableSource(Source):
         how, names = self.how, [*inputs, *target]
         self._spikes = as_spikes(self.table, names, asked=False)
         timed = how.step and self._times is not None and not are_steps(self._times, how.step)
-        timed = timed or how.clock or how.target_clock
+        timed = timed or how.clock or how.target_clock or (not self._spikes and self._has_other_clock())
         if target and (self._spikes or timed or any(self._angle(name)[1] for name in names)):
             return None
         found = table_rows.samples(self.table, inputs, target)
-        for name, times in self.clocks(None) if how.step else ():
-            how.note_other_clock(name, times, len(times))
+        if self._times is not None:
+            found.structure = replace(found.structure, times=np.arange(len(found.x)))
         return found
+
+    def _has_other_clock(self) -> bool:
+        """Whether a column of times says that the rows are not one step apart."""
+        step, clocks = self.how.step, self._clock_columns().items()
+        return bool(step) and not all(rows_are_steps(self.table.names[i], times, step) for i, times in clocks)
 
     def _clock_columns(self) -> dict[int, np.ndarray]:
         found = {}
@@ -102,7 +109,7 @@ class TableSource(Source):
             with suppress(InputError):  # it may be the other file's
                 times |= set(table.pick([clock.name])) if clock is clocks[teacher] or self._taken else set()
         columns = table.pick([name for name, _ in plain] or ["*"], [*self._taken, *(times - named)])
-        columns = table_rows.without_counters(table, columns, [name for name, _ in plain], always=True)
+        columns = table_rows.without_ids(table, columns, [name for name, _ in plain])
         if (
             teacher
             and not names

@@ -18,16 +18,17 @@ from ...circuit.tasks.arrays import (
     places_of,
     real_matrix,
 )
-from ...circuit.tasks.times import check_clocks, names_a_clock, ticks_in_name, unit_notes, words_of
+from ...circuit.tasks.times import check_clocks, names_a_clock, ticks_in_name, unit_notes, unit_of, words_of
 from ...models.core.errors import InputError
 from ..readers.arrays import HasFields
 from ..readers.cells import listed
-from ..readers.missing import with_gaps, without_gaps
+from ..readers.missing import gaps_in, with_gaps, without_gaps
 from ..readers.options import Reading
 from ..readers.series import Series, Signal, Spikes, checked_spikes, holding, is_irregular, rises
 from ..readers.source import Entry, Source, check_columns, column_halves, split_angle, split_columns
 from ..readers.units import span_of, spikes_entry, ticks_of
 from . import objects
+from .ids import may_be_id, rows_are_steps, structure_of
 from .samples import Samples, guessed
 
 
@@ -41,6 +42,7 @@ def _may_be_clock(name: str) -> bool:
 class Variables(Source):
     """Arrays that are read only if they are used."""
 
+    one_unit = False
     names: list[str]
     read: Callable[[str], Any]
     how: Reading
@@ -48,6 +50,7 @@ class Variables(Source):
     """Whether a vector's being of integers says that it holds labels. In MATLAB it does not."""
     _values: dict[str, Any] = field(default_factory=dict)
     _used: set[str] = field(default_factory=set)
+    _kept: np.ndarray | None = None  # a mask of the rows last read that lack no value
 
     def _value(self, name: str) -> Any:
         if name not in self._values:
@@ -100,6 +103,10 @@ class Variables(Source):
             rows = max(fits, default=0)
             arrays = {name: self.how.turned(name, array, False, rows) for name, array in arrays.items()}
         if self.how.missing and all(shapes):
+            if len({shape[0] for shape in map(np.shape, arrays.values())}) == 1 and all(
+                map(np.size, arrays.values())
+            ):
+                self._kept = ~np.hstack([gaps_in(array) for array in arrays.values()]).any(axis=1)
             arrays = dict(zip(arrays, without_gaps(arrays, self.how.notes), strict=True))
         return arrays
 
@@ -160,7 +167,7 @@ class Variables(Source):
     def paired(self, inputs: Sequence[str], target: Sequence[str]) -> Samples | None:
         """Held-out rows are the variables of the same names with `_test` added, or in place of `_train`."""
         inputs, target = inputs or self._default("x"), target or self._default("y")
-        if self._needs_clock([*inputs, *target]):
+        if self._needs_clock([*inputs, *target]) or self._has_other_clock(self._spelt(inputs)[0]):
             if places_of(test := f"{inputs[0].removesuffix('_train')}_test", self.names):
                 raise InputError(
                     f"Recordings that are brought to steps can have no test set such as {test}. Remove it, "
@@ -171,9 +178,10 @@ class Variables(Source):
         if both := [name for name in inputs if name in target]:
             raise InputError(f"{both[0]!r} is both an input and a target. Leave it out of one.")
         x, y = self._pair(inputs, target)
+        kept = np.ones(len(x), bool) if self._kept is None else self._kept
 
         if self.how.target_type == "auto" and (y.dtype.kind == "f" or not self.typed):
-            y = guessed(y)
+            y = guessed(y, target[0])
         found = Samples(x, y)
         found.input_names = inputs if len(inputs) == x.shape[1] else None
         if len(inputs) == 1 and not self.how.transpose and np.ndim(first := self._value(inputs[0])) == 2:
@@ -187,10 +195,36 @@ class Variables(Source):
             found.test = self._pair(*tests)
         for name, test in zip([*inputs, *target], [*tests[0], *tests[1]], strict=True):
             found.notes += unit_notes(name, self._value(name), self._values.get(test))
-        if self.how.step:
-            for name, times in self.clocks(Signal(x, None, names=inputs)):
-                self.how.note_other_clock(name, times, len(x))
+        found.shared_unit = len(target) == 1 and unit_of(self._value(target[0])) is not None
+        found.structure = structure_of(self._ids([*inputs, *target], kept), self.how)
         return found
+
+    def _ids(self, used: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The other variables that have a value for each row, and whose names may say which go together.
+
+        `rows` is a mask of those that are kept.
+        """
+        found = {}
+        for name in (name for name in self.names if name not in used and may_be_id(name)):
+            with suppress(InputError):
+                if (values := with_gaps(name, self._value(name)).squeeze()).shape == rows.shape:
+                    found[name] = values[rows]
+        if name := self.how.groups:
+            values = with_gaps(name, self._value(self._spelt([name])[0])).squeeze()
+            if values.shape != rows.shape:
+                raise InputError(
+                    f"{name} has shape {values.shape}. Give a group for each of {len(rows)} rows."
+                )
+            found[name] = values[rows]
+        return found
+
+    def _has_other_clock(self, name: str) -> bool:
+        """Whether times beside this variable say that its rows are not one step apart."""
+        step, rows = self.how.step, np.shape(self._value(name))[: 1 + self.how.transpose]
+        clocks = self.clocks(Signal(None, None, names=[name])) if step else ()
+        return any(
+            len(t) in rows and not rows_are_steps(clock.strip("'"), t, step or 0) for clock, t in clocks
+        )
 
     def _spikes(self, name: str, spikes: Spikes, columns: range | None) -> Spikes:
         spikes = checked_spikes(name, spikes)

@@ -3,8 +3,9 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ from ...circuit.results.experiment_file import (
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.setup import Options, Setup
 from ...circuit.storage.files import check_writable
+from ...circuit.tasks.migration import with_earlier_defaults
 from ...models.core.errors import BMVRWarning, InputError
-from ..datasets.loading import load
+from ..datasets.loading import NAMES, load
 from ..readers.npz import read_arrays
 from .reading import Document, Source, read
 from .settings import (
@@ -70,6 +72,17 @@ class PlannedRun:
 def _arguments(data: Data) -> dict[str, Any]:
     options = data.model_dump(exclude={"data", "name", *Origin.model_fields}, exclude_none=True)
     return {"source": data.data or "digits"} | options
+
+
+def _open_task(data: Data, is_as_recorded: bool) -> Task:
+    """The task or, if only that has the file's fingerprint, the task as an earlier release split it."""
+    opening, task = partial(load, **_arguments(data)), None
+    if is_as_recorded and data.fingerprint and data.data not in NAMES:
+        with suppress(InputError):
+            task = opening()
+        if task is None or task.fingerprint != data.fingerprint:
+            task = with_earlier_defaults(opening, data.fingerprint) or task
+    return task or opening()
 
 
 def _open_weights(start: Start) -> Any:
@@ -135,6 +148,8 @@ class Planner:
                 data = _open_weights(Start(file=os.fspath(data)))
             if part != "init" and not isinstance(data, Task):
                 raise InputError(f"{part} must be a Task, but is a {type(data).__name__}.")
+            if isinstance(data, Task) and data._reload and origin.fingerprint not in (None, data.fingerprint):
+                data = with_earlier_defaults(data._reload, str(origin.fingerprint)) or data
         elif place is None and origin.supplied:
             named = f" {origin.name!r}" if isinstance(origin, Data) and origin.name else ""
             raise InputError(f"It needs the {noun}{named}, made in memory. Supply the same again: {how}.")
@@ -145,7 +160,9 @@ class Planner:
         else:
             if origin not in self._opened:
                 self._opened[origin] = (
-                    load(**_arguments(origin)) if isinstance(origin, Data) else _open_weights(origin)
+                    _open_task(origin, set(changed) <= {PLACES[part]})
+                    if isinstance(origin, Data)
+                    else _open_weights(origin)
                 )
             data, place = self._opened[origin], place or "digits"
         if origin.fingerprint is None or origin.fingerprint == fingerprint(data):
@@ -157,7 +174,7 @@ class Planner:
             return data
         raise InputError(
             f"{differs} Use the same data, with the same rows held out, or remove that key to run on these. "
-            "If the file is unchanged, an earlier release misread it."
+            "If the file is unchanged, an earlier release misread it, or took a clock or an id as an input."
         )
 
     def warn(self, message: str) -> None:

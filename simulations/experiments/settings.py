@@ -54,6 +54,8 @@ class Data(Origin):
     )
     hold_out_by: Literal["random", "blocks"] | None = None
     hold_out_seed: Index | None = None
+    groups: Text = None
+    gap: Index | None = None
     sheet: Text = None
     decimal: Literal[".", ","] | None = None
     step: str | None = None

@@ -16,6 +16,7 @@ _IDLE = {
     "target_clock": "the target has times of its own",
     "spike_unit": "no spike times are read from a file",
     "likelihood": "no coordinates are read from a DeepLabCut table",
+    "groups": "these data have no column with a value for each row",
     "exact": "no spike trains are read in steps of time",
 }
 
@@ -67,6 +68,8 @@ class Reading:
     spike_unit: str | None = None
     likelihood: float | None = None
     exact: bool = False
+    groups: str | None = None
+    independent: bool = False  # no column says which rows belong together
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
 
@@ -120,18 +123,6 @@ class Reading:
             self.taken |= {"transpose", "turned target"} if teacher else {"transpose"}
             self.notes.append(f"{name} is transposed, to {columns} samples of {rows} columns.")
         return values.T if turn else values
-
-    def note_other_clock(self, name: str, times: np.ndarray, rows: int) -> None:
-        """Rows are taken as steps, but the file has times that say otherwise."""
-        if (
-            self.step
-            and len(times) == rows
-            and abs((apart := np.median(np.diff(times))) / self.step - 1) > 0.01
-        ):
-            self.notes.append(
-                f"Each row is taken as a step of {self.step:g} s, though by {name} they are {apart:g} s "
-                "apart. To go by those times, name them with --clock."
-            )
 
     def refuse_idle(self) -> None:
         for option, reason in _IDLE.items():

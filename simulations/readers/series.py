@@ -1,31 +1,27 @@
 """Spike trains and sampled signals, and what each holds in a stretch of time."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ...circuit.tasks.arrays import as_array, check_rows, column_names, is_whole, real_matrix
 from ...circuit.tasks.spike_rows import Train
+from ...circuit.tasks.target_type import CODE, UNIT
 from ...circuit.tasks.times import in_seconds, words_of
 from ...models.core.errors import InputError, unknown
 from .missing import with_gaps
 
 FEW_CLASSES = 20
-Holds = Literal["degrees", "radians", "states"]
+Holds = Literal["degrees", "radians", "states", "amounts"]
 Gaps = Sequence[Sequence[float]]
 ANGLES: dict[str, Holds] = dict.fromkeys(("deg", "degs", "degree", "degrees", "arcdeg"), "degrees")
 ANGLES |= dict.fromkeys(("rad", "rads", "radian", "radians"), "radians")
 TURN = {"degrees": 360.0, "radians": 2 * math.pi}
 # In steps. It keeps a spike at 0.3 s out of the bin that ends there, though 0.3 / 0.1 < 3.
 ROUNDING = 1e-8
-_CODE = re.compile(r"(code|state|stage|label|category|class|id|index|type)s?|categorical")
-_AMOUNT = re.compile(
-    r"[cmu]?m|\w*met(er|re)s?|px|pixels?|[mu]?v|\w*volts?|m?s|\w*seconds?|hz|counts?|spikes?|[mu]l|deg\w*"
-)
 
 
 class Steps(NamedTuple):
@@ -123,7 +119,7 @@ class Signal:
     _: KW_ONLY
     names: Sequence[str] | None = None
     holds: Holds | None = None
-    """What the numbers are, if not amounts: angles in "degrees" or "radians", or codes of "states"."""
+    """What the numbers are: angles in "degrees" or "radians", codes of "states", or plain "amounts"."""
     gaps: Gaps = ()
     """The start and stop of each stretch to leave out."""
 
@@ -217,7 +213,9 @@ def holding(values: np.ndarray, label: str, states: bool) -> Holds | None:
     words = words_of(label) or [""]
     if words[-1] in ANGLES:
         return ANGLES[words[-1]] if wraps(values, TURN[ANGLES[words[-1]]]) else None
-    if not states or values.dtype.kind not in "biuf" or values.shape[1] != 1 or _AMOUNT.fullmatch(words[-1]):
+    if values.dtype.kind in "iuf" and UNIT.fullmatch(words[-1]):
+        return "amounts"
+    if not states or values.dtype.kind not in "biuf" or values.shape[1] != 1:
         return None
     known = values[np.isfinite(values)]
     if not (is_whole(known) and 1 < len(np.unique(known)) <= FEW_CLASSES):
@@ -226,7 +224,7 @@ def holding(values: np.ndarray, label: str, states: bool) -> Holds | None:
 
 
 def names_a_code(label: str) -> bool:
-    return any(_CODE.fullmatch(word) for word in words_of(label))
+    return any(CODE.fullmatch(word) for word in words_of(label))
 
 
 def vector_of_times(name: str, values: Any) -> np.ndarray:
@@ -253,8 +251,8 @@ def checked_spikes(name: str, spikes: Spikes) -> Spikes:
 
 def checked_signal(name: str, signal: Signal) -> Signal:
     """The same, as a plain matrix. Only a signal whose clock is still to be found has no times."""
-    if signal.holds not in (None, *TURN, "states"):
-        raise InputError(unknown("kind of signal", signal.holds, [*TURN, "states"]))
+    if signal.holds not in (None, *get_args(Holds)):
+        raise InputError(unknown("kind of signal", signal.holds, get_args(Holds)))
     values = with_gaps(name, signal.values)
     values = values[:, None] if values.ndim == 1 else values
     if (

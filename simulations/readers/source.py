@@ -40,6 +40,8 @@ class Entry:
 class Source(ABC):
     filmed = False
     """Whether its samples are the frames of a film."""
+    one_unit = True
+    """Whether all columns of one of its signals are in the same unit."""
 
     @abstractmethod
     def side(self, names: Sequence[str], teacher: bool) -> list[Series]:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ...circuit import Circuit, Task, simulate
 from ...circuit.tasks.scaling import Scaling
+from ...circuit.tasks.splits import Split, Splitter
 from ...circuit.tasks.trials import require_rows
 from ...models.core.errors import InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
@@ -28,17 +29,15 @@ class _Request(Parameters):
     seed: Index
 
 
-def _folds(task: Task, request: _Request, by: str) -> np.ndarray:
-    """The fold of each row."""
-    rows = len(task.x)
+def _folds(splitter: Splitter, rows: int, request: _Request) -> list[Split]:
     if rows < 2 * request.folds:
         raise InputError(f"{rows} rows are too few for {request.folds} folds. Use fewer folds, or more rows.")
-    if by == "blocks":
-        return np.arange(rows) * request.folds // rows
-    order = np.random.default_rng(request.seed).permutation(rows)
-    if task.classes is not None:  # dealt out class by class
-        order = order[np.argsort(task.y[order], kind="stable")]
-    return np.argsort(order) % request.folds
+    folds = splitter.folds(request.folds, request.seed)
+    if len(folds) < 2 or min(train.sum() for train, _ in folds) < 2:
+        raise InputError(
+            "The groups or the gap leave no rows to cross-validate on. Check --groups and --gap."
+        )
+    return folds
 
 
 def _solved(fold: Task, ranks: Sequence[int]) -> list[float]:
@@ -68,8 +67,9 @@ def ranks(
 
     Args:
         ranks: left out, all that the task allows, up to 50 (up to 5 with a `level`).
-        fold_by: contiguous "blocks", which are safe for a time series, or "random" rows. Left out, blocks,
-            except for labels that are not a time series, as those are often sorted by class.
+        folds: how many, or as many as there are groups, such as animals, if those are fewer.
+        fold_by: contiguous "blocks" or "random" rows. Left out, blocks, but for labels or groups whose
+            neighbours are not alike. Either way, the rows of a group and the copies of a row stay together.
         level: let a circuit learn each fold, with as many pyramidal and SST cells as the rank. Left out,
             use the optimum that it tends to: reduced-rank regression, in closed form.
         presentations: for each of those runs.
@@ -89,13 +89,14 @@ def ranks(
         raise InputError(f"This task's rank is at most {possible}, not {tried[-1]}. Ask for lower ranks.")
     if level and task._spikes:
         raise InputError("The folds are made of rates, and replay no spikes. Leave out --exact-spikes.")
-    by = request.fold_by or ("random" if task.classes is not None and not task.step else "blocks")
-    fold_of = _folds(task, request, by)
+    by = request.fold_by or ("blocks" if task.classes is None and task.structure.groups is None else None)
+    splitter = Splitter(task.x, task.y, task.structure, by)
+    splits = _folds(splitter, len(task.x), request)
     y = Scaling.untouched(task).targets(task.y)
 
     def score(number: int) -> list[float]:
-        held = fold_of == number
-        fold = Task(task.x[~held], y[~held], task.x[held], y[held], step=task.step)
+        train, held = splits[number]
+        fold = Task(task.x[train], y[train], task.x[held], y[held], step=task.step)
         if not (np.ptp(fold.x, axis=0).any() and np.ptp(fold.y, axis=0).any()):
             raise InputError(f"Without fold {number + 1}, x or y is the same in every row. Check the data.")
         if (y[held] == fold.y.mean(axis=0)).all():
@@ -110,8 +111,8 @@ def ranks(
         return [run.scores["test_r2"] for run in runs]
 
     with open_batch("ranks", progress=False) as batch:
-        r2 = np.c_[np.zeros(request.folds), batch.run(score, range(request.folds))]
-    mean, sem = r2.mean(axis=0), r2.std(axis=0, ddof=1) / np.sqrt(request.folds)
+        r2 = np.c_[np.zeros(len(splits)), batch.run(score, range(len(splits)))]
+    mean, sem = r2.mean(axis=0), r2.std(axis=0, ddof=1) / np.sqrt(len(splits))
     best, all_ranks = mean.argmax(), [0, *tried]
     # The margin keeps rounding error from choosing among ranks that all fit exactly.
     chosen = np.argmax(mean >= mean[best] - sem[best] - 1e-12)
@@ -123,6 +124,6 @@ def ranks(
             "best": all_ranks[best],
             "chosen": all_ranks[chosen],
         },
-        {"rank": all_ranks, "fold": np.arange(1, request.folds + 1)},
-        {"task": task.name, "fold_by": by, "method": level or "closed form"},
+        {"rank": all_ranks, "fold": np.arange(1, len(splits) + 1)},
+        {"task": task.name, "fold_by": splitter.by, "method": level or "closed form"},
     )

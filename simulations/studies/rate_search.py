@@ -14,6 +14,7 @@ from ...circuit import Circuit, InputError, Recording, Result, SimulationError, 
 from ...circuit.setup.prepare import prepare
 from ...circuit.setup.rival_defaults import free_rates
 from ...circuit.setup.setup import Options
+from ...circuit.tasks.splits import Splitter
 from ...circuit.tasks.trials import require_rows
 from ..batch.jobs import attempt
 from ..batch.runner import open_batch
@@ -69,8 +70,8 @@ def search_rates(
 
     Args:
         presentations: the length of each run. The best rates depend on it.
-        validation: the share of the task's training rows to set aside at random (of a time series, its
-            end), or other rows, as (x, y).
+        validation: the share of the task's training rows to set aside, as `datasets.load` would hold
+            them out, or other rows, as (x, y).
         rates: the values that each rate may take. Left out, 12 from 0.0001 to 1, evenly spaced in log.
         factors: try these multiples of the circuit's own rates instead, which are chosen if left out. Stacked
             areas then keep the ratios between their rates.
@@ -176,7 +177,7 @@ def _values(grid: _Grid, point: _Point) -> dict[str, float | None]:
 
 def _with_validation(task: Task, validation: float | tuple[ArrayLike, ArrayLike]) -> Task:
     kind = "values" if task.classes is None else "labels"
-    like = partial(Task, name=task.name, target_type=kind, step=task.step)
+    like = partial(Task, name=task.name, target_type=kind, step=task.step, shared_unit=task.shared_unit)
     if isinstance(validation, tuple | list):
         return like(task.x, task.y, *validation)
     rows = len(task.x)
@@ -184,10 +185,12 @@ def _with_validation(task: Task, validation: float | tuple[ArrayLike, ArrayLike]
         raise InputError(
             f"validation is {validation}, which does not split {rows} rows in two. Give a share such as 0.2."
         )
-    aside = np.random.default_rng(0).permutation(rows) < round(validation * rows)
-    if task.step is not None:  # neighbours in time are alike, so its last rows are set aside
-        aside = np.sort(aside)
-    return like(task.x[~aside], task.y[~aside], task.x[aside], task.y[aside])
+    train, test = Splitter(task.x, task.y, task.structure).hold_out(validation, seed=0)
+    if not test.any() or (task.classes is not None and len(np.unique(task.y[train])) < task.targets):
+        raise InputError("No validation rows can be set aside that leave every class. Give some, as (x, y).")
+    split = task.split(train, test)
+    split.train_rows = split.test_rows = None  # they would count among the training rows, not the file's
+    return split
 
 
 def _start(grid: _Grid, plasticity: Mapping[str, Any]) -> _Point:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bmvr.circuit import BMVRWarning, Circuit, InputError, Manipulation, Task, resume, simulate
+from bmvr.circuit import Circuit, InputError, Manipulation, Task, resume, simulate
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options, Start
 
@@ -23,9 +23,10 @@ def run(task, circuit=None, **options):
     return simulate(circuit or Circuit(pyramidal=3, activation="linear"), task, **options)
 
 
+@pytest.mark.parametrize("activation", ["linear", "relu"])
 @pytest.mark.parametrize("sizes", [3, pytest.param((4, 3), marks=pytest.mark.slow)])
-def test_a_result_goes_on_alike_whatever_the_order_of_the_columns(sizes):
-    circuit = Circuit(pyramidal=sizes, activation="linear")
+def test_a_result_goes_on_alike_whatever_the_order_of_the_columns(sizes, activation):
+    circuit = Circuit(pyramidal=sizes, activation=activation)
     start = run(FIRST, circuit)
     same, turned = (run(task, circuit, init=start) for task in (FIRST, TURNED))
     np.testing.assert_allclose(turned.predict(TURNED.x), same.predict(FIRST.x)[:, [2, 0, 1]], rtol=1e-8)
@@ -49,11 +50,12 @@ def test_a_switch_to_the_same_data_in_another_order_changes_nothing():
     assert turned.second_task["fingerprint"] == TURNED.fingerprint
 
 
-def test_other_names_go_by_place_with_a_warning_unless_the_order_differs_too():
+def test_columns_with_other_names_are_refused_and_those_with_none_go_by_place():
     start, other = run(FIRST), Task(X.rename(columns={"b": "d"}), Y, X.to_numpy(), Y)
     for options in ({"init": start}, {"second_task": FIRST, "manipulations": SWITCH}):
-        with pytest.warns(BMVRWarning, match="has no column 'd', so that is paired by its place with 'b'"):
+        with pytest.raises(InputError, match="has no column 'd'"):
             run(other, **options)
+        run(Task(X.to_numpy(), Y, X.to_numpy(), Y), **options)
     with pytest.raises(InputError, match=r"another order.*'b' has no single partner"):
         run(Task(X.set_axis(list("dac"), axis=1), Y), init=start)
 

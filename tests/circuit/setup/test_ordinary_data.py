@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import LogisticRegression, Ridge
 from stored import awkward
 
 from bmvr.circuit import BMVRWarning, Circuit, Recording, Result, SimulationError, Task, resume, simulate
+from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.seeds import sample_rows
+from bmvr.circuit.setup.setup import Options
 from bmvr.circuit.tasks import outliers
+from bmvr.models import preset
 from bmvr.simulations import datasets, run_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmvr.circuit.BMVRWarning")
@@ -61,13 +65,13 @@ def test_chosen_rates_that_diverge_are_lowered_and_given_ones_are_not(tmp_path):
         run(task, first, scaling="plain", seed=2)
 
 
-def test_a_row_of_missing_values_is_named_and_does_no_harm(rng):
+def test_a_wild_row_is_named_and_does_no_harm(rng):
     x = rng.normal(size=(600, 12))
     y = np.where(x @ rng.normal(size=12) > 0, "a", "b")
-    x[305] = -9999
+    x[305] = -5000
     result = run(datasets.load({"x": x, "y": y}))
     [warning] = result.warnings
-    assert re.search(r"inputs of row 305 .* -9999", warning) and result.scores["test_accuracy"] > 0.9
+    assert re.search(r"inputs of row 305 .* -5000", warning) and result.scores["test_accuracy"] > 0.9
 
 
 def test_go_no_go_with_blank_periods(rng):
@@ -89,16 +93,35 @@ def test_a_slow_time_series_is_shuffled_unless_an_order_is_asked_for(rng):
         run(task, Circuit(sst=4), presentations=38_400, order=order) for order in (None, "given")
     )
     assert chosen.scores["test_r2"] > ridge_r2(task) - 0.05
-    assert chosen.options["order"] == "stretches" and "are shuffled" in chosen.warnings[0]
+    assert chosen.options["order"] == "stretches" and "stretches of 5" in chosen.task["notes"][-1]
     assert given.scores["test_r2"] < ridge_r2(task) - 0.2 and "Use order 'stretches'" in given.warnings[0]
     assert run(datasets.linear_track(lap=100), presentations=10).options["order"] == "given"
 
 
+def test_a_smooth_path_keeps_its_time_and_all_its_rows(rng):
+    path = abs(np.cumsum(gaussian_filter1d(rng.normal(size=(3000, 2)), 10, axis=0), axis=0) * 0.04 % 2 - 1)
+    centres = np.mgrid[0:1:6j, 0:1:6j].reshape(2, -1).T
+    task = Task(np.exp(-((path[:, None] - centres) ** 2).sum(axis=2) / 0.01), path, step=0.05)
+    setup = prepare(Circuit().replace(preset("ca1")), task, Options(), None)
+    assert setup.scaling.row_limit is None
+    unbroken = np.diff(np.flatnonzero(np.diff(setup.rows(0, 3000)) != 1))
+    assert np.median(unbroken) * task.step > 4 * 0.864
+    assert prepare(Circuit(pyramidal=8), task, Options(level="in-vivo"), None).circuit.jitter == 0
+
+
+def test_rare_events_are_learned():
+    rng = np.random.default_rng(3)
+    x = (rng.random((5000, 1)) < 0.03) * rng.poisson(1.0, (5000, 20))
+    task = datasets.load({"x": x, "y": x @ rng.normal(size=20) + 0.2 * rng.normal(size=5000)})
+    result = run(task)
+    assert result.scores["test_r2"] > ridge_r2(task) - 0.05 and result.warnings == []
+
+
 def test_stretches_show_every_row_once_a_pass_however_the_run_is_cut():
-    rows = sample_rows(47, 0, 47 * 200, 3, "stretches")
+    rows = sample_rows(47, 0, 47 * 200, 3, "stretches", stretch=5)
     assert (np.sort(rows.reshape(200, 47)) == np.arange(47)).all()
     assert (np.diff(rows)[rows[1:] % 5 > 0] == 1).all() and len(set(rows[::47])) == 10
-    np.testing.assert_array_equal(sample_rows(47, 4100, 4300, 3, "stretches"), rows[4100:4300])
+    np.testing.assert_array_equal(sample_rows(47, 4100, 4300, 3, "stretches", stretch=5), rows[4100:4300])
 
 
 @pytest.mark.parametrize("name", awkward.TASKS)

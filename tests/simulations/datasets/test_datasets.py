@@ -84,11 +84,11 @@ def test_damaged_and_missing_files(tmp_path):
 @pytest.mark.parametrize(
     ("y", "target_type", "classes", "note"),
     [
-        (np.arange(60) % 3, "auto", [0, 1, 2], "taken as the labels of 3 classes"),
-        (np.arange(60) % 3 * 1.0, "auto", [0, 1, 2], "taken as the labels of 3 classes"),
+        (np.arange(60) % 3, "auto", [0, 1, 2], "3 class labels"),
+        (np.arange(60) % 3 * 1.0, "auto", [0, 1, 2], "3 class labels"),
         (np.arange(60) % 3, "values", None, "1 real-valued target"),
-        (np.arange(60) * 1.0, "auto", None, "taken as values"),
-        (np.arange(60)[:, None] % 3, "auto", None, "taken as values"),
+        (np.arange(60) * 1.0, "auto", None, "1 real-valued target"),
+        (np.arange(60)[:, None] % 3, "auto", None, "1 real-valued target"),
         (np.arange(60)[:, None] % 2 * 22.5, "labels", [0, 22.5], "2 class labels"),
     ],
 )
@@ -104,6 +104,37 @@ def test_a_column_of_counts_is_values_and_one_of_many_classes_is_labels(rng):
     )
     assert datasets.load(frame, target="count").classes is None
     assert datasets.load(frame, target="kind").targets == 50
+
+
+def test_whole_numbers_go_by_their_name_or_their_course_or_are_asked_about(rng):
+    x, counts = rng.normal(size=(600, 2)), rng.poisson(1.5, 600)
+
+    def load(name, y):
+        return datasets.load(pd.DataFrame(x).assign(**{name: y}), target=name, hold_out=0)
+
+    assert [load(name, counts).classes for name in ("spike_count", "n_licks", "Age (days)")] == [None] * 3
+    assert load("cell_type", counts).targets == len(set(counts))
+    assert load("y", np.repeat(counts[:60], 10)).classes is not None  # states, which last
+    assert load("y", rng.choice(3, 600, p=[0.45, 0.05, 0.5])).targets == 3
+    for make in (lambda: load("y", counts), lambda: Task(x, counts), lambda: Task(x, np.arange(600))):
+        with pytest.raises(InputError, match=r"could be amounts.*--target-type values"):
+            make()
+
+
+def test_codes_for_missing_values_are_refused_or_dropped(rng):
+    data = {"x": rng.normal(size=(200, 2)), "y": rng.normal(size=200), "trial": np.arange(200) // 4}
+    data["y"][[4, 50, 120]], data["x"][7, 1] = -9999, np.nan
+    task = datasets.load(data, missing="drop", hold_out=0)
+    kept = np.delete(np.arange(200), [4, 7, 50, 120])
+    assert (task.y[:, 0] == data["y"][kept]).all() and (task.structure.groups == kept // 4).all()
+    data["x"][7, 1] = 0
+    with pytest.raises(InputError, match=r"y holds -9999.* rows 5, 51, 121 .*--missing drop"):
+        datasets.load(data)
+    signal = datasets.Signal(data["y"], np.arange(200) / 50)  # a step's mean would hide the code
+    with pytest.raises(InputError, match="holds -9999"):
+        datasets.time_series(data["x"][:40], signal, step="100 ms")
+    assert datasets.time_series(data["x"][:40], signal, step="100 ms", missing="drop").y.min() > -3
+    assert Task(data["x"], np.append(rng.uniform(300, 900, 199), 999)).y.max() == 999
 
 
 ROWS = np.arange(100.0)[:, None]
@@ -139,8 +170,9 @@ def test_a_time_series_is_held_out_in_blocks(options):
         ({}, {"target_type": "label"}, "Did you mean 'labels'"),
         ({}, {"step": 0.1}, "step must be one value in ms"),
         ({}, {"sheet": "a"}, "Only a workbook"),
-        ({"y": np.arange(100) // 10}, {"hold_out_by": "blocks"}, "class 2 lies in a held-out block"),
-        ({"y": np.arange(100)}, {}, "class of its own.*--target-type values"),
+        ({"y": np.arange(100) // 10 == 2}, {"hold_out_by": "blocks"}, "class True is held out"),
+        ({}, {"groups": "trial"}, "Unknown variable 'trial'"),
+        ({"y": np.arange(100)}, {"target_type": "labels"}, "class of its own.*--target-type values"),
         ({"x_test": ROWS, "y_test": ROWS}, {"hold_out": 0.1}, "own test set"),
     ],
 )

@@ -113,7 +113,19 @@ def test_angles_are_averaged_on_the_circle():
         np.testing.assert_allclose(task.y, [[0, 1], [1, 0]] * 50, atol=1e-12)
     eye = pd.Series(XY[:, 0] * 20, T, name="eye_deg")
     np.testing.assert_allclose(datasets.time_series(RATES, eye, **WHOLE).y, MEANS[:, :1] * 20)
-    assert "wrap around" in " ".join(datasets.time_series(RATES, Signal(T * 90 % 360, T), **WHOLE).notes)
+    turning = T * 90 % 360  # nothing but its course says that it is an angle
+    middles = np.radians(turning[2::5])
+    on_the_circle = np.c_[np.sin(middles), np.cos(middles)]
+    task = datasets.time_series(Signal(np.c_[XY[:, 0], turning], T), Signal(turning, T), **WHOLE)
+    np.testing.assert_allclose(np.c_[task.x[:, 1:], task.y], np.tile(on_the_circle, 2), atol=1e-9)
+    assert datasets.time_series(RATES, Signal(turning, T, holds="amounts"), **WHOLE).targets == 1
+
+
+def test_whole_numbers_that_could_be_states_are_not_averaged_unasked():
+    codes = Signal(np.arange(500) % 3, T)
+    with pytest.raises(InputError, match="could be amounts"):
+        datasets.time_series(RATES, codes, **WHOLE)
+    assert datasets.time_series(RATES, codes, target_type="values", **WHOLE).y[0] == 0.8
 
 
 def test_states_are_labels_and_brief_events_are_shares():

@@ -16,6 +16,7 @@ import pytest
 import scipy.io
 
 from bmvr.circuit import Circuit, InputError, Result, simulate
+from bmvr.circuit.tasks.splits import Splitter
 from bmvr.simulations import datasets
 
 TRAINS = [
@@ -202,11 +203,16 @@ def test_a_long_table_of_samples_is_not_spikes():
         beside_speed("long.csv")
 
 
-def test_a_tables_times_are_used_only_on_request():
+def test_a_tables_times_overrule_the_step():
     pd.DataFrame({"time": T, "a": SPEED * 2, "speed": SPEED}).to_csv("t.csv", index=False)
-    assert "name them with --clock" in " ".join(datasets.load("t.csv", target="speed", **WHOLE).notes)
-    task = datasets.load("t.csv", target="speed", clock="time", **WHOLE)
-    np.testing.assert_allclose(np.c_[task.x, task.y], MEANS * [2, 1])
+    for options in ({}, {"clock": "time"}):
+        task = datasets.load("t.csv", target="speed", **options, **WHOLE)
+        np.testing.assert_allclose(np.c_[task.x, task.y], MEANS * [2, 1])
+    arrays = {"x": SPEED * 2, "y": SPEED, "t": T}
+    np.testing.assert_allclose(datasets.load(arrays, **WHOLE).y, MEANS)
+    assert len(datasets.load(arrays | {"t": np.arange(500) * 100}, **WHOLE).x) == 500  # in ms
+    with pytest.raises(InputError, match="Say what it counts"):
+        datasets.load(arrays | {"t": T * 1000}, **WHOLE)
 
 
 @pytest.mark.parametrize(
@@ -281,6 +287,7 @@ def test_nwb_trials_are_rows_or_label_the_steps_within_them(session):
     np.testing.assert_allclose(task.x, within.reshape(50, 4))
     assert task.y.tolist() == (["left"] * 5 + ["right"] * 5) * 5
     task = session.load(inputs="dff 1", target="trials.contrast", step=None)
+    assert Splitter(task.x, task.y, task.structure).by == "blocks"  # trials follow one another in time
     np.testing.assert_allclose(
         np.c_[task.x, task.y], np.c_[F[1].reshape(10, 10)[1:, :5].mean(1), np.arange(1, 10) / 7]
     )

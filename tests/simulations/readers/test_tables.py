@@ -109,7 +109,7 @@ def test_a_table_as_people_save_it(load, form):
         (CLEAN.replace("rest mv", "area"), "Columns 1 and 2 are both 'area'"),
         (CLEAN.replace("rest mv", ""), "Column 2 has values but no name"),
         (CLEAN.replace("type", "typo"), "Did you mean 'typo'"),
-        (FRAME.assign(rat="r1").to_csv(index=False), r'--inputs "\*,-rat"'),
+        (FRAME.assign(lab="r1").to_csv(index=False), r'--inputs "\*,-lab"'),
         (FRAME.T.to_csv(header=False), "looks transposed"),
         ("type,0.1,0.5,0.7\na,1,2,3\nb,4,5,6\n", "looks transposed"),
         (FRAME.assign(type="pyr").to_csv(index=False), "'type' holds the single class pyr"),
@@ -190,9 +190,8 @@ def test_labels_stay_as_they_were_written(load, labels, classes):
         assert task.classes.tolist() == (classes or labels)
 
 
-def test_a_counter_goes_only_if_it_would_give_the_classes_away(load):
+def test_a_counter_is_an_input_only_if_it_is_named(load):
     counted = FRAME.assign(trial=range(6))
-    assert load(counted.to_csv()).input_names == ["area", "rest mv", "trial"]
     content = counted.assign(type=sorted(Y)).to_csv()
     assert load(content).x.tolist() == X
     assert load(content, inputs="trial,*").input_names == ["trial", "area", "rest mv"]

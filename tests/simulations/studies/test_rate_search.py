@@ -126,13 +126,15 @@ def test_bad_searches_are_refused(options, message):
         search_rates(LINEAR, TASK, presentations=10, **options)
 
 
-def test_a_time_series_is_validated_on_its_end_and_keeps_its_labels():
+def test_a_time_series_is_validated_on_blocks_and_keeps_its_labels():
     labels = np.tile([22.5, 45.0], 20)
     series = Task(TASK.x[:40], labels, target_type="labels", step=0.1)
     seen = []
     options = {"presentations": 10, "rates": [1e-3], "decay_times": [None], "validation": 0.25}
     search_rates(LINEAR, series, score=lambda result: seen.append(result) or 0, **options)
-    expected = Task(TASK.x[:30], labels[:30], TASK.x[30:40], labels[30:], target_type="labels", step=0.1)
+    held = np.isin(np.arange(40) * 12 // 40, np.random.RandomState(0).permutation(12)[:3])
+    x = TASK.x[:40]
+    expected = Task(x[~held], labels[~held], x[held], labels[held], target_type="labels", step=0.1)
     assert seen[0].task["fingerprint"] == expected.fingerprint
 
 
