@@ -79,7 +79,8 @@ def _intervals(report: _Report, kind: str, trains: list[np.ndarray]) -> None:
             f"For the CV and bursts, some {kind} cell must fire {_FEWEST_SPIKES} spikes. None did."
         )
         return
-    report.over_cells(f"{kind}_cv", [spike_trains.interval_cv(train) for train in active], len(trains), "CV")
+    for name, measure in (("cv", spike_trains.interval_cv), ("cv2", spike_trains.interval_cv2)):
+        report.over_cells(f"{kind}_{name}", list(map(measure, active)), len(trains), name.upper())
     longest = report.steps(_BURST_SECONDS)
     runs, bursts = (sum(spike_trains.runs(train, longest, fewest) for train in trains) for fewest in (1, 2))
     rate = bursts / len(trains) / report.seconds

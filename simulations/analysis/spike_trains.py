@@ -34,6 +34,12 @@ def interval_cv(train: np.ndarray) -> float:
     return float(intervals.std(ddof=1) / intervals.mean())
 
 
+def interval_cv2(train: np.ndarray) -> float:
+    """The mean of 2 |a - b| / (a + b) over neighbouring intervals, which slow changes of rate leave alone."""
+    intervals = np.diff(train)
+    return float(np.mean(2 * abs(np.diff(intervals)) / (intervals[1:] + intervals[:-1])))
+
+
 def counts_in(trains: list[np.ndarray], starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """Windows x cells. A window holds its start, and not its stop."""
     return np.stack([np.searchsorted(train, stops) - np.searchsorted(train, starts) for train in trains], 1)

@@ -231,11 +231,13 @@ def test_cells_that_never_vary_give_notes_and_no_nan(made_up, train, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*copy.*deprecated")
 def test_a_real_run_agrees_with_elephant_and_with_firing_rates(recorded):
-    from elephant.statistics import cv, isi
+    from elephant.statistics import cv, cv2, isi
 
     measured, sst = analysis.physiology(recorded), recorded["spikes_sst"]
     each = [cv(isi(sst.time.values[sst.cell == cell]), ddof=1) for cell in sst.recorded.values]
     assert measured.sst_cv == approx(np.median(each))
+    each = [cv2(isi(sst.time.values[sst.cell == cell])) for cell in sst.recorded.values]
+    assert measured.sst_cv2 == approx(np.median(each))
     rates = analysis.firing_rates(recorded, burst_spikes=2)
     assert measured.pyramidal_mean_hz == approx(float(rates.pyramidal_hz.mean()))
     assert measured.pyramidal_burst_hz == approx(float(rates.burst_hz.mean()))
