@@ -18,7 +18,7 @@ PRE, POST = "_presynaptic_idx", "_postsynaptic_idx"
 STEP, CELL_NUMBER, OWN = "step", "cell number", "own"
 
 _SINGLE_FUNCTIONS = {"exp": "_exp", "log": "_log", "clip": "_single_clip", "abs": "abs", "sqrt": "sqrt"}
-_SMALL_POWERS = (2, 3, 4)
+_SMALL_POWERS = ("-4", "-3", "-2", "-1", "2", "3", "4")
 
 
 @dataclass(frozen=True)
@@ -238,8 +238,8 @@ class Rewriter:
                 return _call("_single_uniform", *map(self._double, operands))
             case ast.Call(ast.Name(function)) if function in _SINGLE_FUNCTIONS:
                 return _call(_SINGLE_FUNCTIONS[function], *map(self._single, operands))
-            case ast.BinOp(base, ast.Pow(), ast.Constant(power)) if power in _SMALL_POWERS:
-                return _call("_power", self._single(base), ast.Constant(int(power)))  # pyright: ignore
+            case ast.BinOp(base, ast.Pow(), power) if ast.unparse(power).removesuffix(".0") in _SMALL_POWERS:
+                return _call("_power", self._single(base), power)
             case ast.UnaryOp() | ast.BinOp(_, ast.Add() | ast.Sub() | ast.Mult() | ast.Div()):
                 return _with_operands(node, [self._single(operand) for operand in operands])
         rounded = _call("_single", self._double(node))

@@ -15,11 +15,13 @@ template<class T> static inline T at(const T* values, size_t cell) { return valu
 template<class T> static inline T at(Line<T> values, size_t cell) { return values[cell]; }
 static inline double at(double value, size_t) { return value; }
 
-#if defined(__AVX2__) && defined(__GNUC__)
-#ifdef __AVX512VBMI2__
+#ifdef __GNUC__
+#if defined(__AVX512VBMI2__)
 constexpr size_t BYTES = 64;
-#else
+#elif defined(__AVX2__)
 constexpr size_t BYTES = 32;
+#else
+constexpr size_t BYTES = 16;
 #endif
 typedef float Floats __attribute__((vector_size(BYTES)));
 typedef double Doubles __attribute__((vector_size(BYTES)));
@@ -45,6 +47,13 @@ enum { AT_LEAST = 29, USUAL_ROUNDING = 4 };
 static inline uint64_t reached(Floats a, Floats b) { return __builtin_ia32_cmpps512_mask(a, b, AT_LEAST, -1, USUAL_ROUNDING); }
 static inline uint64_t reached(Doubles a, Doubles b) { return __builtin_ia32_cmppd512_mask(a, b, AT_LEAST, -1, USUAL_ROUNDING); }
 
+// Masks are joined where they are, as moving one to an ordinary register is slow.
+template<size_t HALF> static inline uint64_t joined(uint64_t low, uint64_t high) {
+    if constexpr(HALF == 8) return __builtin_ia32_kunpckhi(high, low);
+    else if constexpr(HALF == 16) return __builtin_ia32_kunpcksi(high, low);
+    else return __builtin_ia32_kunpckdi(high, low);
+}
+
 // Writes the cells that have a bit. It may write more numbers after them.
 static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
     typedef char Chars __attribute__((vector_size(64)));
@@ -63,8 +72,19 @@ static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
     memcpy(cells, &wide, sizeof(wide));
 }
 #else
+#ifdef __AVX2__
 static inline uint64_t reached(Floats a, Floats b) { return __builtin_ia32_movmskps256((Floats)(a >= b)); }
 static inline uint64_t reached(Doubles a, Doubles b) { return __builtin_ia32_movmskpd256((Doubles)(a >= b)); }
+#else
+template<class Vector> static inline uint64_t reached(Vector a, Vector b) {
+    uint64_t mask = 0;
+    const auto holds = a >= b;
+    for(size_t k = 0; k < BYTES / sizeof(a[0]); k++) mask |= holds[k] & 1 << k;
+    return mask;
+}
+#endif
+
+template<size_t HALF> static inline uint64_t joined(uint64_t low, uint64_t high) { return low | high << HALF; }
 
 static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
     // Writing a few too many is cheaper than a branch that cannot be predicted.
@@ -74,16 +94,21 @@ static inline void write_cells(uint64_t mask, int32_t first, int32_t* cells) {
 }
 #endif
 
-// For the N cells from `first` on, at most 64.
+// A bit for each of the N cells from `first` on, which are at most ROOM, and perhaps for some beyond them.
+template<size_t N, size_t ROOM, class Values, class Bound>
+static inline BMVR_WITHIN uint64_t mask_of(Values values, Bound bound, size_t first) {
+    using Vector = decltype(vector_of(at(values, 0)));
+    constexpr size_t HALF = ROOM / 2;
+    if constexpr(ROOM == BYTES / sizeof(at(values, 0)))
+        return reached(vector_at<Vector>(values, first), vector_at<Vector>(bound, first));
+    else if constexpr(N <= HALF) return mask_of<N, HALF>(values, bound, first);
+    else return joined<HALF>(mask_of<HALF, HALF>(values, bound, first), mask_of<N - HALF, HALF>(values, bound, first + HALF));
+}
+
 template<size_t N, class Values, class Bound>
 static inline BMVR_WITHIN int32_t* add_reached(Values values, Bound bound, size_t first, int32_t* last) {
-    using Vector = decltype(vector_of(at(values, 0)));
-    constexpr size_t WIDTH = BYTES / sizeof(at(values, 0));
-    uint64_t mask = 0;
-    _Pragma("GCC unroll 16")
-    for(size_t k = 0; k < N; k += WIDTH)
-        mask |= reached(vector_at<Vector>(values, first + k), vector_at<Vector>(bound, first + k)) << k;
-    if constexpr(N % WIDTH != 0) mask &= (1ULL << N) - 1;
+    uint64_t mask = mask_of<N, 64>(values, bound, first);
+    if constexpr(N % 16 != 0) mask &= (1ULL << N) - 1;
     write_cells(mask, first, last);
     return last + __builtin_popcountll(mask);
 }

@@ -56,8 +56,9 @@ static inline float _single_clip(float value, float least, float most) {
 }
 
 static inline float _power(float base, int power) {
-    const float square = base * base;
-    return power == 2 ? square : power == 3 ? square * base : square * square;
+    const int size = abs(power);
+    const float square = base * base, product = size == 1 ? base : size == 2 ? square : square * (size == 3 ? base : square);
+    return power < 0 ? 1 / product : product;
 }
 
 // exp(x) = 2^n exp(r), with |r| <= log(2) / 2. The error is under 3e-7 of the result.
