@@ -82,4 +82,4 @@ def rng():
 @pytest.fixture
 def double_precision(monkeypatch):
     """Compiled circuits then round as NumPy mode does, so the two give the same spikes."""
-    monkeypatch.setattr("bmvr.circuit.engines.brian.single_variables", lambda *_: [])
+    monkeypatch.setattr("bmvr.circuit.engines.brian.narrow_types", lambda *_: {})

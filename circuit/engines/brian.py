@@ -23,7 +23,7 @@ from .base import Simulator
 from .builds import NoCompiler, build
 from .description import Description
 from .network import build_network, set_state
-from .precision import single_variables
+from .precision import narrow_types
 from .runtime import RuntimeProgram
 from .shortcuts import with_shortcuts
 from .standalone import StandaloneProgram
@@ -88,9 +88,9 @@ class BrianResponder:
         self._program: StandaloneProgram | RuntimeProgram
         if design.options.backend != "numpy":
             try:
-                singles = single_variables(self._blueprint, state)
+                types = narrow_types(self._blueprint, state)
                 self._program = StandaloneProgram(
-                    build(with_shortcuts(self._blueprint), rows, on_compile, singles)
+                    build(with_shortcuts(self._blueprint), rows, on_compile, types)
                 )
                 self.backend, self.chunk = "standalone", rows
                 return

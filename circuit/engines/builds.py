@@ -9,7 +9,7 @@ import shutil
 import stat
 import sys
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from subprocess import CalledProcessError
 
@@ -92,14 +92,14 @@ def _vector_flags() -> list[str]:
 
 
 def build(
-    blueprint: Blueprint, rows: int, on_compile: Callable[[], None], singles: Sequence[str] = ()
+    blueprint: Blueprint, rows: int, on_compile: Callable[[], None], types: Mapping[str, str] = {}
 ) -> Path:
     """The folder of the compiled blueprint, which is built first if it is missing or damaged.
 
-    `singles` are the variables that it holds in single precision.
+    `types` are those of the variables that are not held in double precision.
     """
     # The instruction set is part of the key, so that unlike nodes of a cluster can share a cache.
-    settings = {"rows": rows, "singles": singles, "vectors": _vector_flags()}
+    settings = {"rows": rows, "types": types, "vectors": _vector_flags()}
     request = json.dumps({"blueprint": dataclasses.asdict(blueprint), **settings})
     host = (brian2.__version__, platform.system(), platform.machine(), platform.libc_ver())
     key = hashlib.sha256(f"{request}{host}".encode() + b"".join(file.read_bytes() for file in _GENERATORS))

@@ -19,7 +19,7 @@ from .network import build_network
 from .runtime import PREFERENCES
 
 
-def _compile(blueprint: Blueprint, rows: int, singles: list[str], vectors: list[str]) -> dict[str, Any]:
+def _compile(blueprint: Blueprint, rows: int, types: dict[str, str], vectors: list[str]) -> dict[str, Any]:
     """Build in the current folder, and return the program's arrays, in the order in which it has them."""
     prefs = brian2.prefs
     # A user's own preference file is read here too, and must not change what the circuit computes.
@@ -28,7 +28,7 @@ def _compile(blueprint: Blueprint, rows: int, singles: list[str], vectors: list[
     prefs.devices.cpp_standalone.openmp_threads = 0
     prefs.devices.cpp_standalone.extra_make_args_unix = []
     # No fast-math. In double precision no fused multiply-add either, so that it rounds as NumPy does.
-    fusing = "fast" if singles else "off"
+    fusing = "fast" if types else "off"
     flags = f"-w -O3 -std=c++17 -ffp-contract={fusing} -fno-math-errno -fno-trapping-math"
     prefs.codegen.cpp.extra_compile_args_gcc = flags.split() + vectors
     prefs.codegen.cpp.extra_compile_args_msvc = ["/O2", "/w", "/fp:precise", "/std:c++17"]
@@ -37,7 +37,9 @@ def _compile(blueprint: Blueprint, rows: int, singles: list[str], vectors: list[
     brian2.codegen.translation.make_statements = inspect.unwrap(brian2.codegen.translation.make_statements)
     brian2.set_device(device := Device(blueprint), build_on_run=False)
     stimuli = {p.name: np.zeros((rows, p.columns)) for p in blueprint.populations if p.columns}
-    manifest = device.lay_out(build_network(blueprint, stimuli, connect=False, singles=singles), stimuli)
+    manifest = device.lay_out(
+        build_network(blueprint, stimuli, connect=False, singles=list(types)), stimuli, types
+    )
     device.build(directory=".", compile=True, run=False)
     return manifest
 

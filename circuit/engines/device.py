@@ -63,7 +63,7 @@ class _Array:
 
     @property
     def type(self) -> str:
-        return _c_type(self.dtype)
+        return "int16_t" if self.dtype == np.int16 else _c_type(self.dtype)
 
     @property
     def room(self) -> int:
@@ -146,8 +146,11 @@ class Device(_standalone.device.CPPStandaloneDevice):
                     rows = {"name": shape.rows(side), "end": getattr(shape, side), "is_used": is_used}
                     yield rows | {"cells": cells, "count": shape.size}
 
-    def lay_out(self, network: Any, stimuli: dict[str, np.ndarray]) -> dict[str, Any]:
-        """Make the network's code and arrays. Returns the manifest, which is in the program's order."""
+    def lay_out(self, network: Any, stimuli: dict[str, np.ndarray], types: dict[str, str]) -> dict[str, Any]:
+        """Make the network's code and arrays. Returns the manifest, which is in the program's order.
+
+        `types` say how variables are stored, which may be more briefly than Brian2 allows.
+        """
         arrays = {a.name: a for name in self._groups for a in self._group_arrays(network[name])}
         clock = {}
         for name in ("timestep", "t", "dt"):
@@ -165,6 +168,8 @@ class Device(_standalone.device.CPPStandaloneDevice):
             array.is_small = size <= _SMALL and total <= _ALL_SMALL
         variables, monitors = state_variables(network), monitor_variables(network)
         state = {name: arrays[Generator.get_array_name(variable)] for name, variable in variables.items()}
+        for name, dtype in types.items():
+            state[name].dtype = np.dtype(dtype)
         recorded = {name: variable for name, variable in monitors.items() if not name.endswith(".N")}
         network.run(0 * brian2.second, namespace={})
         schedule = [code for each in network.sorted_objects if each.active for code in each.code_objects]

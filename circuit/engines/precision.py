@@ -19,10 +19,18 @@ _RESTING_VOLTS, _PROBE = -0.07, 1e-10
 _ELECTRICAL_UNITS = ("volt", "siemens", "amp", "farad", "Hz")
 
 
-def single_variables(blueprint: Blueprint, state: State) -> list[str]:
-    """Their names, as "group.variable". Only the state's constants count, so all of a run's states agree."""
+def narrow_types(blueprint: Blueprint, state: State) -> dict[str, str]:
+    """The type of each "group.variable" that needs less than double precision.
+
+    Only the state's constants count, so all of a run's states give the same.
+    """
     if not any(population.threshold for population in blueprint.populations):
-        return []
+        return {}
+    types = dict.fromkeys(_single_variables(blueprint, state), "float32")
+    return types | dict.fromkeys(_yes_or_no_constants(blueprint, state), "int16")
+
+
+def _single_variables(blueprint: Blueprint, state: State) -> list[str]:
     found = []
     for group in (*blueprint.populations, *blueprint.projections):
         values = within(f"{group.name}.", state)
@@ -30,6 +38,17 @@ def single_variables(blueprint: Blueprint, state: State) -> list[str]:
         names |= set(_of_cells(group) if isinstance(group, NeuronGroup) else _of_synapses(group))
         found += [f"{group.name}.{name}" for name in sorted(names)]
     return found
+
+
+def _yes_or_no_constants(blueprint: Blueprint, state: State) -> list[str]:
+    """Those of each synapse that are all 0 or 1. In two bytes each, a pass over the synapses reads less."""
+    names = (
+        f"{synapses.name}.{definition.name}"
+        for synapses in blueprint.projections
+        for definition in synapses.definitions
+        if definition.flags == "constant" and definition.unit == "1"
+    )
+    return [name for name in names if name in state and ((state[name] == 0) | (state[name] == 1)).all()]
 
 
 def _of_cells(cells: NeuronGroup) -> Iterator[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmvr.circuit.engines.builds import build
-from bmvr.circuit.engines.precision import single_variables
+from bmvr.circuit.engines.precision import narrow_types
 from bmvr.circuit.engines.standalone import StandaloneProgram
 from bmvr.models.core.blueprint import Blueprint, Event, Slot, in_group
 from bmvr.models.core.groups import Cells, Connections
@@ -43,13 +43,13 @@ def blueprint():
 
 @pytest.fixture(scope="module")
 def program(blueprint):
-    return StandaloneProgram(build(blueprint, 1, lambda: None, single_variables(blueprint, STATE)))
+    return StandaloneProgram(build(blueprint, 1, lambda: None, narrow_types(blueprint, STATE)))
 
 
 def test_what_forgets_is_single_and_what_sums_small_steps_is_double(blueprint):
     fast = {f"cells.{name}" for name in ("v", "x", "exponential", "logarithm", "wave", "frequency", "given")}
-    assert set(single_variables(blueprint, STATE)) == fast | {"adding.w"}
-    swapped = single_variables(blueprint, STATE | in_group("cells", tau=20.0, tau_slow=0.5))
+    assert set(narrow_types(blueprint, STATE)) == fast | {"adding.w"}
+    swapped = narrow_types(blueprint, STATE | in_group("cells", tau=20.0, tau_slow=0.5))
     assert "cells.theta" in swapped and "cells.v" not in swapped
 
 
