@@ -57,8 +57,8 @@ def at_random(
     shuffled, place = _shuffled(rows, seed), np.full(rows, np.inf)
     if among is not None:
         shuffled = shuffled[np.isin(shuffled, among)]
-    for label in np.unique(labels[shuffled]):
-        members = shuffled[labels[shuffled] == label]
+    by_class = shuffled[np.argsort(labels[shuffled], kind="stable")]
+    for members in np.split(by_class, np.unique(labels[by_class], return_index=True)[1][1:]):
         place[members] = (np.arange(len(members)) + 0.5) / len(members)
         place[members[-1]] = np.inf
     chosen = np.zeros(rows, dtype=bool)

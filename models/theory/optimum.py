@@ -34,7 +34,8 @@ class Moments:
     @cached_property
     def largest_target_variance(self) -> float:
         """The top eigenvalue of Cyy."""
-        return float(np.linalg.norm(self.y, 2)) ** 2 / len(self.y)
+        y = self.y if len(self.y) >= self.y.shape[1] else self.y.T  # the smaller product has the same one
+        return float(np.linalg.eigvalsh(y.T @ y)[-1]) / len(self.y)
 
     @cached_property
     def input_power(self) -> float:

@@ -20,13 +20,14 @@ class Indicator(Parameters):
     """From the peak until it has fallen to half."""
 
 
+# All are of pyramidal cells in layer 2/3 of mouse V1, in vivo.
 INDICATORS = {
-    # Chen et al. 2013, in mouse V1.
+    # Chen et al. 2013.
     "GCaMP6f": Indicator(amplitude=0.19, time_to_peak="45 ms", half_decay="142 ms"),
-    # Janelia's table for the sensors of Zhang et al. 2023.
-    "jGCaMP8f": Indicator(amplitude=0.41, time_to_peak="24.8 ms", half_decay="67.4 ms"),
-    "jGCaMP8m": Indicator(amplitude=0.76, time_to_peak="29 ms", half_decay="118.3 ms"),
-    "jGCaMP8s": Indicator(amplitude=1.11, time_to_peak="57 ms", half_decay="306.7 ms"),
+    # What one spike gives in the models that Zhang et al. 2023 fitted to their recordings.
+    "jGCaMP8f": Indicator(amplitude=0.48, time_to_peak="6.2 ms", half_decay="39 ms"),
+    "jGCaMP8m": Indicator(amplitude=0.61, time_to_peak="7.7 ms", half_decay="40 ms"),
+    "jGCaMP8s": Indicator(amplitude=0.60, time_to_peak="17 ms", half_decay="80 ms"),
 }
 
 

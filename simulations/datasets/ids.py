@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...circuit.tasks.arrays import is_whole, plain_name
+from ...circuit.tasks.autocorrelation import is_sorted
 from ...circuit.tasks.splits import RowStructure
 from ...circuit.tasks.times import names_a_clock, ticks_in_name, words_of
 from ...models.core.errors import InputError
@@ -123,9 +124,13 @@ def _times(columns: Columns, has_groups: bool) -> np.ndarray | None:
     """The order in time, by the first clock. A table that is sorted by something else has another order."""
     for name, values in columns.items():
         if _is_clock(name, values):
-            if _is_text(values) or _runs_forward(values):
+            if _is_text(values):
+                return None if has_groups else np.arange(len(values))
+            if has_groups and not is_sorted(values):  # each has a clock of its own
+                return None
+            if _runs_forward(values):
                 return np.arange(len(values))
-            if not has_groups and len(np.unique(values)) > 0.9 * len(values):
+            if len(np.unique(values)) > 0.9 * len(values):
                 return values
     return None
 
@@ -142,6 +147,19 @@ def structure_of(columns: Columns, how: Reading) -> RowStructure:
             "them in, name another column with --groups, or use --groups none."
         )
     return RowStructure(groups, _times(columns, groups is not None), name)
+
+
+def refuse_row_numbers(name: str, x: np.ndarray, y: np.ndarray) -> None:
+    """Refuse a matrix with a column that counts its rows, if that would give sorted classes away."""
+    is_labelled = y.ndim == 1 and y.dtype.kind != "f"
+    if x.shape[1] < 2 or not is_labelled or (y[1:] != y[:-1]).sum() >= len(np.unique(y)):
+        return
+    for column in np.flatnonzero(is_sorted(x)):
+        if clocks_and_ids({"": x[:, column]}):
+            raise InputError(
+                f"Column {column + 1} of {name} only counts the rows, which are sorted by class, so it would "
+                "give the classes away. Remove it or, if it is a measurement, use --groups none."
+            )
 
 
 def rows_are_steps(name: str, times: np.ndarray, step: float) -> bool:

@@ -28,7 +28,7 @@ from ..readers.series import Series, Signal, Spikes, checked_spikes, holding, is
 from ..readers.source import Entry, Source, check_columns, column_halves, split_angle, split_columns
 from ..readers.units import span_of, spikes_entry, ticks_of
 from . import objects
-from .ids import may_be_id, rows_are_steps, structure_of
+from .ids import may_be_id, refuse_row_numbers, rows_are_steps, structure_of
 from .samples import Samples, guessed
 
 
@@ -182,6 +182,8 @@ class Variables(Source):
 
         if self.how.target_type == "auto" and (y.dtype.kind == "f" or not self.typed):
             y = guessed(y, target[0])
+        if len(inputs) == 1 and self.how.target_type != "values" and not self.how.independent:
+            refuse_row_numbers(inputs[0], x, y)
         found = Samples(x, y)
         found.input_names = inputs if len(inputs) == x.shape[1] else None
         if len(inputs) == 1 and not self.how.transpose and np.ndim(first := self._value(inputs[0])) == 2:

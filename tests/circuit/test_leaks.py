@@ -197,6 +197,19 @@ def test_classes_that_are_one_animal_each_are_refused(rng):
     assert datasets.load(data, target="y", groups="none").input_names == ["v0", "v1", "v2"]
 
 
+def test_an_id_inside_a_matrix_is_refused(rng):
+    data = rising_id(rng)[0]
+    with pytest.raises(InputError, match="Column 4 of x only counts the rows"):
+        datasets.load({"x": data.drop(columns="y").to_numpy(), "y": data["y"].to_numpy()})
+
+
+def test_animals_with_clocks_of_their_own_need_no_gap(rng):
+    animal = np.repeat(np.arange(8), 50)
+    x = rng.normal(size=(8, 10))[animal] + rng.normal(size=(400, 10))
+    task = datasets.load(table(x, animal >= 4, animal=animal, time=np.arange(400) % 50 / 10), target="y")
+    assert (len(task.x), task.y_test.tolist()) == (300, [False] * 50 + [True] * 50)
+
+
 def test_a_task_takes_its_groups(rng):
     x, y, group = grouped(rng, 5)
     order = rng.permutation(len(x))

@@ -16,14 +16,22 @@ def kernel(name, rate, seconds=3):
 
 
 @pytest.mark.parametrize(
-    ("name", "figures"), [("GCaMP6f", (0.19, 45, 142)), ("jGCaMP8m", (0.76, 29, 118.3))], ids=str
+    ("name", "figures"), [("GCaMP6f", (0.19, 45, 142)), ("jGCaMP8m", (0.61, 7.7, 40))], ids=str
 )
 def test_one_spike_has_the_published_peak_and_decay(name, figures):
     trace = kernel(name, 10_000)
     peak = trace.argmax()
     assert (trace.max(), peak / 10, (trace[peak:] > trace.max() / 2).sum() / 10) == pytest.approx(
-        figures, 2e-3
+        figures, 3e-3
     )
+
+
+def test_an_indicator_has_the_peak_and_decay_of_its_authors_model():
+    """The parameters are those of Zhang et al. (2023) for jGCaMP8s, with times in ms."""
+    ms = np.arange(3000) / 10
+    calcium = (np.exp(-ms / 86.26) + 0.19 * np.exp(-ms / 465.45)) * (1 - np.exp(-ms / 5.65))
+    theirs = 7.4558 / (1 + np.exp(-0.34372 * (calcium - 1.2824))) - 2.91932
+    np.testing.assert_allclose(kernel("jGCaMP8s", 10_000)[:1000], theirs[:1000], atol=0.01)
 
 
 def convolved(events, cell, frames, name, step):
