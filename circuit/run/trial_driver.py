@@ -144,17 +144,18 @@ class TrialDriver(Driver):
             )
         if ratio and "spike_counts" in epochs and not (epochs["spike_counts"].any() or was_manipulated):
             yield "No pyramidal cell ever fired. Give Trials some of its stimuli as examples."
+        if self.setup.features.has_time and self.setup.circuit.plasticity.timing == "cycle":
+            yield from self._brief_teacher(epochs)
+
+    def _brief_teacher(self, epochs: xr.Dataset) -> Iterator[str]:
         taught = (epochs["y"].to_numpy() != self._trials.y_range.rest).any(axis=1)
-        if self.setup.features.has_time and taught.any():
-            circuit, edges = self.setup.circuit, np.diff(np.r_[0, taught, 0])
-            cycle = circuit.cycle_steps * float(circuit.dt)
-            lasted = epochs["stop"].to_numpy()[edges[1:] < 0] - epochs["start"].to_numpy()[edges[:-1] > 0]
-            if (usual := np.median(lasted)) < cycle - 1e-9:
-                yield (
-                    f"The teacher is mostly on for {usual * 1e3:.3g} ms, but synapses change only every "
-                    f"{cycle * 1e3:.3g} ms, and may miss it. Set plasticity.timing to 'continuous', with a "
-                    "shorter plasticity.interval."
-                )
+        edges, cycle = np.diff(np.r_[0, taught, 0]), self.setup.circuit.presentation_seconds
+        lasted = epochs["stop"].to_numpy()[edges[1:] < 0] - epochs["start"].to_numpy()[edges[:-1] > 0]
+        if taught.any() and (usual := np.median(lasted)) < cycle - 1e-9:
+            yield (
+                f"The teacher is mostly on for {usual * 1e3:.3g} ms, but synapses change only every "
+                f"{cycle * 1e3:.3g} ms, and may miss it. Leave plasticity.timing out."
+            )
 
     def at_rest(self, state: State) -> State:
         return self._engine.epochs.at_rest(state)

@@ -56,6 +56,9 @@ def for_trials(circuit: Stack, trials: Trials, options: Options) -> tuple[Stack,
         if one.jitter or any(isinstance(part, VaryingDurations) for part in (one.added or {}).values()):
             raise InputError("Trials give each epoch its own duration. Draw it there, and leave jitter out.")
         one, features = filled(one, {"jitter": 0.0}), features_of(options.level)
+        if features.has_time:
+            # Epochs are out of step with the presentations, so one update in each could miss a brief teacher.
+            one = filled(one, {"plasticity.timing": "continuous"})
         if features.has_conductances:
             one = filled(one, _WITH_CONDUCTANCES)
         if not (trials.eligibility and features.has_spikes):

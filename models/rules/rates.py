@@ -50,7 +50,7 @@ class LearningRates(Parameters):
     """
     timing: Annotated[Literal["cycle", "continuous"], Switch(off="cycle")] = "cycle"
     """Whether synapses change once, as each presentation ends, or all the time. These are "cycle" and
-    "continuous".
+    "continuous". Trials are continuous unless this is given.
     """
     interval: Duration | None = None
     """Continuous timing: the step at which the rules are integrated, out of step with the samples. Left out,

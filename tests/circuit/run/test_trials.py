@@ -373,12 +373,30 @@ def test_what_makes_no_sense_is_refused(make, message):
         (of(Epoch(duration=1, x=np.eye(64)[0])), {}, "as examples"),
         (of(Epoch(duration=1)), {"sham": True}, "left nothing undone"),
         (of(Epoch(duration=1), eligibility=1), {}, "no eligibility traces"),
-        (of(Epoch(duration=0.02, y=ANSWERS[0])), {"level": "spiking"}, "may miss it"),
     ],
 )
 def test_what_would_mislead_gets_a_warning(circuit, trials, options, message):
     with pytest.warns(BMVRWarning, match=message):
         simulate(circuit, trials, **{"level": "equations"} | options)
+
+
+def test_what_a_brief_reward_teaches_does_not_depend_on_when_it_comes(circuit):
+    def learned(circuit, pause):
+        cue = Epoch(x=CUES[0], duration=0.2), Epoch(x=CUES[0], y=ANSWERS[0], duration=0.05)
+        trials = of(Epoch(duration=0.3 + pause), *cue, Epoch(duration=0.15 - pause), count=100)
+        result = simulate(circuit, trials)
+        return np.linalg.norm(result.weights.W2[0] - result["start"].W2[0] * decay(result))
+
+    def decay(result):
+        """What is left of the starting weights, from the targets that were never taught."""
+        return float(
+            (result.weights.W2[1:] * result["start"].W2[1:]).sum() / (result["start"].W2[1:] ** 2).sum()
+        )
+
+    assert learned(circuit, 0) == pytest.approx(learned(circuit, 0.05), rel=0.15)
+    with pytest.warns(BMVRWarning, match="may miss it"):
+        early, late = (learned(circuit.replace({"plasticity.timing": "cycle"}), pause) for pause in (0, 0.05))
+    assert late > 2 * early
 
 
 def test_a_fingerprint_follows_the_function_and_the_values_that_it_uses():
