@@ -20,7 +20,7 @@ def last_shown(saved: Result) -> int:
 
 
 def going_back(saved: Result, task: Task) -> Iterator[str]:
-    """A warning, if learning goes on with the one of its tasks that it had left."""
+    """Warn if a run goes on from a result with the task that the result had switched away from."""
     if saved.second_task:
         other, last = (saved.task, saved.second_task)[:: 1 if last_shown(saved) else -1]
         if task.fingerprint == other["fingerprint"] != last["fingerprint"]:

@@ -21,7 +21,8 @@ def is_small(path: str) -> bool:
 
 
 def _dims(area: Area) -> dict[str, str]:
-    """A group shares its dimensions with those below it, so areas of unlike sizes need unlike names."""
+    """The names of an area's dimensions in a result."""
+    # A group shares its dimensions with those below it, so areas of unlike sizes need unlike names.
 
     def cells(index: int, kind: str) -> str:
         other = Area(index, area.sizes)

@@ -14,7 +14,7 @@ from .result import Result
 
 
 def open_start(name: str | os.PathLike[str]) -> Result | WeightsFile:
-    """A result, or an .npz file of weights."""
+    """Read a run's starting point from a result's file, or from an .npz file of weights."""
     path = Path(name).expanduser()
     if path.suffix.lower() == ".nc":
         return Result.load(path)

@@ -102,7 +102,7 @@ class _AreaRecorder:
         self.spool.append(self._prefix + name, rows)
 
     def _bytes_each(self, traces: dict[str, int], cells: dict[str, int], overhead: int) -> float:
-        """For one presentation, given the number of traced variables and of cells in each population."""
+        """The bytes that one presentation records, given each population's traced variables and cells."""
         circuit, variables = self._setup.circuit, self.request.variables
         traced = sum(count * len(self._cells[name]) for name, count in traces.items())
         values = (traced + bool(traced)) * circuit.presentation_steps
@@ -112,7 +112,7 @@ class _AreaRecorder:
         return overhead + 8 * values + ("spikes" in variables) * _SPIKE_BYTES * spikes
 
     def add(self, recorded: State, start: int, rows: np.ndarray, times: range) -> None:
-        """`rows` were shown from presentation `start` on, in these time steps."""
+        """Keep this area's recordings. `rows` were shown from presentation `start` on, in these steps."""
         stop = start + len(rows)
         circuit, variables, append = self._setup.circuit, self.request.variables, self._append
         recorded = within(self._prefix, recorded)
@@ -186,7 +186,7 @@ class _AreaRecorder:
             if variables:
                 data = dataset(variables)
                 cells = {f"{p}_cell": cells for p, cells in self._cells.items() if f"{p}_cell" in data.dims}
-                groups[group] = data.assign_coords(cells).set_coords(["row"] * (group == "activity"))
+                groups[group] = data.assign_coords(cells).set_coords("row" if group == "activity" else [])
 
         def by_cell(names: Mapping[str, Iterable[str]]) -> dict[str, tuple[str, ...]]:
             # A subset of cells cannot share a dimension with the whole population in the root group.

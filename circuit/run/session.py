@@ -76,7 +76,7 @@ class TrialEngine:
     def __init__(
         self, setup: Setup, on_compile: Callable[[], None], warn: Callable[[str], None], step_bytes: float
     ) -> None:
-        """`step_bytes` are those that a time step records, while the recording window is open."""
+        """`step_bytes` is the size of a time step's recordings, while the recording window is open."""
         assert isinstance(setup.task, Trials)
         self.setup, self.trials = setup, setup.task
         self.epochs = (

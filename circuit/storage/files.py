@@ -30,7 +30,7 @@ def resolved(path: str | os.PathLike[str]) -> Path:
 
 
 def _hidden(path: Path) -> str:
-    """How the names of a file's helpers begin. Its own name might make them too long."""
+    """The prefix of a file's lock and scratch files. Its own name might make theirs too long."""
     return f".bmvr-{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
@@ -101,7 +101,8 @@ def locked(path: Path, overwrite: bool = False) -> Iterator[None]:
 
 
 def _publish(partial: Path, path: Path) -> None:
-    """Unlike renaming, linking fails if another program has just taken the name."""
+    """Give a scratch file its name, unless another file has it."""
+    # Unlike renaming, linking fails if another program has just taken the name.
     try:
         os.link(partial, path)
     except OSError:  # or the file system has no links

@@ -70,7 +70,7 @@ def crc(file: IO[bytes], length: int) -> int:
 
 
 def _seal(file: IO[bytes], length: int) -> bytes:
-    """What follows the HDF5 data. Other readers ignore it, and other writers drop it."""
+    """The checksum line that follows the HDF5 data. Other readers ignore it, and other writers drop it."""
     return f"\nbmvr crc32 {crc(file, length):08x}\n".encode()
 
 

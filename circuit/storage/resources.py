@@ -19,7 +19,7 @@ def in_bytes(count: float) -> str:
 
 
 def _granted() -> list[int]:
-    """Containers and batch schedulers grant less memory than the machine has."""
+    """The memory limits that a container, a batch scheduler or ulimit has set, in bytes."""
     limits = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

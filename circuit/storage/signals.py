@@ -23,7 +23,7 @@ def in_main_thread() -> bool:
 def _handled(
     handler: Callable[[int, Any], None], replaces: Callable[[Any], bool]
 ) -> Iterator[dict[int, Any]]:
-    """Yields the handlers that were replaced. Only the main thread gets signals, so elsewhere none are."""
+    """Handle the stop signals within the block, in the main thread only. Yields the handlers replaced."""
     before = {n: old for n in _STOPS if in_main_thread() and replaces(old := signal.getsignal(n))}
     try:
         for number in before:

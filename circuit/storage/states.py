@@ -28,7 +28,7 @@ def state_group(state: State) -> xr.Dataset:
     """The arrays joined by type, as NetCDF spends milliseconds and a kilobyte on each variable."""
     layout, parts = {}, defaultdict(list)
     for name, values in state.items():
-        kind = values.dtype.name + f"_{len(layout)}" * (values.nbytes > _APART)
+        kind = f"{values.dtype.name}_{len(layout)}" if values.nbytes > _APART else values.dtype.name
         layout[name] = (kind, values.shape)
         parts[kind].append(values.ravel())
     joined = {

@@ -283,8 +283,9 @@ class Trials(Task):
         self.fingerprint += code_digest(function)[:SETTINGS_DIGITS]
 
     def _stand_ins(self, examples: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """Stimuli for half of the time. Each target follows a share of them, and one share has none.
+        """Rows of x and y from which values are chosen.
 
+        Half are stimuli. Each target follows a share of those, and one share has none.
         Trying the function out would give better rows, but it may count its calls, or drive other things.
         """
         xs, ys = self.x_range, self.y_range
@@ -304,7 +305,7 @@ class Trials(Task):
 
     @property
     def scaling(self) -> Scaling:
-        """Zero stays zero, so that with no x or y the fibres are at rest."""
+        """The scaling by the ranges. Zero stays zero, so that with no x or y the fibres are at rest."""
         return Scaling(self.x_range.rest, self.x_range.span, self.y_range.rest)
 
     @property

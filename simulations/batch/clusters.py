@@ -47,7 +47,7 @@ def _fail(error: BaseException) -> NoReturn:
 
 
 class DaskPool(Pool):
-    """Dask places the jobs, and runs a dead worker's again. `supply` is where the workers come from."""
+    """A pool of Dask workers, which take over a dead one's jobs. `supply` is the SLURM jobs, if any."""
 
     def __init__(self, client: Any, supply: Jobs | None = None) -> None:
         self._client, self._supply = client, supply
@@ -157,7 +157,7 @@ def on_scheduler(scheduler: Any) -> Iterator[Pool]:
 
 @contextmanager
 def _without_the_users_script() -> Iterator[None]:
-    """A new process runs the main script again, sweep and all, unless its module is named __main__."""
+    """Keep new processes from running the user's script again, sweep and all."""
     main = sys.modules["__main__"]
     before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:

@@ -50,7 +50,7 @@ def _used(value: Any) -> Iterator[Any]:
 
 
 def _digest(value: Any) -> str:
-    """What holds caches goes by something that does not change as they fill."""
+    """A value's hash. A task or a result goes by what does not change as its caches fill."""
     if isinstance(value, Task):
         return value.fingerprint
     if isinstance(value, Result):

@@ -54,7 +54,7 @@ def cores() -> int:
 
 
 class Pool:
-    """Threads of this process: the kernel releases the GIL, and a compiled circuit is its own process."""
+    """Runs jobs in threads. The kernel releases the GIL, and a compiled circuit is a process of its own."""
 
     def __init__(self, threads: int | None = None) -> None:
         self._threads = threads
@@ -99,7 +99,7 @@ class Pool:
                         thread.join(_POLL_SECONDS)
 
     def _while_waiting(self) -> None:
-        """Raises if no more jobs can end. Threads always do."""
+        """Called while no job ends. A cluster raises here if it has no workers left."""
 
     def run_all(
         self,

@@ -65,7 +65,7 @@ class Slurm(Parameters):
     """Where the jobs' output goes."""
 
     def job_arguments(self) -> dict[str, Any]:
-        """For SLURMJob and SLURMCluster. What is None there comes from the user's Dask configuration."""
+        """The arguments of SLURMJob and SLURMCluster. A None comes from the user's Dask configuration."""
         listening = ["--no-dashboard", "--dashboard-address", STATUS_PAGES]
         if self.host and not self.interface and re.fullmatch(r"localhost|127(\.\d+){3}", self.host):
             listening += ["--host", self.host]  # or else the workers would listen on every interface

@@ -146,7 +146,7 @@ class Jobs:
 
     @contextmanager
     def submitted(self, script: str) -> Iterator[None]:
-        """However the block ends, it leaves no job in the queue."""
+        """Submit the jobs for the block. However it ends, no job is left in the queue."""
         try:
             with tempfile.TemporaryDirectory(prefix="bmvr-") as folder:
                 (file := Path(folder, "job.sh")).write_text(script, encoding="utf-8")
@@ -235,7 +235,7 @@ class Jobs:
             if job.state == "RUNNING":
                 return "working" if job.id in working else "started, with no worker connected"
             if job.state == "PENDING":
-                return "waiting in the queue" + f" ({job.reason})" * (job.reason != "None")
+                return "waiting in the queue" + ("" if job.reason == "None" else f" ({job.reason})")
             return job.state.lower().replace("_", " ")
 
         counts = Counter(map(standing, self._live)) + Counter(_ENDINGS[why][0] for _, why in self._ended)

@@ -20,7 +20,8 @@ _unpacking = threading.Lock()
 
 
 def work(token: str, release: str, packed: bytes, job: bytes) -> bytes:
-    """Dask sees only bytes, as it would look inside lists and tuples for tasks of its own."""
+    """Run one pickled job with the pickled function, and return its pickled outcome."""
+    # Dask sees only bytes, as it would look inside lists and tuples for tasks of its own.
     if version("bmvr") != release:
         raise SimulationError(f"A worker has bmvr {version('bmvr')}, not {release}. Install the same on all.")
     with _unpacking:

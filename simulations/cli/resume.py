@@ -42,18 +42,24 @@ def resume(
     saved, further = circuit.Result.load(file), presentations is not None or level is not None
     stored, options = [facts for facts in (saved.task, saved.second_task) if facts], saved.options
     places = list(zip(stored, (data, second_data), ("--data", "--second-data"), strict=False))
+    notes = []
     if not saved.finished:
-        note = f"Going on from presentation {saved.scores['presentations']} of {options['presentations']}."
+        unit = "trial" if saved.task.get("trials") else "presentation"
+        notes.append(f"Going on from {unit} {saved.scores['presentations']} of {options['presentations']}.")
     elif further:
-        note = "The run's manipulations are not repeated." * bool(options["manipulations"])
-        note += " It goes on with the second task, which it was last shown." * (last := last_shown(saved))
-        places = places[last : last + 1]
-        note += " There is no --out, so the new result will not be saved." * (out is None)
+        places = [places[last := last_shown(saved)]]
+        if options["manipulations"]:
+            notes.append("The run's manipulations are not repeated.")
+        if last:
+            notes.append("It goes on with the second task, which it was last shown.")
+        if out is None:
+            notes.append("There is no --out, so the new result will not be saved.")
     else:
-        places, note = [], f"{file} is finished already. To learn more, give --presentations N."
+        places = []
+        notes.append(f"{file} is finished already. To learn more, give --presentations N.")
     tasks: list[Any] = [stored_task(*place) for place in places] or [None]
-    if note:
-        typer.echo(f"Note: {note.strip()}", err=True)
+    if notes:
+        typer.echo(f"Note: {' '.join(notes)}", err=True)
     changes: dict[str, Any] = {"presentations": presentations, "level": level, "backend": backend}
     result = circuit.resume(saved, *tasks, **changes, out=out, overwrite=overwrite, progress=True)
     if as_json:

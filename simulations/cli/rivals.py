@@ -43,7 +43,7 @@ def _print(comparison: "RuleComparison") -> None:
             value for name, value in rule.items() if name.startswith("angle_") and not math.isnan(value)
         ]
         asked = [
-            heading.replace("\n", " ") + f" ({rule[name]})" * (rule[name] != "yes")
+            heading.replace("\n", " ") + ("" if rule[name] == "yes" else f" ({rule[name]})")
             for name, heading in HEADINGS.items()
             if rule[name] not in ("no", "")
         ]
@@ -53,7 +53,7 @@ def _print(comparison: "RuleComparison") -> None:
             score_text(rule, "fitted"),
             "never" if math.isnan(needed) else f"{needed:,.0f}",
             ", ".join(f"{angle:.0f}°" for angle in angles),
-            ", ".join(asked) or "none of the four" * bool(angles),
+            ", ".join(asked) or ("none of the four" if angles else ""),
         )
     Console().print(printed)
     for run in comparison.runs.to_dict("records"):

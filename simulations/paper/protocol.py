@@ -9,7 +9,7 @@ from ...models.theory.bmvr import Weights
 
 
 class Rates(NamedTuple):
-    """Backprop has no SST rate. Without t0 the rates are constant."""
+    """Learning rates and their decay time. Backprop has no SST rate, and without t0 they are constant."""
 
     eta_basal: float
     eta_tuft: float

@@ -20,12 +20,12 @@ from .outcome import Comparison, Outcome
 class Part:
     load: Callable[[], Any]
     run: Callable[[Any, bool, Batch], Outcome]  # of what was loaded, and whether the run is quick
-    numbers: bool = True
+    kinds: tuple[str, ...] = ("png", "pdf", "csv")  # of its files
     shrinks: bool = False  # whether a quick run is smaller
 
 
 def _drawing(draw: Callable[[], Outcome]) -> Part:
-    return Part(lambda: None, lambda data, quick, batch: draw(), numbers=False)
+    return Part(lambda: None, lambda data, quick, batch: draw(), kinds=("png", "pdf"))
 
 
 # The slow ones come last, so that an interrupted run leaves the most behind.
@@ -65,8 +65,8 @@ def reproduce(
     def paths(stem: str, *kinds: str) -> list[Path]:
         return [Path(out, f"{'quick-' if quick else ''}{stem}.{kind}") for kind in kinds]
 
-    files = {key: paths(key, "png", "pdf", *["csv"] * part.numbers) for key, part in parts.items()}
-    has_table = any(part.numbers for part in parts.values())
+    files = {key: paths(key, *part.kinds) for key, part in parts.items()}
+    has_table = any("csv" in part.kinds for part in parts.values())
     tables = paths("comparison" if name == "all" else f"{name}-comparison", "md", "csv") if has_table else []
     for group in (*files.values(), tables):
         for path in group:

@@ -50,7 +50,7 @@ def _centred(images: Task) -> tuple[Task, np.ndarray]:
 
 
 def _accuracy(result: Result, mean: np.ndarray, x: np.ndarray, labels: np.ndarray) -> float:
-    """In percent, with the teacher off. Labels count from 0."""
+    """The accuracy on these rows in percent, with the teacher off. Labels count from 0."""
     w = protocol.weights(result)
     z = bmvr.respond(w, x, np.zeros_like(mean), result.circuit.rule()).z
     return 100 * float(((z @ w.W2.T + mean).argmax(axis=1) == labels).mean())

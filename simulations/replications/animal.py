@@ -73,7 +73,7 @@ class Animal:
         self._circuit: Circuit | None = None
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """For the experimenter's choices, such as which cells to light."""
+        """Random numbers for the experimenter's choices, such as which cells to light."""
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
 
     def circuit_for(self, trials: Trials) -> Circuit:

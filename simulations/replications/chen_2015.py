@@ -26,11 +26,7 @@ def training(count: int, light: Manipulation | None = None) -> Trials:
         yield Epoch(duration=rng.uniform(0.6, 1))
         for x, y in zip(INPUTS, MUSCLES, strict=True):
             responses.append(
-                (
-                    yield Epoch(
-                        x=x, y=y, duration=0.15, learn=learn, manipulation=[light] * learn if light else None
-                    )
-                )
+                (yield Epoch(x=x, y=y, duration=0.15, learn=learn, manipulation=light if learn else None))
             )
         if learn:
             return {}

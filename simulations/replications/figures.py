@@ -46,7 +46,7 @@ def study_figure(study: Study, by_rule: Mapping[str, Mapping[int, Observed]]) ->
 def in_words(row: Mapping[Any, Any]) -> str:
     """A finding's verdict under one theory, with its marks."""
     marks = [name[0] for name in ("calibrated", "built_in", "shared") if row[name]]
-    return row["verdict"] + f" ({', '.join(marks)})" * bool(marks)
+    return f"{row['verdict']} ({', '.join(marks)})" if marks else row["verdict"]
 
 
 def interval_text(row: Mapping[Any, Any]) -> str:

@@ -35,7 +35,7 @@ def protocol(animal: Animal) -> dict[str, Any]:
     def after(lights: Sequence[tuple[Any, Manipulation]], others: Sequence[Manipulation] = ()) -> np.ndarray:
         def light(lap: int, place: float) -> list[Manipulation]:
             here = [each for site, each in lights if belt.near(place, site, 12)]
-            return [*here, *others] * (lap < LIT)
+            return [*here, *others] if lap < LIT else []
 
         return belt.fields(belt.maps(animal, animal.session(belt.laps(LAPS, light), familiar))[LIT:])
 

@@ -27,7 +27,7 @@ _MOST_ANIMALS, _DRAWS = 1000, 50
 
 
 def animals_needed(mean: float, sd: float, power: float, alpha: float) -> int | None:
-    """For a two-sided t-test against zero to find the right sign. None if 1,000 are too few."""
+    """The animals that a two-sided t-test needs to find the right sign. None if 1,000 are too few."""
     from scipy.stats import nct, t  # slow to import
 
     if not (mean and sd):
@@ -47,7 +47,7 @@ def varied(region: str, rule: str, seed: int, spreads: Mapping[str, float]) -> A
 
 
 def _mean_and_sd(values: np.ndarray, trials: int, cells: int) -> tuple[float, float]:
-    """Of animals x trials x cells, if the experiment stops after so many trials, and sees so many cells."""
+    """The effect and its s.d. over animals, if an experiment has only so many trials and cells."""
     by_cell, rng = values[:, :trials].mean(axis=1), np.random.default_rng(0)
     drawn = [rng.permuted(by_cell, axis=1)[:, :cells].mean(axis=1).var(ddof=1) for _ in range(_DRAWS)]
     return float(by_cell.mean()), math.sqrt(np.mean(drawn))

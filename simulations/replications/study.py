@@ -55,7 +55,7 @@ class Finding:
             raise InputError(unknown("rule", rule, RULES))
 
     def verdict(self, effect: float, low: float, high: float) -> Verdict:
-        """From the mean of treated less control, and its interval."""
+        """Judge an effect, which is the mean of treated less control, with its interval."""
         if not (sign := _SIGNS[self.expected]):
             if -self.margin < low and high < self.margin:
                 return "agrees"
@@ -68,7 +68,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Study:
-    """What a study's file names STUDY.
+    """A published experiment, as its file gives it under the name STUDY.
 
     Attributes:
         region: "cortex" or "ca1", which chooses the circuit.

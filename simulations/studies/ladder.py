@@ -46,9 +46,8 @@ class _Rung:
     added: Mapping[str, Any] = field(default_factory=dict)
 
     def of(self, circuit: Circuit) -> Circuit:
-        if features_of(
-            self.level
-        ).has_conductances:  # which needs several times as many cells, and so has its own sizes
+        # A circuit of conductances needs several times as many cells, and so has its own sizes.
+        if features_of(self.level).has_conductances:
             circuit = Circuit(**{k: v for k, v in circuit.given().items() if k not in ("pyramidal", "sst")})
         return circuit.replace(self.changes).add(**self.added)
 
@@ -73,7 +72,7 @@ def _recurrence(pyramidal: int) -> Projection:
 
 
 def _sst_cells(count: int) -> str:
-    return f"{count} SST cell{'s' * (count > 1)}"
+    return "1 SST cell" if count == 1 else f"{count} SST cells"
 
 
 def _rungs(circuit: Circuit) -> dict[str, _Rung]:

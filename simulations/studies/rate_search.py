@@ -226,7 +226,7 @@ def _climb(
 
 
 def _spend(grid: _Grid, start: _Point, budget: int, best_of: Callable[[list[_Point]], _Point]) -> _Point:
-    """Best first, one direction at a time, so that a small budget can follow a gain at once."""
+    """Try `budget` points, best first and one direction at a time, and return the best of them."""
     tried, directions = [start], _directions(grid)
 
     def untried(point: _Point, direction: np.ndarray) -> list[_Point]:

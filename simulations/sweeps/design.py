@@ -72,14 +72,14 @@ def _points(points: Any) -> Dimension:
 
 
 def design(table: Any, given: Mapping[str, Any]) -> Design:
-    """From a file's [sweep] table, and those of its keys that were given besides, which override it."""
+    """The design in a file's [sweep] table. The keys that are `given` besides override it."""
     if not isinstance(table, Mapping):
         raise InputError("sweep must be a table. Start it with a line [sweep].")
     given = {name: value for name, value in given.items() if value is not None}
     table = {**table, **given}
     for name, value in table.items():
         if name not in _KEYS:
-            hint = " Settings to vary go under [sweep.grid]." * isinstance(value, list | dict)
+            hint = " Settings to vary go under [sweep.grid]." if isinstance(value, list | dict) else ""
             raise InputError(unknown("key in [sweep],", name, _KEYS) + hint)
     if not table.keys() - {"slurm", "measure"}:
         raise InputError("There is nothing to sweep. Give a grid, points or seeds, in a [sweep] table.")

@@ -34,7 +34,7 @@ def _coordinate(dim: str, values: list[Any]) -> xr.Variable:
 
 
 def coordinates(dimension: Dimension, experiments: Sequence[Experiment]) -> dict[str, xr.Variable]:
-    """`experiments` has one for each step, in which "0.02 s" has become the 20 ms that it is."""
+    """A dimension's coordinates, from each step's experiment, in which "0.02 s" has become 20 ms."""
     found = {}
     for name in dimension.names:
         as_typed = name in (*PLACES.values(), "preset")  # a full path would differ between machines

@@ -72,7 +72,7 @@ def _arguments(function: Callable[..., Any], result: Any, task: Any) -> tuple[An
 
 
 def _arrays(found: Any, name: str, prefix: str) -> Iterator[tuple[str, xr.DataArray]]:
-    """`name` is for a lone value, and `prefix` goes before the names of several."""
+    """What a measure returned, as named arrays. A lone value gets `name`, and several get `prefix`."""
     if isinstance(found, Mapping):  # as a Dataset is
         for key, value in found.items():
             yield from _arrays(value, f"{prefix}{key}", f"{prefix}{key}_")
@@ -106,7 +106,7 @@ class Measures:
 
     @classmethod
     def of(cls, given: Any) -> "Measures":
-        """From an analysis's name or a function, a list of those, or a table of them by name."""
+        """The measures in an analysis's name or a function, a list of those, or a table of them by name."""
         if isinstance(given, Mapping):
             named = [(name, _function(each)) for name, each in given.items()]
         else:
@@ -126,14 +126,14 @@ class Measures:
         return [self.prefixed, {name: digest(function) for name, function in self.functions.items()}]
 
     def as_toml(self) -> str | dict[str, str] | None:
-        """None if there is a function that no file can hold."""
+        """The value of `measure` in an experiment file. None if there is a function that no file can hold."""
         names = {name: _analysis_name(function) or "" for name, function in self.functions.items()}
         if not all(names.values()) or any(isinstance(f, partial) for f in self.functions.values()):
             return None
         return names if self.prefixed else next(iter(names.values()))
 
     def check(self, record: Recording) -> None:
-        has = {*record.variables, *["weights_every"] * bool(record.weights_every)}
+        has = {*record.variables, "weights_every"} if record.weights_every else set(record.variables)
         for name in filter(None, map(_analysis_name, self.functions.values())):
             if missing := [need for need in _NEEDS[name] if need not in has]:
                 wanted = (need if need == "weights_every" else f"the variable {need!r}" for need in missing)
@@ -144,7 +144,7 @@ class Measures:
         measures: dict[str, Measured] = {}
         notes = []
         for name, function in self.functions.items():
-            prefix = f"{name}_" * self.prefixed
+            prefix = f"{name}_" if self.prefixed else ""
             try:
                 for key, array in _arrays(function(*_arguments(function, result, task)), name, prefix):
                     if not _NAME.fullmatch(key) or key in measures:

@@ -11,10 +11,11 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ...circuit import Task
+from ...circuit import Task, Trials
 from ...circuit.results.experiment_file import as_toml
 from ...circuit.setup.unused import Unused, messages_of, unused_in
 from ...models.core.errors import InputError
+from ..batch.digest import digest
 from ..experiments.planner import PlannedRun, Planner, fingerprint
 from ..experiments.settings import Experiment, Settings, located
 from .checkpoints import is_long
@@ -44,7 +45,9 @@ def identity(run: PlannedRun, measures: Measures | None) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
     settings = [as_toml(part) for part in (run.circuit, run.options.replace(seed=0), run.record)]
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
-    return _hash([settings, data, measures.identity() if measures else None])
+    # The fingerprint of trials does not cover what their function uses from other files.
+    code = digest(run.task.function) if isinstance(run.task, Trials) else None
+    return _hash([settings, data, code, measures.identity() if measures else None])
 
 
 def _ready(
@@ -66,7 +69,9 @@ def _ready(
 
 def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     dimensions, folder = design.dimensions, planner.document.folder
-    varied = [name for dimension in dimensions for name in dimension.names] + ["seed"] * bool(design.seeds)
+    varied = [name for dimension in dimensions for name in dimension.names]
+    if design.seeds:
+        varied.append("seed")
     if twice := sorted(changes.keys() & varied):
         raise InputError(f"{twice[0]} is both set and swept. Drop one.")
     places = list(itertools.product(*(range(len(dimension.steps)) for dimension in dimensions)))
@@ -144,7 +149,7 @@ def _refuse_what_never_runs(
     cells: dict[tuple[int, ...], PlannedRun | InputError],
     experiments: list[dict[int, Experiment]],
 ) -> None:
-    """Some combinations may make no sense. A value that makes none in any of them is a slip."""
+    """Refuse a value that can run in none of its combinations, as that is a slip."""
     reasons = {str(cell) if isinstance(cell, InputError) else None for cell in cells.values()}
     if len(reasons) == 1 and None not in reasons:
         raise InputError(reasons.pop())

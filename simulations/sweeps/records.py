@@ -17,6 +17,8 @@ from .migration import with_todays_keys
 from .plan import Plan
 from .table import FINAL, Record, data_set
 
+_RELEASE = "bmvr_version"  # the attribute that names the release which made the keys
+
 
 def _settings(keys: Mapping[str, Any]) -> set[str]:
     """The keys without their seeds."""
@@ -39,13 +41,13 @@ class Records:
         """Take over the runs in the file. `supplied` are the data that were given to the planner."""
         assert self._path
         (data, records), runs = store.load(self._path), self._planned.runs
-        if records and not _settings(records) & _settings(runs):
+        if data.attrs.get(_RELEASE) != version("bmvr"):
             records = with_todays_keys(data, records, self._planned, supplied)
-            if not _settings(records) & _settings(runs):
-                raise InputError(
-                    f"{self._path} holds a sweep with other settings or data, or another measure. Choose "
-                    "another name, or replace it with --overwrite (overwrite=True in Python)."
-                )
+        if records and not _settings(records) & _settings(runs):
+            raise InputError(
+                f"{self._path} holds a sweep with other settings or data, or another measure. Choose another "
+                "name, or replace it with --overwrite (overwrite=True in Python)."
+            )
         releases = {records[key].get("versions", {}).get("bmvr") for key in records.keys() & runs.keys()}
         if releases := releases - {None, version("bmvr")}:
             planner.warn(
@@ -70,7 +72,7 @@ class Records:
         """The sweep's data set, which the file then holds too."""
         if self._data is None:
             data = data_set(self._planned, self.by_key).assign_attrs(
-                {store.FORMAT_ATTRIBUTE: store.SWEEP_FORMAT}
+                {store.FORMAT_ATTRIBUTE: store.SWEEP_FORMAT, _RELEASE: version("bmvr")}
             )
             if self._path:
                 store.save(self._path, data, self.by_key)

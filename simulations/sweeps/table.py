@@ -57,7 +57,7 @@ def record_of(run: PlannedRun, measures: Measures | None = None) -> Record:
 
 
 def _free(name: str, data: xr.Dataset) -> str:
-    """A measure cannot take the name of a score, a setting or another measure."""
+    """A name for a measure that no score, setting or other measure has."""
     while any(name + part in {*data.variables, *data.dims} for part in ("", "_mean", "_ci_low", "_ci_high")):
         name = f"measured_{name}"
     return name
@@ -81,7 +81,7 @@ def _with_measures(data: xr.Dataset, rows: list[Record]) -> xr.Dataset:
             if each and each.get("along") == along:
                 row[[places[along][label] for label in each["labels"]] if along else 0] = each["values"]
         extra = [dims[along]] if along else []
-        shape, units = runs.shape + values.shape[1:] * bool(along), {"units": first.get("units", "1")}
+        shape, units = (*runs.shape, -1) if along else runs.shape, {"units": first.get("units", "1")}
         names.append(name := _free(name, data))
         data[name] = (*runs.dims, *extra), values.reshape(shape), units
         data = data.assign(over_seeds(data[name]))

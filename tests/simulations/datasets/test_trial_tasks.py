@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+import types
 
 import numpy as np
 import psutil
@@ -88,6 +89,23 @@ def test_a_sweep_gathers_what_a_function_returns(workers):
     alone = [simulate(SMALL, trials, level="equations", seed=seed).trials.seen[8:].mean() for seed in (0, 1)]
     np.testing.assert_allclose(data.mean_seen, alone, rtol=1e-9)
     assert alone[0] != alone[1] and data.curve_mean_seen.shape == (2, 10)
+
+
+def test_a_sweep_notices_a_change_in_a_module_that_the_function_uses(tmp_path):
+    helper = types.ModuleType("own_helper")
+
+    def trial(rng, state):
+        yield Epoch(duration=1)
+        return {"gain": helper.gain()}
+
+    def swept(gain):
+        exec(f"def gain(): return {gain}", vars(helper))
+        trials = Trials(trial, 2, inputs=2, targets=1)
+        return sweep(SMALL, trials, seeds=1, level="equations", workers=0, out=tmp_path / "s.nc")
+
+    assert swept(1).mean_gain.item() == 1
+    with pytest.raises(InputError, match="other settings"):
+        swept(2)
 
 
 def is_alive(process):
