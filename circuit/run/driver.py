@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...models.core.blueprint import State
 from ...models.core.errors import Runaway, SimulationError
@@ -40,7 +40,7 @@ class Piece(NamedTuple):
 class AreaReport:
     """What a finished run has to say of one area."""
 
-    scores: dict[str, float]
+    scores: dict[str, Any]
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -96,7 +96,7 @@ class Driver(ABC):
         """Raise a `Runaway` if the cells fired as fast as they can, or fell silent, since the last check."""
 
     def was_manipulated(self, state: State, done: int) -> bool:
-        return self.setup.schedule.begun(done)
+        return bool(self.setup.schedule.begun(done))
 
     def after_runaway(self, now: Progress, error: Runaway) -> Progress:
         """After a manipulation a runaway is a finding, and the run goes on: the circuit may yet recover."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...circuit import InputError
 from ...circuit.storage.files import locked, resolved, saved_together
-from ...models.core.errors import InputError
 from ..analysis import paired
 from ..batch.runner import open_batch
 from ..experiments.lists import seed_list

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...models.core.errors import InputError, SimulationError
+from ...circuit import InputError, SimulationError
 from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
 from .animal import Animal

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...circuit import InputError, SimulationError
 from ...circuit.engines.builds import NoCompiler
 from ...circuit.storage.files import atomic_write, check_writable
-from ...models.core.errors import InputError, SimulationError
 from .animal import Animal
 from .regions import TUNED, circuit_of
 from .study import StudyFile

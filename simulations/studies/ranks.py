@@ -1,5 +1,6 @@
 """How many pyramidal cells a task can use: cross-validated performance against rank."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -11,7 +12,7 @@ from ...circuit import Circuit, Task, simulate
 from ...circuit.tasks.scaling import Scaling
 from ...circuit.tasks.splits import Split, Splitter
 from ...circuit.tasks.trials import require_rows
-from ...models.core.errors import InputError
+from ...models.core.errors import BMVRWarning, InputError
 from ...models.core.parameters import Count, Index, Listed, Parameters, Whole
 from ...models.levels.lookup import Level
 from ...models.theory.optimum import Moments
@@ -94,6 +95,8 @@ def ranks(
     splits = _folds(splitter, len(task.x), request)
     y = Scaling.untouched(task).targets(task.y)
 
+    doubts: list[list[str]] = [[] for _ in splits]
+
     def score(number: int) -> list[float]:
         train, held = splits[number]
         fold = Task(task.x[train], y[train], task.x[held], y[held], step=task.step)
@@ -104,14 +107,17 @@ def ranks(
         if level is None:
             return _solved(fold, tried)
         circuits = (Circuit(pyramidal=rank, sst=rank, activation="linear") for rank in tried)
-        runs = (
+        runs = [
             simulate(circuit, fold, level=level, presentations=presentations, seed=seed, progress=False)
             for circuit in circuits
-        )
+        ]
+        doubts[number] = [message for run in runs for message in run.warnings]
         return [run.scores["test_r2"] for run in runs]
 
     with open_batch("ranks", progress=False) as batch:
         r2 = np.c_[np.zeros(len(splits)), batch.run(score, range(len(splits)))]
+    for message in dict.fromkeys(message for fold in doubts for message in fold):
+        warnings.warn(message, BMVRWarning, stacklevel=2)
     mean, sem = r2.mean(axis=0), r2.std(axis=0, ddof=1) / np.sqrt(len(splits))
     best, all_ranks = mean.argmax(), [0, *tried]
     # The margin keeps rounding error from choosing among ranks that all fit exactly.

@@ -5,29 +5,18 @@ today's release can read and plan again, and that gives today's key for each pla
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...circuit.setup.unused import as_it_ran
 from ...models.core.errors import InputError
 from ..experiments.planner import Planner
 from ..experiments.reading import read
 from ..experiments.settings import PLACES
 from .design import design
-from .plan import Plan, identity, plan
+from .plan import plan
 from .table import Record, measured_in
-
-
-def _as_resolved(planned: Plan) -> dict[str, str]:
-    """For each key without its seed, a hash that does not depend on which defaults were written out."""
-    runs = {key.partition("-")[0]: run for key, run in planned.runs.items()}
-    return {
-        name: identity(replace(run, circuit=as_it_ran(run.setup())), planned.measures)
-        for name, run in runs.items()
-    }
 
 
 def _keys_by_place(data: xr.Dataset, records: Mapping[str, Record]) -> list[str | None]:
@@ -47,9 +36,9 @@ def _keys_by_place(data: xr.Dataset, records: Mapping[str, Record]) -> list[str 
 
 
 def with_todays_keys(
-    data: xr.Dataset, records: dict[str, Record], today: Plan, supplied: Mapping[str, Any]
+    data: xr.Dataset, records: dict[str, Record], supplied: Mapping[str, Any]
 ) -> dict[str, Record]:
-    """A file's records under the keys that `today` would give them. Unchanged if they are of other data."""
+    """A file's records under the keys that they would have today. Unchanged if they are of other data."""
     try:
         document = read(data.attrs["experiment"])
         designed = design(document.tables["sweep"], {})
@@ -60,12 +49,6 @@ def with_todays_keys(
     varied = {name.partition(".")[0] for dimension in designed.dimensions for name in dimension.names}
     if varied & PLACES.keys() or (measured_in(data) and not stored.measures):
         return records
-    todays_names = {resolved: name for name, resolved in _as_resolved(today).items()}
-    names = {name: todays_names.get(resolved, name) for name, resolved in _as_resolved(stored).items()}
     old_keys = _keys_by_place(data, records)
-    migrated = {key: records[key] for key in records.keys() - set(old_keys)}
-    for old_key, key in zip(old_keys, stored.keys, strict=True):
-        if old_key:
-            name, _, seed = key.partition("-")
-            migrated[f"{names.get(name, name)}-{seed}"] = records[old_key]
-    return migrated
+    of_other_grids = {key: records[key] for key in records.keys() - set(old_keys)}
+    return of_other_grids | {key: records[old] for old, key in zip(old_keys, stored.keys, strict=True) if old}

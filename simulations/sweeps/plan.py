@@ -13,7 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from ...circuit import Task, Trials
 from ...circuit.results.experiment_file import as_toml
-from ...circuit.setup.unused import Unused, messages_of, unused_in
+from ...circuit.run.causes import RATES
+from ...circuit.setup.setup import Setup
+from ...circuit.setup.unused import Unused, as_it_ran, messages_of, unused_in
 from ...models.core.errors import InputError
 from ..batch.digest import digest
 from ..experiments.planner import PlannedRun, Planner, fingerprint
@@ -41,9 +43,13 @@ def _hash(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def identity(run: PlannedRun, measures: Measures | None) -> str:
+def _identity(run: PlannedRun, setup: Setup, measures: Measures | None) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
-    settings = [as_toml(part) for part in (run.circuit, run.options.replace(seed=0), run.record)]
+    settings: list[Any] = [
+        as_toml(part) for part in (as_it_ran(setup), run.options.replace(seed=0), run.record)
+    ]
+    # Rates that bmvr chose may be changed as the run goes, unlike the same rates if they were given.
+    settings += [sorted(one.left_open.intersection(RATES)) for one in setup.areas]
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
     # The fingerprint of trials does not cover what their function uses from other files.
     code = digest(run.task.function) if isinstance(run.task, Trials) else None
@@ -79,6 +85,7 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     experiments: list[dict[int, Experiment]] = [{} for _ in dimensions]
     tasks: dict[Task, Task] = {}
     long: list[tuple[int, ...]] = []
+    names: dict[tuple[int, ...], str] = {}  # the keys without their seeds
     unused: list[Unused] = []
     with threadpool_limits(1):
         for place in places:
@@ -88,13 +95,13 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
                 run = _ready(
                     planner.run(settings), planner, tasks, "manipulations" in varied, design.measures
                 )
-                cells[place] = run
                 setup = run.setup()  # which also checks the run
+                cells[place], names[place] = run, _identity(run, setup, design.measures)
                 unused += unused_in(run.circuit, setup)
                 if is_long(setup):
                     long.append(place)
             except InputError as error:
-                cells[place] = error
+                cells[place], names[place] = error, _hash(str(error))
                 continue
             for known, index in zip(experiments, place, strict=True):
                 if index not in known:
@@ -106,10 +113,6 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
     labels = {"seed": xr.Variable("seed", seeds)}
     for dimension, known in zip(dimensions, experiments, strict=True):
         labels |= coordinates(dimension, [known[index] for index in sorted(known)])
-    names = {
-        p: identity(cell, design.measures) if isinstance(cell, PlannedRun) else _hash(str(cell))
-        for p, cell in cells.items()
-    }
     runs, refused = {}, {}
     # Seed by seed, so that workers compile different structures rather than wait for the same one.
     for seed, (place, cell) in itertools.product(seeds, cells.items()):

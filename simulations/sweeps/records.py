@@ -42,7 +42,7 @@ class Records:
         assert self._path
         (data, records), runs = store.load(self._path), self._planned.runs
         if data.attrs.get(_RELEASE) != version("bmvr"):
-            records = with_todays_keys(data, records, self._planned, supplied)
+            records = with_todays_keys(data, records, supplied)
         if records and not _settings(records) & _settings(runs):
             raise InputError(
                 f"{self._path} holds a sweep with other settings or data, or another measure. Choose another "
