@@ -79,10 +79,18 @@ def _diverged(whole: Setup, setup: AreaSetup, how: str, done: int) -> Runaway:
     return Runaway(setup.area.labelled(message), "diverged", done)
 
 
+def _as_stored(setup: Setup, engine: Engine, state: State) -> Sequence[Weights]:
+    """Each area's weights, in any shape. Making matrices of a large network's would take seconds."""
+    if not setup.features.has_network:
+        return engine.weights(state)
+    names = ("W1.w", "W2.w", "Q.w", "R.w", "pyramidal.zbar")
+    return [Weights(*(state[one.area.prefix + name] for name in names)) for one in setup.areas]
+
+
 def _unsound(setup: Setup, engine: Engine, state: State) -> AreaSetup | None:
     """The lowest area that is past saving, if any is."""
     x_size, y_size = setup.data.input_power**0.5, setup.data.target_power**0.5
-    for one, w in zip(setup.areas, engine.weights(state), strict=True):
+    for one, w in zip(setup.areas, _as_stored(setup, engine, state), strict=True):
         # What another area sends is of order one.
         x, y = (
             1 if name in one.area.senders else size
@@ -91,9 +99,9 @@ def _unsound(setup: Setup, engine: Engine, state: State) -> AreaSetup | None:
         natural = ((w.W1, 1 / x), (w.W2, y), (w.Q, y), (w.R, y))
         if one.circuit.plasticity.rule in RIVALS:
             natural = natural[:2]  # their feedback has other units, and its faults reach W1
-        if not all(abs(matrix).max() < _EXPLODED * size for matrix, size in natural):
+        if not all(max(matrix.max(), -matrix.min()) < _EXPLODED * size for matrix, size in natural):
             return one
-    broken = [name for name, values in state.items() if np.isnan(values).any()]
+    broken = [name for name, values in state.items() if np.isnan(values.min(initial=0))]
     culprits = (one for one in setup.areas if any(name.startswith(one.area.prefix) for name in broken))
     return next(culprits, setup.areas[-1]) if broken else None
 
