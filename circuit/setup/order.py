@@ -34,7 +34,7 @@ def _stretch(task: Task, areas: Sequence[Stack]) -> int:
         return _FEWEST_ROWS
     named = (pair for area in areas for pair in area.flat().items())
     traces = [float(value) for name, value in named if name.startswith(_TRACE_NAMES) and value is not None]
-    return max(_FEWEST_ROWS, math.ceil(round(_TRACES * max(_USUAL_TRACE, *traces, 0) / task.step, 6)))
+    return max(_FEWEST_ROWS, math.ceil(round(_TRACES * max(_USUAL_TRACE, *traces, 0) / float(task.step), 6)))
 
 
 def with_order(options: Options, task: Task, y: np.ndarray, areas: Sequence[Stack]) -> Options:

@@ -24,7 +24,7 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 def is_sorted(values: np.ndarray) -> np.ndarray:
     """Whether a vector, or each column of a matrix, only rises or only falls."""
-    return (values[1:] >= values[:-1]).all(axis=0) | (values[1:] <= values[:-1]).all(axis=0)
+    return np.asarray((values[1:] >= values[:-1]).all(axis=0) | (values[1:] <= values[:-1]).all(axis=0))
 
 
 def _within(values: np.ndarray, bins: np.ndarray) -> np.ndarray:

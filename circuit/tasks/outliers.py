@@ -29,7 +29,7 @@ def _peaks_smoothly(values: np.ndarray, median: np.ndarray) -> np.ndarray:
     peaks = np.where(highs - median > median - lows, highs, lows)
     rows = (values == peaks).argmax(axis=0)
     steps = abs(values[np.clip([rows - 1, rows + 1], 0, last), columns] - peaks)
-    return ((steps > 0) & (steps < abs(peaks - median) / 2)).any(axis=0)
+    return ((steps > 0) & (steps < abs(peaks - median) / 2)).sum(axis=0) > 0
 
 
 def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:

@@ -85,7 +85,7 @@ class Task:
         self.shared_unit = shared_unit or unit_of(y) is not None or share_a_unit(self.target_names)
         labelled = _is_labelled(as_array("y", y), target_type, next(iter(self.target_names or ()), None))
         self.x, self.y = _samples("x", x, "y", y, labelled)
-        self.structure = RowStructure(_groups(groups, self.x), _times(x, len(self.x), self.step))
+        self.structure = RowStructure(_groups(groups, self.x), _times(x, len(self.x), step is not None))
         self.classes: np.ndarray | None = np.unique(self.y) if labelled else None
         if self.classes is not None and len(self.classes) < 2:
             what = "y" if self.target_names is None else f"The target {self.target_names[0]!r}"
@@ -207,9 +207,9 @@ def _groups(groups: ArrayLike | None, x: np.ndarray) -> np.ndarray | None:
     return labels
 
 
-def _times(x: Any, rows: int, step: float | None) -> np.ndarray | None:
+def _times(x: Any, rows: int, has_step: bool) -> np.ndarray | None:
     """Numbers that put the rows in the order of time, if they are in time."""
-    if step:
+    if has_step:
         return np.arange(rows)
     try:
         return row_times("x", x)

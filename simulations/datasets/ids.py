@@ -10,6 +10,7 @@ from ...circuit.tasks.autocorrelation import is_sorted
 from ...circuit.tasks.splits import RowStructure
 from ...circuit.tasks.times import names_a_clock, ticks_in_name, words_of
 from ...models.core.errors import InputError
+from ...models.core.lazy import pd
 from ..readers.options import Reading
 
 Columns = Mapping[str, np.ndarray]
@@ -135,10 +136,30 @@ def _times(columns: Columns, has_groups: bool) -> np.ndarray | None:
     return None
 
 
+def _check_step(name: str, values: np.ndarray, step: float) -> None:
+    """Refuse a step that contradicts a clock which cannot time the rows, as it has dates or starts again."""
+    if _is_text(values):
+        dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True).dropna()
+        name, times = f"{name} in s", np.asarray(dates - dates.min()) / np.timedelta64(1, "s")
+    else:
+        times = _known(values) / (ticks_in_name(name) or 1)
+    if not _runs_forward(times):
+        return
+    apart = np.diff(times)
+    if not rows_are_steps(name, np.array([0, usual := np.median(apart[apart > 0])]), step):
+        raise InputError(
+            f"By the clock {name!r}, the rows are {usual:g} s apart, and not a step of {step:g} s. Give that "
+            f'step, or bring the rows to yours with --clock "{1 / usual:g} Hz".'
+        )
+
+
 def structure_of(columns: Columns, how: Reading) -> RowStructure:
     """Which rows belong together. If the user has named the groups, `columns` has them by that name."""
     if how.independent:
         return RowStructure()
+    for name, values in columns.items():
+        if how.step and (names_a_clock(name) or _is_text(values)) and _is_clock(name, values):
+            _check_step(name, values, how.step)
     name = how.take("groups") or _group_column(columns)
     groups = None if name is None else columns[name]
     if groups is not None and (lost := groups == "" if _is_text(groups) else np.isnan(groups)).any():

@@ -185,8 +185,10 @@ def _from_sources(
             teacher = Side(sources.opened(other, target, how, teacher=True), target, other)
     with reading(path, folder=True):
         source = sources.opened(data, inputs if other else target, how)
-        may_be_paired = not other and isinstance(source, TableSource | Variables)
-        if may_be_paired and (found := source.paired(inputs, target)):
+        found = None
+        if not other and isinstance(source, TableSource | Variables):
+            found = source.paired(inputs, target)
+        if found:
             return found
     return pairing.samples(Side(source, inputs, path), teacher or Side(source, target, path), how)
 

@@ -75,7 +75,7 @@ def _summary(task: Task) -> str:
 
 
 def _rows_with_codes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return np.hstack([missing_codes(values.reshape(len(values), -1)) for values in (x, y)]).any(axis=1)
+    return np.hstack([missing_codes(values.reshape(len(values), -1)) for values in (x, y)]).sum(axis=1) > 0
 
 
 def drop_missing_codes(found: Samples) -> None:

@@ -106,7 +106,7 @@ class Variables(Source):
             if len({shape[0] for shape in map(np.shape, arrays.values())}) == 1 and all(
                 map(np.size, arrays.values())
             ):
-                self._kept = ~np.hstack([gaps_in(array) for array in arrays.values()]).any(axis=1)
+                self._kept = np.hstack([gaps_in(array) for array in arrays.values()]).sum(axis=1) == 0
             arrays = dict(zip(arrays, without_gaps(arrays, self.how.notes), strict=True))
         return arrays
 

@@ -16,7 +16,7 @@ _IDLE = {
     "target_clock": "the target has times of its own",
     "spike_unit": "no spike times are read from a file",
     "likelihood": "no coordinates are read from a DeepLabCut table",
-    "groups": "these data have no column with a value for each row",
+    "groups": "only a table or variables whose rows are used as they stand can have groups",
     "exact": "no spike trains are read in steps of time",
 }
 

@@ -210,6 +210,17 @@ def test_animals_with_clocks_of_their_own_need_no_gap(rng):
     assert (len(task.x), task.y_test.tolist()) == (300, [False] * 50 + [True] * 50)
 
 
+@pytest.mark.parametrize(
+    "clock", [{"time": np.arange(60) % 20 / 20}, {"date": pd.date_range("2020", periods=60, freq="50ms")}]
+)
+def test_a_step_must_agree_with_a_clock_that_restarts_or_has_dates(rng, clock):
+    data = table(rng.normal(size=(60, 2)), rng.normal(size=60), **clock)
+    assert datasets.load(data, target="y", step="50 ms").inputs == 2
+    with pytest.raises(InputError, match=r'0\.05 s apart.*--clock "20 Hz"'):
+        datasets.load(data, target="y", step="100 ms")
+    assert len(datasets.load(data, target="y", step="100 ms", clock="20 Hz", hold_out=0).x) == 30
+
+
 def test_a_task_takes_its_groups(rng):
     x, y, group = grouped(rng, 5)
     order = rng.permutation(len(x))
