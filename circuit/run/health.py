@@ -16,7 +16,6 @@ from ...models.theory.stack_steps import outputs
 from ..engines.base import Engine
 from ..setup.setup import AreaSetup, Setup
 from ..tasks import outliers
-from ..tasks.trials import Trials
 from . import causes, scoring
 
 # Weights this many times their natural size are past saving, though still finite.
@@ -52,7 +51,7 @@ def warnings_before(setup: AreaSetup) -> Iterator[str]:
 
 
 def data_warnings(setup: Setup) -> Iterator[str]:
-    for task in (one.task for one in (setup, setup.second) if one and not isinstance(one.task, Trials)):
+    for task in (one.task for one in (setup, setup.second) if one):
         yield from causes.absurd_values(task)
 
 

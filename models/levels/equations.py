@@ -15,9 +15,11 @@ def defaults(circuit: Microcircuit) -> dict[str, Any]:
 def area(circuit: Microcircuit, sources: Sources) -> Area:
     """It is empty. This only reads the parameters that the rule has."""
     plasticity = circuit.plasticity
-    names, kinds = ["t0"], ["basal", "tuft"]
+    names, kinds = ["t0", "mean_rate"], ["basal", "tuft"]
     if plasticity.rule not in RIVALS:
-        names += ["plateau_gain", "mean_rate", "ridge"]
+        names += ["plateau_gain", "ridge"]
+    if plasticity.rule == "backprop":
+        names.append("ridge")
     if plasticity.rule in ("target_propagation", "dendritic_error"):
         names.append("nudge")
     if plasticity.rule == "target_propagation":

@@ -43,13 +43,17 @@ def _hash(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _identity(run: PlannedRun, setup: Setup, measures: Measures | None) -> str:
+def _identity(run: PlannedRun, setup: Setup, unused: list[Unused], measures: Measures | None) -> str:
     """A hash of all that decides a run but its seed, so that it is known again in any other grid."""
     settings: list[Any] = [
         as_toml(part) for part in (as_it_ran(setup), run.options.replace(seed=0), run.record)
     ]
     # Rates that bmvr chose may be changed as the run goes, unlike the same rates if they were given.
     settings += [sorted(one.left_open.intersection(RATES)) for one in setup.areas]
+    # A sweep over an unused parameter must show that it does nothing, and not assume so.
+    idle = tuple(each.name for each in unused)
+    for area, one in zip(run.circuit.places, run.circuit.areas(), strict=True):
+        settings.append({n: v for n, v in one.as_text().items() if n in idle or f"{area.name}.{n}" in idle})
     data = [None if part is None else fingerprint(part) for part in (run.task, run.second_task, run.init)]
     # The fingerprint of trials does not cover what their function uses from other files.
     code = digest(run.task.function) if isinstance(run.task, Trials) else None
@@ -96,8 +100,8 @@ def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
                     planner.run(settings), planner, tasks, "manipulations" in varied, design.measures
                 )
                 setup = run.setup()  # which also checks the run
-                cells[place], names[place] = run, _identity(run, setup, design.measures)
-                unused += unused_in(run.circuit, setup)
+                unused += (idle := unused_in(run.circuit, setup))
+                cells[place], names[place] = run, _identity(run, setup, idle, design.measures)
                 if is_long(setup):
                     long.append(place)
             except InputError as error:

@@ -143,7 +143,7 @@ def test_a_stack_resumes_to_the_bit(level, total, few_digits, stop_at, tmp_path)
 
 @pytest.mark.parametrize("rule", RIVALS)
 def test_a_rival_rule_resumes_and_learns_on(rule, few_digits, stop_at, tmp_path):
-    circuit = Circuit(pyramidal=(24, 16)).replace({"plasticity.rule": rule})
+    circuit = Circuit(pyramidal=(24, 16)).replace({"plasticity.rule": rule, "plasticity.mean_rate": 0.003})
     options = {"level": "equations", "presentations": 1500}
     unbroken = simulate(circuit, few_digits, record=BRIEF, **options)
     record = Recording(curve_points=2, curve_start=333)

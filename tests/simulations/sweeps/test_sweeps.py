@@ -119,8 +119,9 @@ def test_a_list_crosses_a_grid_and_senseless_combinations_are_recorded():
     assert "linear form only" in data.reason[0, 1].item()
 
 
-def test_quantities_become_numbers_with_their_unit():
+def test_quantities_become_numbers_with_their_unit(ran):
     data = swept(grid={"soma.refractory": ["0.002 s", 3 * ms], "tuft.tau_calcium": [0.04, 0.05] * second})
+    assert len(ran) == 4  # though neither can act at this level
     assert data["soma.refractory"].values.tolist() == [2, 3]
     assert data["tuft.tau_calcium"].values.tolist() == [40, 50]
     assert data["soma.refractory"].attrs == {"units": "ms"}
