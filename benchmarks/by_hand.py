@@ -46,8 +46,8 @@ def own_refractoriness(cells: str) -> str:
 
 
 def one_loop_for_noise(cells: str) -> str:
-    pattern = r'(?s)run_regularly\("(v_soma \+= noise_step[^"]*)".*?"(v_soma \+= int[^"]*)"'
-    return changed(cells, pattern, r'run_regularly(\n    "\1; \2"')
+    pattern = r'(?s)("v_soma \+= int[^"]*")(.*)pyramidal\.run_regularly\("(v_soma \+= noise_step[^"]*)"[^\n]*'
+    return changed(cells, pattern, r'"\3; " \1\2')
 
 
 def fibres_without_steps(fibres: str) -> str:
@@ -88,11 +88,9 @@ def only_where_gated(cells: str, synapses: str) -> tuple[str, str]:
     return cells, synapses + 'W1.post.when, W1.post.order = "before_start", 3\n'
 
 
-def once_for_each_fibre(fibres: str) -> str:
-    """In vivo too many cells learn at once for an event to pay. The rule's factor can be made ready."""
-    factor = re.findall(r"recent = (.*?) :", fibres)
-    fibres = changed(fibres, r"recent = .*? :", "recent :")
-    return changed(fibres, r'("mean_trace \+= .*)"', rf'\1; recent = {"".join(factor)}"')
+def without_gate(synapses: str) -> str:
+    """In vivo every gate is open, and too many cells learn at once for an event to pay."""
+    return changed(synapses, r"gate_post \* ", "")
 
 
 def tuned(script: str) -> str:
@@ -108,7 +106,7 @@ def tuned(script: str) -> str:
         parts[name] = fibres_without_steps(parts[name])
     if "pv" in parts:
         parts["pyramidal"] = one_loop_for_noise(parts["pyramidal"])
-        parts["inputs"] = once_for_each_fibre(parts["inputs"])
+        parts["W1"] = without_gate(parts["W1"])
     else:
         parts["pyramidal"], parts["W1"] = only_where_gated(parts["pyramidal"], parts["W1"])
     return "\n# --- ".join(parts.values())
