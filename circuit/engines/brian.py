@@ -97,7 +97,7 @@ class BrianResponder:
             except NoCompiler as error:
                 if design.options.backend == "standalone":
                     raise
-                warn(f"{error} Running in Brian2's NumPy mode instead, which is about 100 times slower.")
+                warn(f"{error} Running in Brian2's NumPy mode instead, which is hundreds of times slower.")
         self._program = RuntimeProgram(self._blueprint, rows)
         self.backend, self.chunk = "numpy", min(rows, max(1, 10_000 // self._steps))
 

@@ -9,7 +9,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter
 
 from ...models.core.blueprint import Blueprint
@@ -35,11 +34,9 @@ def _compile(blueprint: Blueprint, rows: int, types: dict[str, str], vectors: li
     # Brian2 would try each flag in a compilation of its own, and hash more than its cache saves.
     brian2.codegen.cpp_prefs.has_flag = lambda *_: True
     brian2.codegen.translation.make_statements = inspect.unwrap(brian2.codegen.translation.make_statements)
-    brian2.set_device(device := Device(blueprint), build_on_run=False)
-    stimuli = {p.name: np.zeros((rows, p.columns)) for p in blueprint.populations if p.columns}
-    manifest = device.lay_out(
-        build_network(blueprint, stimuli, connect=False, singles=list(types)), stimuli, types
-    )
+    brian2.set_device(device := Device(blueprint, rows, types), build_on_run=False)
+    stimuli = {p.name: device.stimulus(p) for p in blueprint.populations if p.columns}
+    manifest = device.lay_out(build_network(blueprint, stimuli, connect=False, singles=list(types)))
     device.build(directory=".", compile=True, run=False)
     return manifest
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...models.core import noise
-from ...models.core.blueprint import Blueprint, SynapseGroup
+from ...models.core.blueprint import Blueprint, NeuronGroup, SynapseGroup
 from ...models.core.brian_import import brian2
 from . import server
 from .generator import Generator
@@ -72,9 +72,12 @@ class _Array:
 
 
 class Device(_standalone.device.CPPStandaloneDevice):
-    def __init__(self, blueprint: Blueprint) -> None:
+    """A ring has `rows` samples. `types` say how variables are stored, if not in double precision."""
+
+    def __init__(self, blueprint: Blueprint, rows: int, types: dict[str, str]) -> None:
         super().__init__()
-        self._blueprint = blueprint
+        self._blueprint, self._rows, self._types = blueprint, rows, types
+        self._rings: dict[str, _Array] = {}
         self._groups = {group.name: group for group in (*blueprint.populations, *blueprint.projections)}
         self._shared_events: set[str] = set()
         self._program: dict[str, Any] = {}
@@ -146,11 +149,22 @@ class Device(_standalone.device.CPPStandaloneDevice):
                     rows = {"name": shape.rows(side), "end": getattr(shape, side), "is_used": is_used}
                     yield rows | {"cells": cells, "count": shape.size}
 
-    def lay_out(self, network: Any, stimuli: dict[str, np.ndarray], types: dict[str, str]) -> dict[str, Any]:
-        """Make the network's code and arrays. Returns the manifest, which is in the program's order.
+    def stimulus(self, cells: NeuronGroup) -> Any:
+        """The function that reads these cells' ring of samples. Unlike a TimedArray, it has no branch."""
+        dtype = np.dtype(self._types.get(f"{cells.name}.stimulus", float))
+        ring = _Array(f"{cells.name}_stimulus_values", dtype, self._rows * cells.columns, is_ring=True)
+        self._rings[cells.name] = ring
+        code = f"""
+            static inline double stimulus(double t, size_t column) {{
+                const size_t row = t / {self._blueprint.dt!r} + 0.5;
+                return {ring.name}[row % {self._rows} * {cells.columns} + column];
+            }}"""
+        function = brian2.Function(None, arg_units=[brian2.second, 1], return_unit=1)
+        function.implementations.add_implementation("cpp", code, name="stimulus")
+        return function
 
-        `types` say how variables are stored, which may be more briefly than Brian2 allows.
-        """
+    def lay_out(self, network: Any) -> dict[str, Any]:
+        """Make the network's code and arrays. Returns the manifest, which is in the program's order."""
         arrays = {a.name: a for name in self._groups for a in self._group_arrays(network[name])}
         clock = {}
         for name in ("timestep", "t", "dt"):
@@ -158,18 +172,15 @@ class Device(_standalone.device.CPPStandaloneDevice):
             clock[name] = Generator.get_array_name(variable)
             start = repr(self._blueprint.dt) * (name == "dt")
             arrays[clock[name]] = _Array(clock[name], np.dtype(variable.dtype), 1, start)
-        rings = [
-            _Array(f"{name}_stimulus_values", ring.dtype, ring.size, is_ring=True)
-            for name, ring in stimuli.items()
-        ]
+        rings = list(self._rings.values())
         total = 0
         for array in sorted(arrays.values(), key=lambda array: array.size):
             total += (size := array.room * array.dtype.itemsize)
             array.is_small = size <= _SMALL and total <= _ALL_SMALL
         variables, monitors = state_variables(network), monitor_variables(network)
         state = {name: arrays[Generator.get_array_name(variable)] for name, variable in variables.items()}
-        for name, dtype in types.items():
-            state[name].dtype = np.dtype(dtype)
+        for name, array in state.items():
+            array.dtype = np.dtype(self._types.get(name, array.dtype))
         recorded = {name: variable for name, variable in monitors.items() if not name.endswith(".N")}
         network.run(0 * brian2.second, namespace={})
         schedule = [code for each in network.sorted_objects if each.active for code in each.code_objects]
@@ -197,7 +208,7 @@ class Device(_standalone.device.CPPStandaloneDevice):
                 )
                 for name, a in state.items()
             },
-            "stimuli": list(stimuli),
+            "stimuli": {name: ring.dtype.str for name, ring in self._rings.items()},
             "recorded": {name: np.dtype(variable.dtype).str for name, variable in recorded.items()},
         }
 

@@ -105,9 +105,9 @@ class Generator(_Brian):
                 return POST if side == "pre" else PRE
         return None
 
-    def _constants(self, pointers: list[str]) -> list[str]:
+    def _constants(self) -> list[str]:
         render = brian2.parsing.rendering.CPPNodeRenderer().render_expr
-        return [line for line in pointers if line.startswith("_namespace")] + [
+        return [
             f"const {self.c_data_type(variable.dtype)} {name} = {render(repr(variable.value))};"
             for name, variable in self.variables.items()
             if isinstance(variable, brian2.core.variables.Constant)
@@ -131,7 +131,7 @@ class Generator(_Brian):
             {None: found.scalar}, {None: found.vector[len(recovery) :]}
         )
         keywords |= {
-            "constants_lines": self._constants(keywords["pointers_lines"]),
+            "constants_lines": self._constants(),
             "fixed": {statement.var: self.c_data_type(statement.dtype) for statement in found.fixed},
             "fixed_code": self._lines(found.fixed, [])["scalar"],
             "counters": found.counters,

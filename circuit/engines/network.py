@@ -21,12 +21,13 @@ _WIRING = {
 
 def build_network(
     blueprint: Blueprint,
-    stimuli: dict[str, np.ndarray],
+    stimuli: dict[str, Any],
     wiring: State | None = None,
     connect: bool = True,
     singles: Sequence[str] = (),
 ) -> Any:
     """The network, with no values set. Its TimedArrays read from the given arrays, not from copies.
+    A stimulus may also be a Brian2 function of the time and the column.
 
     With no `wiring`, sparse projections get placeholders, and their i and j are set with the other state.
     bmvr's own device lays out the synapses itself, and needs no `connect`. `singles` are the variables,
@@ -48,12 +49,14 @@ def build_network(
 
 
 def _population(
-    population: NeuronGroup, clock: Any, stimuli: dict[str, np.ndarray], dtypes: dict[str, Any]
+    population: NeuronGroup, clock: Any, stimuli: dict[str, Any], dtypes: dict[str, Any]
 ) -> list[Any]:
     name = population.name
     namespace = {"uniform": brian_uniform()}
-    if population.columns:
-        namespace["stimulus"] = brian2.TimedArray(stimuli[name], dt=clock.dt, name=f"{name}_stimulus")
+    if callable(stimulus := stimuli.get(name)):
+        namespace["stimulus"] = stimulus
+    elif population.columns:
+        namespace["stimulus"] = brian2.TimedArray(stimulus, dt=clock.dt, name=f"{name}_stimulus")
     events = population.events + tuple(monitor.event for monitor in population.monitors)
     refractory: Any = population.refractory or False
     group = brian2.NeuronGroup(

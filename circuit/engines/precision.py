@@ -35,7 +35,12 @@ def _single_variables(blueprint: Blueprint, state: State) -> list[str]:
     for group in (*blueprint.populations, *blueprint.projections):
         values = within(f"{group.name}.", state)
         names = {d.name for d in group.definitions if _forgets(d, group, values, blueprint.dt)}
-        names |= set(_of_cells(group) if isinstance(group, NeuronGroup) else _of_synapses(group))
+        if isinstance(group, NeuronGroup):
+            names.update(_of_cells(group))
+            if _stimulus_sets_only(names, group):
+                names.add("stimulus")
+        else:
+            names.update(_of_synapses(group))
         found += [f"{group.name}.{name}" for name in sorted(names)]
     return found
 
@@ -60,6 +65,13 @@ def _of_cells(cells: NeuronGroup) -> Iterator[str]:
         rate = definitions.get(definition.right)
         if rate and not (rate.right or rate.flags) and re.search(rf"\b{name} >= 0\b", cells.threshold or ""):
             yield from (name, rate.name) if definition.left != name else ()
+
+
+def _stimulus_sets_only(names: set[str], cells: NeuronGroup) -> bool:
+    """Whether the cells have a stimulus, and read it into none but these variables."""
+    lines = [line for operation in cells.operations for line in operation.statements.splitlines()]
+    targets = {line.split()[0] for line in lines if "stimulus(" in line}
+    return bool(targets) and targets <= names and "stimulus(" not in cells.equations
 
 
 def _of_synapses(synapses: SynapseGroup) -> Iterator[str]:

@@ -108,7 +108,10 @@ class _Live:
             name: (number, np.dtype(entry["dtype"]), entry["size"])
             for number, (name, entry) in enumerate(state.items())
         }
-        self._rings = {name: number for number, name in enumerate(manifest["stimuli"], len(state))}
+        self._rings = {
+            name: (number, np.dtype(dtype))
+            for number, (name, dtype) in enumerate(manifest["stimuli"].items(), len(state))
+        }
         self._recorded = {name: np.dtype(dtype) for name, dtype in manifest["recorded"].items()}
         self.changing = tuple(name for name, entry in state.items() if not entry["constant"])
         self._orders = bytearray()
@@ -154,7 +157,8 @@ class _Live:
             self._put(number, whole.astype(dtype, copy=False))
 
     def show(self, fibres: str, rows: np.ndarray) -> None:
-        self._put(self._rings[fibres], np.asarray(rows, np.float64))
+        number, dtype = self._rings[fibres]
+        self._put(number, np.asarray(rows, dtype))
 
     def run(self, first: int, steps: int) -> None:
         self._orders += _command(Command.RUN, first, steps)

@@ -47,7 +47,7 @@ class RowDriver(Driver):
         return self.recording.curve(self.setup) if self.setup.options.score else []
 
     def curve_scores(self, state: State, done: int) -> dict[str, float]:
-        rows = self.recording.curve_rows or scoring.CURVE_ROWS
+        rows = self.recording.curve_rows or scoring.curve_rows(self.setup, self.engine)
         return scoring.score(self.setup, self.engine, state, done, rows)[0]
 
     def finish(self, now: Progress, recorder: Recorder, reports: list[AreaReport]) -> Progress:

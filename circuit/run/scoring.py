@@ -18,6 +18,7 @@ from . import fitted
 
 # The rows scored at each point of a curve. They are the same for every run of a task, so that curves compare.
 CURVE_ROWS = 200
+_FEWEST_SLOW_ROWS = 100
 # Classes are uneven if the largest is this many times the smallest.
 _UNEVEN = 1.25
 # A read-out is fitted to this many rows, or more after a long run. The other two bound a very wide one's
@@ -116,6 +117,26 @@ def own_floor(setup: Setup) -> float:
     return next(iter(_floor(setup, slice(None)).values()), 0.0)
 
 
+def _is_slow(setup: Setup, engine: Engine) -> bool:
+    """In Brian2's NumPy mode a row takes a tenth of a second, so scoring could far outlast learning."""
+    return engine.backend == "numpy" and setup.features.has_time
+
+
+def curve_rows(setup: Setup, engine: Engine) -> int:
+    """How many rows a point of the curve is scored on, if that is not given."""
+    return int(np.clip(setup.presentations // 20, 20, CURVE_ROWS)) if _is_slow(setup, engine) else CURVE_ROWS
+
+
+def _most_learned_rows(setup: Setup, engine: Engine) -> int | None:
+    """If rows are held out, all of those are scored, but of the others at most so many."""
+    if setup.task.x_test is None:
+        return None
+    limits = [IN_VIVO_ROWS] if setup.features.has_conductances else []
+    if _is_slow(setup, engine):
+        limits.append(max(setup.presentations, _FEWEST_SLOW_ROWS))
+    return min(limits, default=None)
+
+
 def score(
     setup: Setup, engine: Engine, state: State, done: int, rows: int | None = None
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
@@ -126,8 +147,7 @@ def score(
     """
     setup = setup.after(done)
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
-    most = IN_VIVO_ROWS if setup.features.has_conductances and task.x_test is not None else None
-    train, scores, answers = _sample(task.y, rows or most), {}, {}
+    train, scores, answers = _sample(task.y, rows or _most_learned_rows(setup, engine)), {}, {}
 
     def respond(x: np.ndarray, name: str, which: Rows) -> list[np.ndarray]:
         if isinstance(engine, BrianResponder) and name in task._spikes:

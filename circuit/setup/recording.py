@@ -46,7 +46,9 @@ class Recording(Parameters):
     curve_start: Count = 100
     """The presentation at which those points begin."""
     curve_rows: Count | None = None
-    """Rows scored at each point, of those learned from and of those held out. Left out, 200."""
+    """Rows scored at each point, of those learned from and of those held out. Left out, 200, but in
+    Brian2's slow NumPy mode 20 for a short run.
+    """
 
     @property
     def synaptic(self) -> list[str]:

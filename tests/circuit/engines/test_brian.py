@@ -230,3 +230,15 @@ print(json.dumps([handlers() == before, session() == found, max(runs) - min(runs
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == [True, True, True]
     assert not list(tmp_path.iterdir())
+
+
+def test_numpy_mode_scores_every_held_out_row_but_few_others(digits, monkeypatch):
+    shown = []
+
+    def respond(self, state, x, first, spikes=None):
+        shown.append(len(x))
+        return [np.zeros((len(x), 4))]
+
+    monkeypatch.setattr(BrianEngine, "respond", respond)
+    simulate(Circuit(pyramidal=4), digits, presentations=2, backend="numpy")
+    assert shown[-2:] == [100, len(digits.x_test)] and set(shown[:-2]) == {20}

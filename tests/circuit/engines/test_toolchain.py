@@ -42,7 +42,7 @@ def sham_builds(tmp_path, monkeypatch):
         def compile_(request, folder):
             script(folder / builds.PROGRAM, program)
             (folder / "static_arrays").mkdir()
-            (folder / "manifest.json").write_text(json.dumps({"state": {}, "stimuli": [], "recorded": {}}))
+            (folder / "manifest.json").write_text(json.dumps({"state": {}, "stimuli": {}, "recorded": {}}))
             (folder / "checksums.txt").write_text(builds._checksums(folder))
 
         monkeypatch.setattr(builds, "_compile", compile_)
