@@ -142,9 +142,9 @@ def test_a_time_series_is_validated_on_blocks_and_keeps_its_labels():
 @pytest.mark.parametrize("circuit", [LINEAR, BACKPROP], ids=["bmvr", "backprop"])
 def test_a_budget_is_spent_in_full_on_different_points_and_follows_the_gains(circuit):
     slow = circuit.replace({f"plasticity.eta_{name}": 1e-5 for name in ("basal", "tuft", "sst")})
-    found = search_rates(slow, TASK, presentations=2000, factors=4.0 ** np.arange(-2, 8), budget=17)
+    found = search_rates(slow, TASK, presentations=2000, factors=4.0 ** np.arange(-2, 8), budget=20)
     points = found.trials.drop(columns=["seed", "score", "failure"])
-    assert len(points.drop_duplicates()) == len(points) == 17
+    assert len(points.drop_duplicates()) == len(points) == 20
     assert points.iloc[0].tolist() == [1] * (points.shape[1] - 1) + [math.inf]
     best = found.trials.loc[found.trials.score.idxmax()]
     assert found.circuit.plasticity.eta_basal == pytest.approx(1e-5 * best.factor_basal, rel=0.01)
