@@ -103,7 +103,7 @@ def test_page_comparison(page):
 
 
 def test_page_data(page):
-    assert page.result.predict(page.wine[:3]).tolist() == page.wine.target[:3].tolist()
+    assert page.result.predict(page.iris[:3]).tolist() == page.iris.target[:3].tolist()
     assert page.result.scores["test_accuracy"] > 0.9
     # 900 spikes a minute from each of 12 cells.
     assert (page.task.inputs, page.task.step) == (12, 0.1) and page.task.x.mean() == pytest.approx(
