@@ -1,10 +1,9 @@
-"""The equations level with nothing but its defaults, beside ridge or logistic regression.
+"""Each level with nothing but its defaults, beside ridge or logistic regression.
 
-Usage: python benchmarks/ordinary_data.py [--backprop | --linear] [NAME ...]
-
-The recordings need BMVR_DATA. The two options are for finding out why a task ends below the floor.
+The recordings need BMVR_DATA.
 """
 
+import argparse
 import os
 import sys
 import warnings
@@ -18,11 +17,12 @@ import scipy.io
 import scipy.signal
 from sklearn import datasets as bundled
 
-from bmvr.circuit import BMVRWarning, Circuit, SimulationError, Task, simulate
+from bmvr.circuit import BMVRWarning, Circuit, Recording, SimulationError, Task, simulate
+from bmvr.models.levels.lookup import Level
 from bmvr.simulations import datasets
 
 Rng = np.random.Generator
-SEEDS = 3
+BRIEF = Recording(curve_points=1)
 TAILS = {
     "t(1.5)": lambda rng, shape: rng.standard_t(1.5, shape),
     "t(2)": lambda rng, shape: rng.standard_t(2, shape),
@@ -114,31 +114,43 @@ TASKS: dict[str, Callable[[Rng], Task]] = {
     "rat on a track": real("linear-track/session.nwb", target="position", step="500 ms"),
     "V1 to V2": v1_to_v2,
 }
-OTHERS: dict[str, tuple[Circuit, int | None]] = {
-    "--backprop": (Circuit().replace({"plasticity.rule": "backprop"}), None),
-    "--linear": (Circuit(pyramidal=1, activation="linear"), 100_000),
+RIVALS: dict[str, tuple[Circuit, int | None]] = {
+    "backprop": (Circuit().replace({"plasticity.rule": "backprop"}), None),
+    "linear": (Circuit(pyramidal=1, activation="linear"), 100_000),
 }
 
 
-def main(names: list[str]) -> None:
-    circuit, length = OTHERS[names.pop(0)] if names and names[0] in OTHERS else (Circuit(), None)
+def held_out(name: str, level: Level, rival: str | None, seeds: int) -> np.ndarray:
+    """The mean scores through W2, fitted and of the floor. A run that fails makes them NaN."""
+    circuit, length = RIVALS[rival] if rival else (Circuit(), None)
+    rows = []
+    for seed in range(seeds):
+        task = TASKS[name](np.random.default_rng(seed))
+        try:
+            result = simulate(circuit, task, level=level, presentations=length, seed=seed, record=BRIEF)
+        except SimulationError as error:
+            print(f"{name}, {level}, seed {seed}: {error}", file=sys.stderr)
+            return np.full(3, np.nan)
+        measure = "r2" if task.classes is None else "accuracy"
+        rows.append([result.scores[f"{kind}_{measure}"] for kind in ("test", "fitted", "floor")])
+    return np.mean(rows, axis=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(TASKS))
+    parser.add_argument("--levels", default="equations,rate,dynamic,spiking,cortical")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--rival", choices=RIVALS, help="for finding out why a task ends below the floor")
+    given = parser.parse_args()
+    levels = given.levels.split(",")
     warnings.simplefilter("ignore", BMVRWarning)
-    print(f"| task | through W2 | fitted | floor | most below the floor, of {SEEDS} seeds |")
-    for name in names or TASKS:
-        rows = []
-        for seed in range(SEEDS):
-            task = TASKS[name](np.random.default_rng(seed))
-            try:
-                scores = simulate(circuit, task, level="equations", presentations=length, seed=seed).scores
-            except SimulationError as error:
-                print(f"{name}, seed {seed}: {error}")
-                continue
-            measure = "r2" if task.classes is None else "accuracy"
-            rows.append([scores[f"{kind}_{measure}"] for kind in ("test", "fitted", "floor")])
-        if rows:
-            figures = [*np.mean(rows, axis=0), max(floor - own for own, _, floor in rows)]
-            print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
+    print(f"Through W2, and fitted in brackets.\n| task | floor | {' | '.join(levels)} |")
+    for name in given.names:
+        scores = [held_out(name, level, given.rival, given.seeds) for level in levels]
+        cells = " | ".join(f"{own:.2f} ({fitted:.2f})" for own, fitted, _ in scores)
+        print(f"| {name} | {scores[0][2]:.2f} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

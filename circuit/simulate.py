@@ -15,7 +15,7 @@ from .results.experiment_file import experiment_text
 from .results.last_task import going_back
 from .results.result import Result
 from .results.start_file import open_start
-from .run import retrying
+from .run import rates
 from .run.execute import execute_run
 from .run.progress import Progress
 from .run.run import Run
@@ -117,6 +117,7 @@ def simulate(
     with locked(path, overwrite) if path else nullcontext():
         setup = prepare(circuit, task, options, init, second_task)
         _check_columns(task, init, second_task)
+        setup = rates.validated(setup)
         failures: list[Runaway] = []
         while True:
             experiment = experiment_text(circuit, options, record, task, second_task, init)
@@ -124,12 +125,12 @@ def simulate(
             for message in going_back(init, task) if isinstance(init, Result) else ():
                 run.warn(message)
             if failures:
-                run.warn(retrying.retry_warning(failures[0], len(failures)))
+                run.warn(rates.retry_warning(failures[0], len(failures)))
             try:
                 return execute_run(run, Progress(), None, path, overwrite or bool(failures), progress)
             except Runaway as error:
-                is_last = len(failures) == retrying.MOST_RETRIES
-                if is_last or not (failures or retrying.may_retry(setup, init is not None)):
+                is_last = len(failures) == rates.MOST_RETRIES
+                if is_last or not (failures or rates.may_retry(setup, init is not None)):
                     raise
                 failures.append(error)
-            setup = prepare(retrying.slower(circuit, setup), task, options, init, second_task)
+            setup = rates.scaled(setup, 1 / rates.LOWER_BY)

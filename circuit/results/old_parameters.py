@@ -194,6 +194,8 @@ def as_it_ran(circuit: Mapping[str, Any], is_in_vivo: bool) -> dict[str, Any]:
     """A circuit whose open values had all been chosen."""
     flat = _with_todays_rule(dict(_flat(circuit)), is_finished_choice=True)
     if not is_in_vivo:
+        if flat.get("synapses.sst_inhibition") is None:
+            flat["synapses.sst_inhibition"] = 0.0  # or one would now be chosen
         return _nested(_renamed({name: v for name, v in flat.items() if not name.startswith("in_vivo.")}))
     new = _renamed(flat) | _IMPLICIT | {"sst_cell.mean_rate": flat["plasticity.mean_rate"]}
     ceiling = 1e9 * _size(new["basal.weight"]) * new["basal.ceiling"] * new["input_fibres"]

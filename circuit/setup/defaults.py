@@ -28,12 +28,20 @@ _STAND_IN_ROWS = 4000
 # A ReLU area's mean |z|^2 as it learns, for each direction that the teacher drives.
 _POWER_PER_DIRECTION = 2.0
 _ECHO_SLOWING = 0.03
+# ReLU form: the share of a sample's error that one basal update removes, and that for awkward data.
+_STEP, _GENTLE_STEP = 0.25, 0.08
+# With fewer rows than this for each input, ReLU cells can fit their noise.
+_ROWS_FOR_EACH_INPUT = 10
 # The irregularity of an input's one fibre, beyond which its count noise costs accuracy.
 _QUIET = 0.3
 # Above this ratio of noise to signal in y, the ReLU form learns the noise unless its rates fall.
 _NOISY = 0.45
 # That ratio is estimated from this many rows, and not for more than this many inputs.
 _NOISE_ROWS, _NOISE_INPUTS = 4000, 1000
+# So many labelled rows of so few inputs fix the borders between classes more finely than a few spikes can.
+_MANY_ROWS, _FEW_INPUTS = 1000, 10
+# With sparse wiring, a signed input has up to this many fibres, and all inputs up to this many together.
+_FIBRES_EACH, _FIBRES_IN_ALL = 8, 800
 _noises: WeakKeyDictionary[Moments, float] = WeakKeyDictionary()
 
 
@@ -47,6 +55,21 @@ def signal_variance(circuit: Microcircuit, data: Moments) -> float:
 def _is_centred(data: Moments) -> bool:
     """A mean input lets a ReLU cell that overshoots quieten itself. Without one, learning must be gentler."""
     return bool(data.input_mean @ data.input_mean < 0.1 * data.input_power)
+
+
+def _is_signed(circuit: Microcircuit, data: Moments) -> bool:
+    """Whether ReLU cells get inputs of both signs, whose fibres fire at about half their peak for zero."""
+    return circuit.is_rectified and bool(data.x.min() < 0)
+
+
+def _has_fine_borders(circuit: Microcircuit, data: Moments, labelled: bool) -> bool:
+    rows, inputs = data.x.shape
+    return labelled and rows >= _MANY_ROWS and inputs <= _FEW_INPUTS and _is_signed(circuit, data)
+
+
+def _share_heard(circuit: Microcircuit) -> float:
+    """The share of the inputs from which a cell has a synapse, through any of their fibres."""
+    return 1 - (1 - (circuit.synapses.basal_connectivity or 1)) ** circuit.input_fibres
 
 
 def _expected_output(circuit: Microcircuit, data: Moments, rows: Rows, cells: int, rank: int) -> np.ndarray:
@@ -127,7 +150,7 @@ def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Genera
     synapses = circuit.synapses
     if synapses.dale:
         # Feedforward inhibition reaches every cell, so the synapses that exist must make up for the rest.
-        W1 += (synapses.basal_inhibition or 0) * (1 / (synapses.basal_connectivity or 1) - 1)
+        W1 += (synapses.basal_inhibition or 0) * (1 / _share_heard(circuit) - 1)
     return Weights(W1, W2, Q, R, np.zeros(k))
 
 
@@ -154,20 +177,31 @@ def _decay(step: float, data: Moments, presentations: int) -> float | None:
     return None
 
 
+def _largest_step(data: Moments) -> float:
+    """An outlier's update overshoots in proportion to its power."""
+    return 3 * data.input_power / np.einsum("ij,ij->i", data.x, data.x).max()
+
+
+def are_rates_unsure(circuit: Microcircuit, data: Moments) -> bool:
+    """Whether ReLU cells could fit noise, or be thrown by outliers, at the rates that `complete` chooses."""
+    rows, inputs = data.x.shape
+    is_awkward = rows < _ROWS_FOR_EACH_INPUT * inputs or _largest_step(data) < _STEP or _noise(data) > _NOISY
+    return circuit.is_rectified and is_awkward
+
+
 def _rates(
     circuit: Microcircuit, data: Moments, presentations: int, heeds_noise: bool
 ) -> dict[str, float | None]:
     """`step` is the share of a sample's error that one basal update removes."""
-    # An outlier's update overshoots in proportion to its power.
-    largest_step = 3 * data.input_power / np.einsum("ij,ij->i", data.x, data.x).max()
+    largest_step = _largest_step(data)
     if circuit.activation == "relu":
         # W2 is also the read-out, so it averages over as many samples as the run can spare.
         tuft = float(np.clip(100 / presentations, 2e-4, 0.002))
-        step, noise = 0.08 if _is_centred(data) else 0.25, _noise(data) if heeds_noise else 0.0
+        step, noise = _GENTLE_STEP if _is_centred(data) else _STEP, _noise(data) if heeds_noise else 0.0
         if noise > _NOISY and not _is_centred(data):
             # Errors that no weights could remove would knock the cells below threshold, one by one.
             # Blank rows lower the mean power, but not the size of the others' steps.
-            step = 0.08 / max(1.0, noise) * data.x.any(axis=1).mean()
+            step = _GENTLE_STEP / max(1.0, noise) * data.x.any(axis=1).mean()
         # Under Dale's law, the synapses that sit at zero or are missing take no share of a step.
         step = min(step * (1.4 if circuit.synapses.dale else 1), largest_step)
         sst, t0 = 0.002, _decay(step, data, presentations) if noise > _NOISY else None
@@ -221,19 +255,37 @@ def tuft_current(circuit: Microcircuit, data: Moments) -> str:
     return f"{240 / signal_variance(circuit, data):.3g} pA"
 
 
-def _spike_code(circuit: Microcircuit, data: Moments, is_quiet: bool) -> dict[str, Any]:
+def _with_fibres(circuit: AnyCircuit, data: Moments) -> AnyCircuit:
+    """Where a cell has no synapse from a signed input, nothing can cancel that input's inhibition."""
+    if circuit.synapses.basal_connectivity == 1 or not _is_signed(circuit, data):
+        return circuit
+    return filled(circuit, {"input_fibres": int(np.clip(_FIBRES_IN_ALL // data.x.shape[1], 1, _FIBRES_EACH))})
+
+
+def _pyramidal_gain(circuit: Microcircuit, data: Moments, labelled: bool) -> float:
+    """In Hz. The variance of z is shared among the cells, so the gain grows with their number."""
+    if circuit.activation == "linear":
+        return 20
+    gain = 6 * math.sqrt(np.clip(circuit.pyramidal, 25, 256))
+    if _has_fine_borders(circuit, data, labelled):
+        return 3 * gain
+    return 2 * gain if _is_signed(circuit, data) else gain
+
+
+def _spike_code(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, Any]:
     signal = math.sqrt(signal_variance(circuit, data))
     linear, fibres = circuit.activation == "linear", data.x.shape[1] * circuit.input_fibres
     heard = data.x.shape[1] * (circuit.synapses.basal_connectivity or 1)
-    most = min(1.0, _QUIET * math.sqrt(circuit.input_fibres)) if is_quiet else 1.0
+    most = 1.0 if circuit.synapses.dale else min(1.0, _QUIET * math.sqrt(circuit.input_fibres))
+    is_regular = linear or _is_signed(circuit, data)
     return {
         "tuft.current": tuft_current(circuit, data),
         "soma.baseline": "80 Hz" if linear else "0 Hz",
-        "soma.gain": "20 Hz" if linear else f"{6 * math.sqrt(np.clip(circuit.pyramidal, 25, 256)):.3g} Hz",
+        "soma.gain": f"{_pyramidal_gain(circuit, data, labelled):.3g} Hz",
         # Unlike the pyramidal baseline: at equal ones the learned predictions come out 10 % too small.
         "sst_cell.baseline": "100 Hz" if linear else "50 Hz",
         "sst_cell.gain": f"{(20 if linear else 30) / signal:.3g} Hz",
-        "inputs.irregularity": 0.0 if linear else round(min(most, math.sqrt(fibres / 784)), 2),
+        "inputs.irregularity": 0.0 if is_regular else round(min(most, math.sqrt(fibres / 784)), 2),
         "inputs.peak_rate": "200 Hz" if heard < 400 else "100 Hz",
         "teacher.peak_rate": "200 Hz",
         "teacher.irregularity": 0.0,
@@ -279,6 +331,11 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
         chosen["synapses.basal_inhibition"] = 1.6 * basal
         # One-hot targets need little in the way of negative weights.
         chosen["synapses.tuft_inhibition"] = (0.3 if labelled else 0.7) * signal
+        if _is_signed(circuit, data):
+            chosen["synapses.basal_inhibition"] = (0.6 if _share_heard(circuit) > 0.9 else 0.15) * basal
+        if circuit.is_rectified and not labelled and circuit.plasticity.mean_rate != 0:
+            # Cells for high and for low values are anticorrelated, and would otherwise overstate both.
+            chosen["synapses.sst_inhibition"] = 0.12 * signal
         if circuit.activation == "linear":
             chosen["synapses.sst_inhibition"] = 0.5 * signal
             if synapses.basal_connectivity != 1:
@@ -312,11 +369,15 @@ def complete(
         # keeps its mean for long, the two collapse on to one pattern and then fall silent.
         numbers["plasticity.eta_basal"] = _ECHO_SLOWING * (numbers["plasticity.eta_basal"] or 0)
         numbers["plasticity.mean_rate"] = 0.002 if circuit.activation == "relu" else 0.0
+    if features.has_spikes and not below:
+        circuit = _with_fibres(circuit, data)
+        if _has_fine_borders(circuit, data, labelled) and circuit.presentation is None:
+            circuit = filled(circuit, {"presentation": "400 ms", "settle": "40 ms"})
     chosen = _timing(circuit, below) if features.has_time else {}
     if features.has_spikes:
         numbers |= _biology(circuit, data, labelled)
         numbers |= Milstein.chosen(data.input_power) if given.rule == "milstein" else {}
-        chosen |= _spike_code(circuit, data, is_quiet=not circuit.synapses.dale)
+        chosen |= _spike_code(circuit, data, labelled)
     if below:  # only the first area has input fibres
         circuit = circuit.replace(inputs=below[0].inputs)
     # Three digits, so that the values can be quoted, and do not depend on the linear algebra library.

@@ -114,10 +114,12 @@ def current_synapses(c: Microcircuit, name: str, sources: Sources) -> Mechanism:
     """W1, W2, Q or R as signed currents."""
     values, pathway = _spiking_values(c, name, sources), PATHWAYS[name]
     fibres = values["fibres"]
+    sharing = 1
     if name == "W1":
         values["rate"] /= fibres
-    parts = [*_spiking_rule(c, name, fibres, is_conductance=False), *_limits(c, name, fibres)]
-    if c.synapses.dale and (pathway.source in FIBRES or not c.is_rectified):
+        sharing = fibres
+    parts = [*_spiking_rule(c, name, fibres, is_conductance=False), *_limits(c, name, fibres, sharing)]
+    if c.synapses.dale and (pathway.source in FIBRES or c.synapses.sst_inhibition or not c.is_rectified):
         strength, tau = getattr(c.synapses, f"{pathway.kind}_inhibition"), c.synapses.tau_feedforward
         parts.append(FeedforwardInhibition.of(strength=strength, fibres=fibres, tau_feedforward=tau))
     return CurrentSynapses.of(**values).with_parts(*parts)

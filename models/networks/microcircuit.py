@@ -221,8 +221,6 @@ class Microcircuit(Changes):
                 raise InputError(f"added.{name} is a rule. Give it as the rule of a Projection or a Custom.")
         if self.plasticity.ridge and self.activation != "linear":
             raise InputError("plasticity.ridge is defined for the linear form only. Set it to 0.")
-        if self.synapses.sst_inhibition and self.activation != "linear":
-            raise InputError("synapses.sst_inhibition is for the linear form only. Leave it out.")
         low, high = self.synapses.inhibitory_reversal, self.synapses.excitatory_reversal
         if not low < self.soma.rest < high:
             raise InputError(

@@ -22,14 +22,14 @@ class FeedforwardInhibition(Mechanism):
     out, true at cortical and in-vivo.
     """
     basal_inhibition: NonNegative | None = None
-    """With Dale's law, the fixed inhibition that each input brings, in units of W1. Left out, 1.6 / √P, or
-    0.45 / √P in the linear form with sparse wiring.
+    """With Dale's law, the fixed inhibition that each input brings, in units of W1. Left out, 1.6 / √P. It
+    is less for signed inputs, and in the linear form with sparse wiring.
     """
     tuft_inhibition: NonNegative | None = None
     """The same for each teacher fibre, in units of W2. Left out, 0.3 √λ for labels and 0.7 √λ for values."""
     sst_inhibition: NonNegative | None = None
-    """Linear form: the same for Q and R, which need both signs to pull anticorrelated cells apart. Left out,
-    0.5 √λ.
+    """The same for Q and R, which need both signs to pull anticorrelated cells apart. Left out, 0.5 √λ in the
+    linear form. In the ReLU form it is 0.12 √λ for a table of values, and otherwise there is none.
     """
     tau_feedforward: Duration = "2 ms"
     """Time constant of the feedforward interneurons."""

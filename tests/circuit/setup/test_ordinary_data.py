@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
+from sklearn.datasets import load_diabetes, load_iris
 from sklearn.linear_model import LogisticRegression, Ridge
 from stored import awkward
 
 from bmvr.circuit import BMVRWarning, Circuit, Recording, Result, SimulationError, Task, resume, simulate
+from bmvr.circuit.run import rates
+from bmvr.circuit.setup import defaults
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.seeds import sample_rows
 from bmvr.circuit.setup.setup import Options
@@ -54,7 +57,8 @@ def test_drawing_rows_in_keeps_a_linear_relation_and_spares_the_others(rng):
     assert abs(tame).max() < abs(x).max() / 2 and (tame == x).all(axis=1).mean() > 0.9
 
 
-def test_chosen_rates_that_diverge_are_lowered_and_given_ones_are_not(tmp_path):
+def test_chosen_rates_that_diverge_are_lowered_and_given_ones_are_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(rates, "validated", lambda setup: setup)
     task = log_normal()
     with pytest.warns(BMVRWarning, match="started again with rates 3 times lower"):
         result = run(task, scaling="plain", seed=2, out=tmp_path / "run.nc")
@@ -72,6 +76,47 @@ def test_a_wild_row_is_named_and_does_no_harm(rng):
     result = run(datasets.load({"x": x, "y": y}))
     [warning] = result.warnings
     assert re.search(r"inputs of row 305 .* -5000", warning) and result.scores["test_accuracy"] > 0.9
+
+
+@pytest.mark.parametrize("wrong_by", [1 / 9, 27])
+def test_validation_rows_correct_a_rule_of_thumb_that_is_wrong(wrong_by, monkeypatch, rng):
+    x = rng.normal(size=(400, 40))
+    y = x @ rng.normal(size=40) + rng.normal(size=400)
+    task, rules_of_thumb = Task(x[:300], y[:300], x[300:], y[300:]), defaults._rates
+
+    def wrong(*arguments, **options):
+        chosen = rules_of_thumb(*arguments, **options)
+        return chosen | {"eta_basal": wrong_by * chosen["eta_basal"]}
+
+    right = run(task).circuit.plasticity.eta_basal
+    monkeypatch.setattr(defaults, "_rates", wrong)
+    rate = run(task).circuit.plasticity.eta_basal
+    assert 0.3 < rate / right < 10
+    # Neither the held-out rows, nor the seed, nor a control's frozen synapses have a say.
+    unrelated = Task(task.x, task.y, task.x_test, rng.normal(size=100))
+    control = run(unrelated, Circuit().replace({"plasticity.freeze": "tuft"}), seed=1)
+    assert control.circuit.plasticity.eta_basal == rate
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("load", "measure"), [(load_iris, "test_accuracy"), (load_diabetes, "test_r2")])
+def test_the_cortical_level_learns_a_small_table_of_signed_inputs(load, measure):
+    task = datasets.load(load(as_frame=True).frame, target="target")
+    theory, cortical = (run(task, level=level, presentations=20_000) for level in ("equations", "cortical"))
+    assert cortical.scores[measure] > theory.scores[measure] - 0.1 and cortical.warnings == []
+
+
+@pytest.mark.slow
+def test_spiking_cells_learn_yin_yang_better_than_a_frozen_control():
+    task, circuit = datasets.load("yin-yang"), Circuit(sst=16)
+    learned, frozen = (
+        run(
+            task, circuit.replace({"plasticity.freeze": freeze}), level="spiking", presentations=20_000
+        ).scores
+        for freeze in ("", "basal")
+    )
+    assert learned["fitted_accuracy"] > max(0.94, frozen["fitted_accuracy"])
+    assert learned["test_accuracy"] > frozen["test_accuracy"]
 
 
 def test_go_no_go_with_blank_periods(rng):
