@@ -5,6 +5,8 @@ import numpy as np
 from bmvr.circuit import Circuit, Recording, Task, simulate
 
 EVERYTHING = ("activity", "spikes", "v_basal", "v_soma", "v_tuft", "calcium")
+# Signed currents then stay whole at any voltage, so that their effects add up.
+NO_REVERSAL = {"synapses.inhibitory_reversal": "-1e9 mV", "synapses.excitatory_reversal": "1e9 mV"}
 
 
 def steady(

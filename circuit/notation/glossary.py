@@ -2,7 +2,7 @@
 
 After "=" come the parameters that a constant equals, and after "~" those that it follows from. The first that
 the circuit has counts. {cell} is soma or sst_cell, {group} the group's name, and {kind} that of its synapses.
-A mechanism's own `constants` come before these, and a symbol that is not here gets its field's docstring.
+An added part's own `constants` come before these, and a symbol that is not here gets its field's docstring.
 """
 
 GROUPS = {

@@ -123,7 +123,8 @@ def symbols_of(description: Description) -> dict[Variable, Symbol]:
     for one, network in zip(description.design.areas, description.networks, strict=True):
         own = dict(_from_glossary(network, one.circuit))
         for variable, symbol in _from_mechanisms(network):
-            if variable in own and (symbol.parameter or not own[variable].parameter):
+            is_added = symbol.parameter.startswith(("added.", "custom."))
+            if variable in own and (is_added or not own[variable].parameter):
                 own[variable] = symbol._replace(meaning=own[variable].meaning or symbol.meaning)
         own |= _users(one.circuit)
         for (group, name), symbol in own.items():

@@ -194,7 +194,8 @@ def check_responsive(setup: Setup, engine: Engine, state: State, done: int) -> N
 
 
 def check_objective(whole: Setup, setup: AreaSetup, start: float, end: float, done: int) -> None:
-    if end > _FAR_WORSE * max(start, setup.data.target_power):
+    learns = any(setup.circuit.learning_rate(kind) for kind in ("basal", "tuft", "sst"))
+    if learns and end > _FAR_WORSE * max(start, setup.data.target_power):
         raise _diverged(
             whole, setup, f"by presentation {done}: its objective rose from {start:.3g} to {end:.3g}", done
         )

@@ -57,18 +57,23 @@ def _made_up_for(circuit: Stack) -> dict[str, str]:
     return found
 
 
-def _passive_tuft(setup: AreaSetup) -> dict[str, str]:
+def only_in_tuft_voltage(circuit: Stack) -> list[str]:
     """The parameters that change only the recorded voltage of a tuft which nothing else feels."""
-    circuit, tuft = setup.circuit, setup.circuit.tuft
+    tuft = circuit.tuft
     is_felt = tuft.to_soma or circuit.synapses.conductances or "nmda" in tuft.excitatory_receptors
     is_felt = is_felt or circuit.plateau.voltage_gated or circuit.plateau.regenerative
     if is_felt or circuit.plasticity.sst_rule == "cancelling" or circuit.custom or circuit.added:
-        return {}
-    found = dict.fromkeys(("plateau.tuft_current", *(f"tuft.{n}" for n in _TUFT_MEMBRANE)), _ONLY_RECORDINGS)
+        return []
+    return ["plateau.tuft_current", *(f"tuft.{name}" for name in _TUFT_MEMBRANE)]
+
+
+def _passive_tuft(setup: AreaSetup) -> dict[str, str]:
+    circuit = setup.circuit
+    found = dict.fromkeys(only_in_tuft_voltage(circuit), _ONLY_RECORDINGS)
     is_injected = any(m.kind == "inject_current" for m in setup.options.manipulations)
     seen = defaults.as_seen(setup.area, circuit, setup.data)
     if is_injected or circuit.replace({"tuft.current": defaults.tuft_current(circuit, seen)}) == circuit:
-        del found["tuft.current"]
+        found.pop("tuft.current", None)
     return found
 
 
@@ -76,6 +81,9 @@ def without_effect(setup: AreaSetup) -> dict[str, str]:
     """The parameters that a part has, but that change no weight or score, each with the reason."""
     if setup.features.has_spikes and not setup.features.has_conductances:
         return _made_up_for(setup.circuit) | _passive_tuft(setup)
+    if setup.circuit.plasticity.rule == "target_propagation" and not setup.area.sizes:
+        reason = "a single area gets no target through an inverse. It acts in a stack"
+        return dict.fromkeys(("plasticity.nudge", "plasticity.inverse_noise"), reason)
     return {}
 
 
@@ -149,10 +157,11 @@ def messages_of(unused: Iterable[Unused], warns: bool) -> list[str]:
     groups: dict[str, list[str]] = {}
     for each in (each for each in unused if each.warns == warns):
         groups.setdefault(each.reason, []).append(each.name)
-    return [
-        f"{'Each of ' * (len(names) > 1)}{', '.join(names)} cannot change the weights or scores, as {reason}."
-        for reason, names in groups.items()
-    ]
+    messages = []
+    for reason, names in groups.items():
+        subject = names[0] if len(names) == 1 else f"Each of {', '.join(names)}"
+        messages.append(f"{subject} cannot change the weights or scores, as {reason}.")
+    return messages
 
 
 def as_it_ran(setup: Setup) -> Stack:

@@ -49,7 +49,12 @@ def _pyramidal(c: Microcircuit) -> Mechanism:
             synapses, stem="basal", compartment="basal", signal="u_now", amperes=currents.per_unit / transfer
         ),
         tuft_input=SignedCurrent.of(
-            synapses, stem="tuft", compartment="tuft", signal="(a_now - Qn_now)", amperes=c.tuft.current
+            synapses,
+            stem="tuft",
+            compartment="tuft",
+            signal="(a_now - Qn_now)",
+            amperes=c.tuft.current,
+            is_limited=not synapses.conductances,
         ),
     )
 

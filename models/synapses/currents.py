@@ -49,6 +49,8 @@ class SignedCurrent(UnitCurrent):
 
     compartment: Supplied
     signal: Supplied
+    is_limited: Supplied = True
+    """False for a signal whose synapses are conductances, and so have their reversal potentials already."""
     excitatory_reversal: Voltage
     inhibitory_reversal: Voltage
 
@@ -57,11 +59,15 @@ class SignedCurrent(UnitCurrent):
         cells, current, v = site.cells, f"I_{self.stem}", f"{{{self.compartment}.voltage}}"
         cells.require(constants(volt="E_excitatory E_inhibitory"))
         cells.define(f"{current} = {self.stem}_current * {self.signal} : amp")
+        cells.locate(self.compartment, current)
+        if not self.is_limited:
+            cells.add(f"{self.compartment}.current", current)
+            return
         cells.define(f"g_{current} = abs({current}) / ({_NEAR}) : siemens")
         limits = (f"g_{current} * ({reversal} - {v})" for reversal in ("E_inhibitory", "E_excitatory"))
         cells.add(f"{self.compartment}.current", f"clip({current}, {', '.join(limits)})")
         cells.add(f"{self.compartment}.conductance", f"g_{current}")
-        cells.locate(self.compartment, current, f"g_{current}")
+        cells.locate(self.compartment, f"g_{current}")
 
     def start(self, site: Site, context: InitContext) -> State:
         reversals = site.values(E_excitatory=self.excitatory_reversal, E_inhibitory=self.inhibitory_reversal)

@@ -9,6 +9,7 @@ import numpy as np
 from ...circuit import Circuit, Custom, Result
 from ...circuit.notation.dependence import Variable, Variables
 from ...circuit.setup.setup import AreaDesign, Design
+from ...circuit.setup.unused import only_in_tuft_voltage
 from ...models.core.parameters import Parameters
 from ...models.levels.lookup import with_defaults
 from ...models.networks.microcircuit import FIELDS, SWITCHES
@@ -97,7 +98,10 @@ def _of_area(result: Result, design: Design, one: AreaDesign, model: PlainModel 
     sized = Circuit(**given.model_dump(include={"pyramidal"}))
     values, usual, at_its_level = (c.as_text() for c in (one.circuit, Circuit(), with_defaults(sized, level)))
     at_its_level["pyramidal"] = with_defaults(Circuit(), level).pyramidal
-    linked, acting, unused = _linked(model, one.area.prefix), one.circuit.given_names(), result.unused
+    linked, acting = _linked(model, one.area.prefix), one.circuit.given_names()
+    unused = {*result.unused, *only_in_tuft_voltage(one.circuit)}
+    if any(manipulation.kind == "inject_current" for manipulation in design.options.manipulations):
+        unused.discard("tuft.current")  # it converts an injected current into calcium
 
     def row(name: str, value: Any, meaning: str, source: str) -> Row:
         symbols = linked.get(name, [])
@@ -115,7 +119,8 @@ def _of_area(result: Result, design: Design, one: AreaDesign, model: PlainModel 
     for table in ("added", "custom"):
         for part, own in (getattr(one.circuit, table) or {}).items():
             for name, *rest in _own_parts(own, f"{table}.{part}."):
-                yield from [row(name, *rest)] * (name not in result.unused)
+                if name not in unused:
+                    yield row(name, *rest)
 
 
 def parameter_rows(result: Result, design: Design, model: PlainModel | None) -> list[Row]:
@@ -133,17 +138,18 @@ def constant_rows(model: PlainModel) -> Iterator[Row]:
     """The other constants of the equations, by group."""
     for (group, name), line in Variables(model.blueprint).definitions.items():
         symbol = model.symbols.get((group, name))
-        if not symbol or "constant" not in line.flags.split(", ") or (symbol.parameter and symbol.is_equal):
+        if not symbol or "constant" not in line.flags.split(", "):
             continue
+        if symbol.value is None:
+            source = "derived by bmvr"
+        elif not symbol.parameter:
+            source = "default of bmvr"
+        elif symbol.is_equal:
+            continue  # it stands in the table of parameters
+        else:
+            source = f"follows from {symbol.parameter}"
         values = model.values(group, name).astype(float)
         size, unit = usual_unit(line.unit)
         ends = dict.fromkeys(number(end / size, 4) for end in (values.min(), values.max()))
-        source = (
-            f"follows from {symbol.parameter}"
-            if symbol.parameter
-            else "derived by bmvr"
-            if symbol.value is None
-            else "default of bmvr"
-        )
         is_shared = name in SHARED and not symbol.is_users
         yield Row("" if is_shared else group, name, " to ".join(ends), unit, line.comment, source)

@@ -33,9 +33,8 @@ def _check(result: Result) -> None:
         raise InputError(f"{result.areas[0]} is only a part of its stack. Export the whole result.")
     result._require_finished()
     if not result.features.has_spikes:
-        raise InputError(
-            f"The {result.level} level has no spikes, and so no script. Run the {levels_with('has_spikes')} level."
-        )
+        others = levels_with("has_spikes")
+        raise InputError(f"The {result.level} level has no spikes, and so no script. Run the {others} level.")
     if result.task.get("trials"):
         raise InputError(
             "A run of Trials is driven by your own Python function, which a script cannot hold. Export a run "

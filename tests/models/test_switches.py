@@ -233,6 +233,7 @@ def test_bounds_hold_and_bite(circuit, few_digits):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("double_precision")
 def test_continuous_plasticity_learns_between_the_ends_of_presentations(circuit, digits):
     continuous = circuit.replace({"plasticity.timing": "continuous"})
     plastic, frozen = (
@@ -247,7 +248,8 @@ def test_continuous_plasticity_learns_between_the_ends_of_presentations(circuit,
         {"plasticity.freeze": "basal", "plasticity.eta_tuft": 0.01, "soma.bias": 0}
     )
     init = {"W1": np.full((64, 64), 1e-9), "W2": np.ones((10, 64))}
-    W2 = simulate(forgetting, Task(digits.x[:40], digits.y[:40]), presentations=34, init=init).weights.W2
+    few = Task(digits.x[:40], digits.y[:40], target_type="labels")
+    W2 = simulate(forgetting, few, presentations=34, init=init).weights.W2
     np.testing.assert_allclose(W2, (1 - 0.01 * 0.17) ** 200)
 
 

@@ -199,7 +199,9 @@ def test_both_spiking_areas_learn(spiking, digits):
 @pytest.mark.slow
 def test_axons_carry_their_cells_spikes_up_and_down(tiny):
     noting = Custom(equations="heard : 1\nlatest : second", on_spike="heard += 1\nlatest = t")
-    circuit = STACK.replace({"area2.soma.delay": "3 ms"}, presentation="30 ms", top_down=True)
+    circuit = STACK.replace(
+        {"area2.soma.delay": "3 ms", "soma.gain": "150 Hz"}, presentation="30 ms", top_down=True
+    )
     circuit = circuit.replace({"area2.custom.inputs": noting, "area1.custom.teacher": noting})
     state = stepped(circuit, tiny, "spiking", 8, Recording(variables=["spikes"]))[2]
     for sender, axons, delay in (("area1", "area2_inputs", 0), ("area2", "area1_teacher", 3)):

@@ -3,6 +3,7 @@
 import manual
 import numpy as np
 import pytest
+from held_input import NO_REVERSAL
 
 from bmvr.circuit import Circuit, Custom, InputError, Recording, Result, Task, simulate
 from bmvr.circuit.engines import builds
@@ -29,9 +30,10 @@ def test_the_nmda_current_is_compiled_recorded_and_learns(examples):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("double_precision")
 def test_the_nmda_current_reaches_the_tuft_and_its_calcium(examples, few_digits):
     record = Recording(variables="v_tuft,calcium,I_nmda,g_nmda,spikes", curve_points=1)
-    frozen = examples["circuit"].replace({"plasticity.freeze": "basal,tuft,sst"})
+    frozen = examples["circuit"].replace({"plasticity.freeze": "basal,tuft,sst"} | NO_REVERSAL)
     on, off = (
         simulate(frozen.replace({"custom.W2.values.g_peak": g}), few_digits, presentations=100, record=record)
         for g in ("3 nS", "0 nS")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from held_input import NO_REVERSAL
 
 from bmvr.circuit import Circuit, InputError, Manipulation, Recording, SimulationError, Task, simulate
 
@@ -247,8 +248,9 @@ def test_the_plateaus_plasticity_and_its_current_are_blocked_separately(few_digi
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("double_precision")
 def test_injected_current_obeys_ohms_law_to_the_time_step(few_digits):
-    changes = QUIET | {"tuft.from_soma": "0 nS"}
+    changes = QUIET | NO_REVERSAL | {"tuft.from_soma": "0 nS"}
     pulse = dict(current="-243 pA", start="1013 ms", stop="1213 ms", cells=[5])
     result, control = spiking(few_digits, changes, tuft=pulse), spiking(few_digits, changes)
     moved = (result["traces"] - control["traces"]).sel(pyramidal_cell=5)

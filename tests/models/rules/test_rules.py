@@ -59,7 +59,8 @@ def test_the_built_in_rules_written_out_give_the_same_weights_and_keep_a_presets
     circuit = SMALL.replace(preset("ca1"))
     built_in = run(circuit)
     written = circuit.add(**{name: Custom(rule=rule) for name, rule in rules.items()})
-    own, bypassing = run(written), run(written.replace({"plasticity.traces_in_custom_rule": False}))
+    own = run(written)
+    bypassing = run(written.replace({"custom.W1.rule": "gate_post * plateau_now_post * x_pre"}))
     for name in rules:
         np.testing.assert_allclose(own.weights[name], built_in.weights[name], rtol=1e-10)
     assert abs(bypassing.weights.W1 - built_in.weights.W1).max() > 1e-4

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from held_input import NO_REVERSAL
 from small_runs import SMALL, TASK, matrix, run, trains
 
 from bmvr.circuit import Circuit, Custom, InputError, Result, resume
@@ -84,7 +85,7 @@ def test_only_the_synapses_that_exist_are_made(monkeypatch):
 
 @pytest.mark.slow
 def test_a_conductance_in_the_tuft_reaches_its_calcium():
-    frozen = SMALL.replace({"plasticity.freeze": "basal,tuft,sst", "tuft.tau_calcium": "2 ms"})
+    frozen = SMALL.replace({"plasticity.freeze": "basal,tuft,sst", "tuft.tau_calcium": "2 ms"} | NO_REVERSAL)
     slow = Projection(source="own", target="pyramidal", compartment="tuft", receptor="nmda", weights="1 nS")
     on, off = (
         run(frozen.add(own=SENDERS, slow=slow.replace(weights=w)), "v_tuft,calcium,g_slow") for w in (1, 0)

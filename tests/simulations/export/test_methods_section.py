@@ -64,7 +64,9 @@ def test_every_group_and_constant_of_a_stored_result_is_described(name):
     tabled = set(re.findall(r"`(\w+)`", "\n".join(line for line in text.splitlines() if line[:1] == "|")))
     formulas = re.sub(r"(?m)#.*|but not \w+|^[a-z ]+(?=[(:])|:.*", "", code)
     used = {re.sub("_(pre|post)$", "", each) for each in re.findall(r"\b[A-Za-z]\w*\b(?![(/])", formulas)}
-    brians = set(re.findall(r"\w+", "t dt t_in_timesteps lastspike inf and or mV ms Hz nS amp volt second"))
+    brians = set(
+        re.findall(r"\w+", "t dt t_in_timesteps lastspike inf and or mV ms Hz nS amp volt farad second")
+    )
     assert len(used) > 15
     assert used - defined - tabled - brians <= {"sample", "update_interval"} | {f"{d}_post" for d in defined}
 

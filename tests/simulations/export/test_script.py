@@ -74,7 +74,7 @@ CASES = {
     "linear, delayed and continuous": (SMALL.replace(LINEAR), VALUES, {}),
     "presets": (SMALL.replace(preset("layer5") | preset("ca1") | TIMED), LABELS, {"manipulations": EVOKED}),
     "own parts and manipulations": (SMALL.add(**OWN, **ADDED), LABELS, {"manipulations": DONE}),
-    "in-vivo": (SMALL.replace(IN_VIVO), VALUES, {"level": "in-vivo"}),
+    "in-vivo": (SMALL.replace(IN_VIVO), VALUES, {"level": "in-vivo", "seed": 1}),
 }
 SCORED = ("linear, delayed and continuous", "in-vivo")
 
@@ -252,9 +252,7 @@ def test_a_run_that_went_on_from_another_starts_where_that_ended(tmp_path):
     circuit = SMALL.add(slow=Homeostasis(speed="100 pA"))
     first = quick_run(circuit, LABELS, presentations=2)
     second = quick_run(circuit, LABELS, presentations=1, init=first)
-    with pytest.raises(InputError, match="held in memory, and its script needs that too"):
-        export.to_brian2(second, tmp_path / "model.py", LABELS)
-    export.to_brian2(second, tmp_path / "model.py", LABELS, init=first)
+    export.to_brian2(second, tmp_path / "model.py", LABELS)
     with np.load(tmp_path / "model_data.npz") as data:
         for key in ("W1.w", "pyramidal.I_homeostasis"):
             np.testing.assert_array_equal(data[key], state_of(first["state"])[key])

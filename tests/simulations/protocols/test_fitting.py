@@ -12,7 +12,7 @@ from bmvr.circuit import Circuit, InputError, Task, simulate
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
 from bmvr.circuit.setup.unused import unused_in
-from bmvr.models import Adaptation, FILine, PVCells
+from bmvr.models import Adaptation, FILine, PVCells, preset
 from bmvr.simulations import datasets, protocols
 from bmvr.simulations.analysis import weight_difference
 from bmvr.simulations.datasets import CurrentStep
@@ -92,7 +92,7 @@ def test_the_circuit_no_longer_makes_up_for_the_rest_and_threshold(fitted, digit
 def test_the_in_vivo_cell_is_fitted_by_its_own_parameters(steps):
     fitted = protocols.fit(steps[::2], Circuit().replace(preset("in-vivo")))
     assert fitted.summary["spike_error"] <= 1
-    assert all(name.startswith(("in_vivo.", "soma.rest", "soma.threshold")) for name in fitted.changes)
+    assert all(name.startswith(("soma.", "basal.")) for name in fitted.changes)
 
 
 @pytest.mark.slow

@@ -177,6 +177,7 @@ def test_the_cell_that_passes_bac_learns_the_digits(bac, digits):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("double_precision")
 def test_the_new_switches_combine_with_the_others_on_both_back_ends(digits):
     task = Task(digits.x[:12, 18:22], np.arange(12) % 2)
     more = {
