@@ -1,9 +1,9 @@
-"""What the in-vivo level learns, how it fires, and whether it is still BMVR.
+"""What the in-vivo level learns, and how it fires.
 
     python benchmarks/in_vivo.py FOLDER [JOB ...]
 
 Each job is one of JOBS and a seed, such as mnist-0. Left out, all that FOLDER does not hold yet are run. The
-means over seeds are then printed, and drawn in FOLDER/theory.png. It needs BMVR_DATA.
+means over seeds are then printed. It needs BMVR_DATA.
 """
 
 import json
@@ -16,12 +16,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy
-from matplotlib.figure import Figure
 
 from bmvr.circuit import Circuit, Recording, Result, Task, simulate
 from bmvr.circuit.run.fitted import logistic
 from bmvr.circuit.storage.states import state_of
-from bmvr.simulations import analysis, datasets, plot
+from bmvr.simulations import analysis, datasets
 
 JOBS = ("mnist", "digits", "half-step", "fashion-mnist", "v1v2", "assumptions")
 WITHOUT = {
@@ -34,8 +33,7 @@ WITHOUT = {
     "low firing rates": {"homeostasis.pyramidal_rate": "21 Hz", "soma.gain": "95 Hz"},
     "varying durations": {"jitter": 0},
 }
-LATE = Recording(variables="spikes,activity", start=-1000, weights_every=250, curve_points=1, curve_rows=20)
-EARLY = LATE.replace(start=500)
+LATE = Recording(variables="spikes,activity", start=-1000, curve_points=1, curve_rows=20)
 BRIEF = Recording(curve_points=1, curve_rows=20)
 VOLTAGES = BRIEF.replace(variables="spikes,v_basal,v_soma,v_tuft,v_sst,v_pv")
 # Rows on which a read-out is fitted, and held-out rows on which it is scored.
@@ -96,10 +94,6 @@ def physiology(result: Result) -> dict[str, float]:
     return {name: float(value) for name, value in analysis.physiology(result).items() if not value.dims}
 
 
-def theory(result: Result, task: Task) -> dict[str, object]:
-    return {name: value.to_numpy().tolist() for name, value in analysis.against_bmvr(result, task).items()}
-
-
 def shuffled_within_cells(W1: np.ndarray, wired: np.ndarray, seed: int) -> np.ndarray:
     rng, shuffled = np.random.default_rng(seed), W1.copy()
     for row, exists in zip(shuffled, wired, strict=True):
@@ -123,7 +117,7 @@ def assumptions(seed: int) -> dict[str, dict]:
     """MNIST without one assumption at a time, scored on rows that are split off the training rows."""
     whole = datasets.load("mnist")
     task = Task(whole.x[:55_000], whole.y[:55_000], whole.x[55_000:58_000], whole.y[55_000:58_000])
-    found, late = {}, LATE.replace(start=-400, weights_every=None)
+    found, late = {}, LATE.replace(start=-400)
     for name, changes in WITHOUT.items():
         result = run(Circuit().replace(changes), task, seed, late, presentations=8000)
         measured = physiology(result)
@@ -153,9 +147,6 @@ def measure(name: str, seed: int) -> dict[str, dict]:
         result = run(uninhibited, task, seed, LATE)
         return found | {"no SST inhibition": scores(result) | physiology(result)}
     found["learned"] |= somatic_psps(learned)
-    found["late"] = theory(learned, task)
-    for window, record, length in (("early", EARLY, 1500), ("start", LATE.replace(weights_every=150), 300)):
-        found[window] = theory(run(circuit, unscored, seed, record, presentations=length), unscored)
     return found | basal_controls(circuit, learned, task, unscored, seed)
 
 
@@ -172,38 +163,6 @@ def in_words(values: list) -> str:
     return f"{mean:.4g}" + f" ± {spread:.2g}" * (len(values) > 1)
 
 
-def draw(runs: list[dict], path: Path) -> None:
-    figure = Figure(figsize=(10.5, 3.2), layout="constrained")
-    chance, angles, variances = figure.subplots(1, 3)
-    colours = {
-        "start": plot.COLOURS["control"],
-        "early": plot.COLOURS["tuft"],
-        "late": plot.COLOURS["in-vivo"],
-    }
-    labels = {"start": "presentations 0 to 300", "early": "500 to 1,500", "late": "the last 1,000"}
-    for place, (window, colour) in enumerate(colours.items()):
-        mean = {key: interval([run[window][key] for run in runs]) for key in runs[0][window]}
-        look = {"color": colour, "capsize": 2, "markersize": 4}
-        chance.errorbar(mean["error"][0], *np.multiply(100, mean["plateau_chance"]), fmt="o-", **look)
-        for shift, key, face in ((-0.2, "angle", colour), (0.2, "angle_shuffled", "white")):
-            angles.errorbar(place + shift, *mean[key], fmt="o", mfc=face, **look)
-        directions = 1 + np.arange(len(mean["variances"][0]))
-        variances.errorbar(directions, *mean["variances"], fmt="o-", label=labels[window], **look)
-    chance.set(
-        xlabel="$a - Qn$, from the weights", ylabel="Somatic events with a plateau (%)", ylim=(0, None)
-    )
-    angles.axhline(90, color=plot.COLOURS["control"], linewidth=0.8)
-    angles.set(
-        ylabel="Angle to the equations (°)", ylim=(0, 120), xlabel="Presentations (hollow: shuffled teacher)"
-    )
-    angles.set_xticks(range(3), ["0 to 300", "500 to 1,500", "last 1,000"])
-    variances.set(xlabel="Taught direction", ylabel="Variance of $z$", ylim=(0, None))
-    variances.legend(frameon=False, fontsize="small")
-    for ax in (chance, angles, variances):
-        ax.spines[["top", "right"]].set_visible(False)
-    plot.save(figure, path, overwrite=True, dpi=150)
-
-
 def report(folder: Path) -> None:
     for name in JOBS:
         runs = [json.loads(path.read_text()) for path in sorted(folder.glob(f"{name}-?.json"))]
@@ -218,8 +177,6 @@ def report(folder: Path) -> None:
             pd.DataFrame(table).fillna("").to_string(),
             sep="\n",
         )
-        if name == "mnist":
-            draw(runs, folder / "theory.png")
 
 
 if __name__ == "__main__":

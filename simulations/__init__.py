@@ -7,6 +7,7 @@ from ..models.core.lazy import on_first_use
 if TYPE_CHECKING:
     from . import analysis, datasets, export, plot, protocols, replications
     from .analysis.runs import compare
+    from .comparison import run_comparison
     from .experiments import run_experiment
     from .paper.reproduction import reproduce
     from .studies.ladder import ladder
@@ -27,6 +28,7 @@ __all__ = [
     "replications",
     "reproduce",
     "rivals",
+    "run_comparison",
     "run_experiment",
     "search_rates",
     "sweep",
@@ -36,5 +38,5 @@ __getattr__ = on_first_use(
     {name: name for name in __all__}
     | {"compare": "analysis.runs", "ladder": "studies.ladder", "search_rates": "studies.rate_search"}
     | {"rivals": "studies.rule_comparison", "ranks": "studies.ranks", "reproduce": "paper.reproduction"}
-    | {"run_experiment": "experiments", "sweep": "sweeps"},
+    | {"run_experiment": "experiments", "sweep": "sweeps", "run_comparison": "comparison"},
 )

@@ -43,7 +43,7 @@ def _figure(results: dict[str, Result], task: Task) -> Figure:
     panels = left.subplot_mosaic([["circuit", "plateau"], ["curves", "curves"]], height_ratios=(1.1, 1))
     plot.microcircuit(panels["circuit"])
     plot.plateau_against_equations(
-        analysis.plateau_against_equations(results["spiking"], task), panels["plateau"]
+        analysis.plateau_against_equations(results["spiking"], task, rows=200), panels["plateau"]
     )
     plot.comparison(compare(*results.values()), panels["curves"])
     cells = {level: results[level].circuit.pyramidal for level in ("in-vivo", "spiking")}
@@ -68,14 +68,13 @@ def run_demo(folder: Path, presentations: int) -> dict[str, Result]:
     everything = Recording(
         variables=("activity", "spikes", "v_basal", "v_soma", "v_tuft", "calcium"),
         start=-50,
-        weights_every=10,
     )
     for name, (level, freeze) in _RUNS.items():
         circuit, length = Circuit(pyramidal=64, sst=16), presentations
         record = everything if name == "spiking" else None
         if name == "in-vivo":
             circuit, length = Circuit(), min(presentations, _IN_VIVO_PRESENTATIONS)
-            record = everything.replace(start=-6, weights_every=None, curve_points=6, curve_rows=200)
+            record = everything.replace(start=-6, curve_points=6, curve_rows=200)
         circuit = circuit.replace({"plasticity.freeze": freeze})
         results[name] = simulate(
             circuit, task, level=level, presentations=length, record=record, progress=True

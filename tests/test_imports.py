@@ -13,7 +13,7 @@ ORDER = {
     "models": "core theory rules synapses channels cells networks levels __init__",
     "circuit": "storage tasks setup engines notation circuit results run simulate resume __init__",
     "simulations": "readers datasets analysis experiments batch sweeps studies export plot protocols "
-    "replications paper demo __init__ cli",
+    "replications paper comparison demo __init__ cli",
 }
 PARTS = [(package, part) for package, parts in ORDER.items() for part in parts.split()]
 

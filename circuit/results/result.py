@@ -26,7 +26,7 @@ from ..engines.description import Description
 from ..engines.epochs import rate_code
 from ..setup.display import Lines, as_html
 from ..setup.replay import check_new_spikes
-from ..setup.setup import Options, Start, design_of, named_weights
+from ..setup.setup import Design, Options, Start, design_of, named_weights
 from ..storage.files import locked, resolved
 from ..storage.states import state_of
 from ..tasks.arrays import new_inputs
@@ -232,18 +232,22 @@ class Result:
         """The experiment file that repeats the run, as TOML."""
         return self.tree.attrs["experiment"]
 
+    def _design(self) -> Design:
+        """That of the whole network, to show it more rows."""
+        options, scaling = Options(**self.options), scaling_of(self["scaling"])
+        options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
+        inputs = scaling.inputs(scaling.x_offset[None]).shape[1]
+        return design_of(self._in_stack()[0].circuit, options, inputs, len(scaling.y_offset), self._replayed)
+
     def _outputs(self, x: Any, when: str = "end") -> list[np.ndarray]:
         """Every area's z for these rows, with the teacher and plasticity off."""
-        whole, scaling, options = self._in_stack()[0], scaling_of(self["scaling"]), Options(**self.options)
+        whole, scaling = self._in_stack()[0], scaling_of(self["scaling"])
         seen = scaling.inputs(new_inputs(x, self.task["input_names"], len(scaling.x_offset)))
         if not self.features.has_network:
             return outputs(whole._all_weights(when), seen, [one.rule() for one in whole.circuit.areas()])
-        options = options.replace(backend="numpy" if options.backend == "numpy" else "auto")
-        replayed, spikes = self._replayed, x if isinstance(x, SpikeRows) else None
-        check_new_spikes(spikes, "inputs" in replayed, self.task["step"])
-        description = Description(
-            design_of(whole.circuit, options, seen.shape[1], len(scaling.y_offset), replayed)
-        )
+        spikes = x if isinstance(x, SpikeRows) else None
+        check_new_spikes(spikes, "inputs" in self._replayed, self.task["step"])
+        description = Description(self._design())
         state, first = whole._network_state(when), self._elapsed if when == "end" else 0
         warn = partial(warnings.warn, category=BMVRWarning)
         return BrianResponder(description, state, lambda: None, warn).respond(state, seen, first, spikes)

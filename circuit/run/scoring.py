@@ -1,5 +1,6 @@
 """Score a circuit with the teacher off and plasticity off."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from ..engines.brian import BrianResponder
 from ..setup.capacity import IN_VIVO_ROWS
 from ..setup.setup import AreaSetup, Setup
 from ..tasks.scaling import drawn_rows, relative_spreads
+from ..tasks.spike_rows import SpikeRows
 from ..tasks.splits import Split, Splitter, at_random
 from ..tasks.task import Task
 from . import fitted
@@ -117,24 +119,45 @@ def own_floor(setup: Setup) -> float:
     return next(iter(_floor(setup, slice(None)).values()), 0.0)
 
 
-def _is_slow(setup: Setup, engine: Engine) -> bool:
+def _is_slow(setup: Setup, backend: str) -> bool:
     """In Brian2's NumPy mode a row takes a tenth of a second, so scoring could far outlast learning."""
-    return engine.backend == "numpy" and setup.features.has_time
+    return backend == "numpy" and setup.features.has_time
 
 
 def curve_rows(setup: Setup, engine: Engine) -> int:
     """How many rows a point of the curve is scored on, if that is not given."""
-    return int(np.clip(setup.presentations // 20, 20, CURVE_ROWS)) if _is_slow(setup, engine) else CURVE_ROWS
+    is_slow = _is_slow(setup, engine.backend)
+    return int(np.clip(setup.presentations // 20, 20, CURVE_ROWS)) if is_slow else CURVE_ROWS
 
 
-def _most_learned_rows(setup: Setup, engine: Engine) -> int | None:
+def _most_learned_rows(setup: Setup, backend: str) -> int | None:
     """If rows are held out, all of those are scored, but of the others at most so many."""
     if setup.task.x_test is None:
         return None
     limits = [IN_VIVO_ROWS] if setup.features.has_conductances else []
-    if _is_slow(setup, engine):
+    if _is_slow(setup, backend):
         limits.append(max(setup.presentations, _FEWEST_SLOW_ROWS))
     return min(limits, default=None)
+
+
+def _taught(setup: Setup, rows: Rows) -> np.ndarray:
+    """Outlying rows were drawn in, and their values with them."""
+    return setup.task.y[rows] if setup.task.classes is not None else setup.scaling.answers(setup.data.y[rows])
+
+
+def fitted_to(
+    setup: Setup, backend: str, signals: Callable[[np.ndarray, SpikeRows | None], np.ndarray]
+) -> float:
+    """The held-out score of the read-out, fitted on the usual rows to other signals than the circuit's.
+
+    `signals` gives them for rows as the circuit sees them, and for any spikes that those rows replay.
+    """
+    task, train = setup.task, _sample(setup.task.y, _most_learned_rows(setup, backend))
+    assert task.x_test is not None
+    x = signals(setup.data.x[train], task._spikes["inputs"][train] if "inputs" in task._spikes else None)
+    x_test = signals(setup.scaling.inputs(task.x_test), task._spikes.get("held-out inputs"))
+    scores = _fitted(setup, _fitting(setup, train), x, _taught(setup, train), x_test, "fitted")
+    return float(next(iter(scores.values()), np.nan))
 
 
 def score(
@@ -147,7 +170,7 @@ def score(
     """
     setup = setup.after(done)
     task, scaling, weights = setup.task, setup.scaling, engine.weights(state)
-    train, scores, answers = _sample(task.y, rows or _most_learned_rows(setup, engine)), {}, {}
+    train, scores, answers = _sample(task.y, rows or _most_learned_rows(setup, engine.backend)), {}, {}
 
     def respond(x: np.ndarray, name: str, which: Rows) -> list[np.ndarray]:
         if isinstance(engine, BrianResponder) and name in task._spikes:
@@ -169,8 +192,7 @@ def score(
             given = scaling.answers(read_out(weights, area.index, z_test, area.top_down))
             own |= _held_out(setup, truth, given, "test")
             if rows is None:
-                # Outlying rows were drawn in, and their values with them.
-                y = task.y[train] if task.classes is not None else scaling.answers(setup.data.y[train])
+                y = _taught(setup, train)
                 own |= _fitted(setup, _fitting(setup, train), z[area.index], y, z_test, "fitted")
                 own |= _floor(setup, train)
         scores, answers[area.prefix] = scores | prefixed(area.prefix, own), given

@@ -11,12 +11,14 @@ from ...circuit import Result, Task
 from ...models.core.errors import InputError, unknown
 from ...models.core.parameters import Duration, Parameters, Quantity, Whole
 from .reading import data_seen, one_area, recorded, taught_directions
+from .seeds import for_seeds
 from .spike_trains import runs, trains_of
 from .trials import recorded_seconds
 
 _HZ = {"units": "Hz"}
 
 
+@for_seeds
 def output_covariance(
     result: Result, task: Task, *, variable: Literal["output", "z"] = "output"
 ) -> xr.Dataset:
@@ -72,6 +74,7 @@ class _Burst(Parameters):
     burst_spikes: Annotated[Whole, Field(ge=2)]
 
 
+@for_seeds
 def firing_rates(result: Result, *, burst_interval: Quantity = "15 ms", burst_spikes: int = 3) -> xr.Dataset:
     """Rates of spikes, bursts and plateaus while learning. The run must have recorded "spikes".
 

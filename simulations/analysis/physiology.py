@@ -11,6 +11,7 @@ from ...models.core.blueprint import within
 from ...models.core.errors import InputError
 from . import in_vivo, spike_trains
 from .reading import one_area, recorded_presentations, same_task
+from .seeds import for_seeds
 from .stimuli import FEWEST_REPEATED, FEWEST_REPEATS, Repeats, Stimuli
 from .trials import recorded_seconds, recorded_trials
 
@@ -224,6 +225,7 @@ def _calibrated(result: Result) -> list[str]:
     return ["sst_mean_hz", *["pyramidal_mean_hz"] * (result.circuit.activation == "linear")]
 
 
+@for_seeds
 def physiology(result: Result, task: Task | None = None, *, by: str | None = None) -> xr.Dataset:
     """Rates, irregularity, correlations, voltages, bursts and plateaus, beside their values in vivo.
 
@@ -246,8 +248,6 @@ def physiology(result: Result, task: Task | None = None, *, by: str | None = Non
         >>> measured.sst_cv.attrs["in_vivo"], measured.seconds
         ([1.6, 1.6], 20.0)
     """
-    if not isinstance(result, Result):
-        raise InputError(f"A {type(result).__name__} has no physiology. Give the result of one run.")
     result = one_area(result)
     groups = within("spikes_", result.tree.children)
     kinds = [kind for kind in groups if kind not in ("inputs", "teacher") and groups[kind].sizes["recorded"]]

@@ -1,6 +1,7 @@
 """What the analyses read from a result: its recordings, its weights over time and its data."""
 
-from collections.abc import Sequence
+import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,16 +13,23 @@ from ...circuit.setup.setup import Options
 from ...circuit.tasks.migration import as_stored
 from ...models.core.blueprint import within
 from ...models.core.errors import InputError, unknown
-from ...models.networks.areas import Area
-from ...models.theory.bmvr import Rule, Weights
+from ...models.core.parameters import Quantity
+from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
-from ...models.theory.stack_steps import outputs
 
+Run = Result | str | os.PathLike[str]
 _REQUESTS = {
     "activity": "'activity' among its variables",
-    "snapshots": "weights_every=N",
     "spikes_pyramidal": "'spikes' among its variables (at a level that has them)",
 }
+
+
+def opened(run: Any) -> Result:
+    if isinstance(run, str | os.PathLike):
+        return Result.load(run)
+    if not isinstance(run, Result):
+        raise InputError(f"Give one or more results, or their files, and not a {type(run).__name__}.")
+    return run
 
 
 def one_area(result: Result) -> Result:
@@ -35,22 +43,16 @@ def areas_of(result: Result) -> list[Result]:
     return [whole.area(name) for name in whole.areas]
 
 
-def rules_of(result: Result) -> list[Rule]:
-    """For an analysis that puts the result's weights into the equations."""
-    if result.features.has_conductances:
-        raise InputError(
-            "At in-vivo, W1 is in nS and does not give z by the equations. Use analysis.against_bmvr."
+def onsets(result: Result) -> list[tuple[str, float]]:
+    """Each manipulation in words, and the presentation at which it first begins."""
+    seconds = result.circuit.presentation_seconds
+    return [
+        (
+            m.kind.replace("_", " ").replace("sst", "SST") + f" in {m.area}" * bool(m.area),
+            float(m.start) / seconds if isinstance(m.start, Quantity) else m.start,
         )
-    return [area.rule() for area in result._in_stack()[0].circuit.areas()]
-
-
-def arriving(
-    area: Area, areas: Sequence[Weights], rules: Sequence[Rule], x: np.ndarray, y: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What the equations bring to an area's basal dendrites and tufts, given every area's weights."""
-    z = outputs(areas, x, rules) if area.senders else []
-    sent = {name: z[index] for name, index in area.senders.items()}
-    return sent.get("inputs", x), sent.get("teacher", y)
+        for m in Options(**result.options).manipulations
+    ]
 
 
 def _require_rows(result: Result) -> None:
@@ -105,14 +107,13 @@ def _require_undisturbed(result: Result, window: range | None) -> None:
                 raise InputError("This analysis is for one task, and the run had switch_task. Use its sham.")
             if window and timed.course.touches(window.start * steps, window.stop * steps):
                 raise InputError(
-                    f"This analysis replays the undisturbed equations, but {kind} acts within presentations "
-                    f"{window.start} to {window.stop}. Record a window outside it, or use the sham."
+                    f"This analysis is of the undisturbed circuit, but {kind} acts in presentation "
+                    f"{window.stop}. Choose another moment with at=, or use the sham."
                 )
 
 
 def same_task(result: Result, task: Task) -> Task:
     """The task that the result learned from. Any other task is refused."""
-    _require_rows(result)
     fingerprint = result.tree.attrs["task_fingerprint"]
     if not isinstance(task, Task) or (task := as_stored(task, result.task)).fingerprint != fingerprint:
         raise InputError(
@@ -123,6 +124,7 @@ def same_task(result: Result, task: Task) -> Task:
 
 def data_seen(result: Result, task: Task, replayed: range | None = None) -> Moments:
     """The rows learned from, as the circuit saw them; at least in the presentations that are `replayed`."""
+    _require_rows(result)
     _require_undisturbed(result, replayed)
     task, scaling = same_task(result, task), scaling_of(result["scaling"])
     return Moments(*scaling.rows(task))

@@ -10,22 +10,9 @@ import xarray as xr
 
 from ...circuit import Circuit, Result
 from ...circuit.results.groups import weights_of
-from ...circuit.setup.setup import Options
 from ...models.core.errors import InputError
-from ...models.core.parameters import Quantity
 from .measures import over_seeds
-
-
-def onsets(result: Result) -> list[tuple[str, float]]:
-    """Each manipulation in words, and the presentation at which it first begins."""
-    seconds = result.circuit.presentation_seconds
-    return [
-        (
-            m.kind.replace("_", " ").replace("sst", "SST") + f" in {m.area}" * bool(m.area),
-            float(m.start) / seconds if isinstance(m.start, Quantity) else m.start,
-        )
-        for m in Options(**result.options).manipulations
-    ]
+from .reading import Run, onsets, opened
 
 
 def _label(result: Result, by_rule: bool) -> str:
@@ -51,6 +38,12 @@ def _settings(result: Result) -> dict[str, Any]:
     tasks = [task["fingerprint"] for task in result._json("tasks")]
     earlier = int(result.tree.attrs["earlier_presentations"])
     return given | options | {"area": result.areas[0], "data": tasks, "earlier presentations": earlier}
+
+
+def differences(results: Sequence[Result]) -> list[str]:
+    """The settings, besides the seed, in which these runs are not all alike."""
+    first, *others = map(_settings, results)
+    return [name for name, value in first.items() if any(other.get(name) != value for other in others)]
 
 
 def _conditions(results: Sequence[Result], labels: list[str]) -> list[str]:
@@ -83,11 +76,11 @@ def pooled(runs: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({name: v for part in parts for name, v in part.items()} | {"seeds": runs.sizes["run"]})
 
 
-def compare(*results: Result, area: str | None = None) -> xr.Dataset:
+def compare(*runs: Run | Sequence[Run], area: str | None = None) -> xr.Dataset:
     """Set the learning curves and final scores of several runs side by side, and pool their seeds.
 
     Args:
-        results: of any levels, rules and seeds.
+        runs: results of any levels, rules and seeds, their files, or lists of either.
         area: the one to take from each result. Left out, each area of a stack is a run of its own.
 
     Returns:
@@ -101,20 +94,21 @@ def compare(*results: Result, area: str | None = None) -> xr.Dataset:
         >>> int(compared.seeds.sel(condition="equations"))
         3
     """
-    if not results or not all(isinstance(result, Result) for result in results):
+    results = [opened(run) for each in runs for run in (each if isinstance(each, list | tuple) else [each])]
+    if not results:
         raise InputError("compare takes one or more results: compare(spikes, theory).")
-    results = tuple(result.area(name) for result in results for name in ([area] if area else result.areas))
+    results = [result.area(name) for result in results for name in ([area] if area else result.areas)]
     by_rule = any(result.circuit.plasticity.rule != "bmvr" for result in results)
     labels = [_label(result, by_rule) for result in results]
     conditions = _conditions(results, labels)
     labels = [f"{label} ({n + 1})" if labels.count(label) > 1 else label for n, label in enumerate(labels)]
-    runs = [
+    curves = [
         result.curve.rename({name: f"curve_{name}" for name in result.curve}).assign(
             {name: value for name, value in result.scores.items() if isinstance(value, float)}
         )
         for result in results
     ]
-    joined = xr.concat(runs, "run", data_vars="all", join="outer")
+    joined = xr.concat(curves, "run", data_vars="all", join="outer")
     joined = joined.assign_coords(
         run=labels,
         pooled_as=("run", conditions),

@@ -1,132 +1,221 @@
-"""Whether an in-vivo run still does what the BMVR equations ask."""
+"""The plateau and the basal rule of a circuit whose weights are held still, beside the equations."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ...circuit import Result, Task
-from ...models.cells.fibres import value_range
+from ...circuit.engines.held import Block, HeldEquations
+from ...models.core.blueprint import prefixed
 from ...models.core.errors import InputError
-from . import spike_trains
-from .measures import angle
-from .reading import data_seen, history, recorded, taught_directions
+from .holding import held_network, next_rows, stopped_at
+from .measures import angle, regression
+from .seeds import for_seeds
 
-_BINS = 8
-
-
-def _events(result: Result, onsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Somatic events, and those that set off a plateau, as presentations x cells."""
-    dt, plateaus, spikes = float(result.circuit.dt), result["plateaus"], result["spikes_pyramidal"]
-    start, length = (spike_trains.in_steps(plateaus[name], dt) for name in ("time", "duration"))
-    trains, edges = spike_trains.trains_of(spikes, dt), np.append(onsets, np.inf)
-    latency = round(spike_trains.LATENCY_SECONDS / dt, 6)
-    events, triggers = [], []
-    for train, starts, ends in zip(
-        trains, *spike_trains.by_cell(plateaus, start, start + length), strict=True
-    ):
-        own = spike_trains.somatic_events(train, starts, ends)
-        events.append(np.histogram(own, edges)[0])
-        triggers.append(np.histogram(spike_trains.triggers(own, starts, latency), edges)[0])
-    return np.transpose(events), np.transpose(triggers)
+ROWS = 2000
+_FEWEST_ROWS, _MOST_ROWS = 20, 100_000
+# The edges of the bins, by rank. They are narrow in the tails, where the plateaus are.
+_RANKS = np.array([0, 1, 5, 15, 30, 50, 70, 85, 92, 96, 98, 99, 99.5, 100]) / 100
+# An output this close to that of a silent cell is rounding error.
+_SILENT = 1e-6
+_BY_ROW, _BY_SYNAPSE = ("presentation", "pyramidal_cell"), ("pyramidal", "input")
 
 
-def _plateau_chance(a: np.ndarray, Qn: np.ndarray, events: np.ndarray, plateaus: np.ndarray) -> dict:
-    if not plateaus.any():
-        raise InputError("The recording holds no plateau. Widen its window.")
-    error, each = (a - Qn).ravel(), events.ravel()
-    # Each bin holds the same number of somatic events.
-    edges = np.quantile(np.repeat(error, each), np.linspace(0, 1, _BINS + 1)[1:-1])
-    bins = np.searchsorted(edges, error)
-    count = np.bincount(bins, each, _BINS)
-    if not count.all():
-        raise InputError("a - Qn hardly varies in this recording. Widen its window.")
-    fired = events > 0
-    weights = np.sqrt(events[fired])[:, None]
-    terms = np.column_stack([a[fired], Qn[fired], np.ones(fired.sum())])
-    slopes = np.linalg.lstsq(terms * weights, plateaus[fired] / weights[:, 0])[0]
-    return {
-        "error": ("bin", np.bincount(bins, each * error, _BINS) / count),
-        "plateau_chance": (
-            "bin",
-            np.bincount(bins, plateaus.ravel(), _BINS) / count,
-            {"units": "per somatic event"},
-        ),
-        "slope_a": slopes[0],
-        "slope_Qn": slopes[1],
+class _Terms(NamedTuple):
+    """The equations' quantities for each presentation, given the outputs of one block."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    gate: np.ndarray
+    a: np.ndarray
+    Qn: np.ndarray
+    backprop: np.ndarray  # W2'(y - W2 z)
+
+
+class _Test:
+    """Shows rows to a held circuit twice, with independent noise."""
+
+    def __init__(self, result: Result, task: Task, at: int | None, rows: int) -> None:
+        if not (isinstance(rows, int | np.integer) and _FEWEST_ROWS <= rows <= _MOST_ROWS):
+            raise InputError(f"rows must be from {_FEWEST_ROWS} to {_MOST_ROWS:,}, but is {rows!r}.")
+        whole, self.area = stopped_at(result, task, at), result._in_stack()[1]
+        self.features, self.rule = whole.features, whole.circuit.areas()[self.area.index].rule()
+        self.shown, areas = next_rows(whole, task, rows), whole._all_weights()
+        self.weights = areas[self.area.index]
+        if self.features.has_network:
+            self._circuit = held_network(whole, self.area)
+        else:
+            self._circuit = HeldEquations(whole.circuit, self.area, areas)
+        self.attrs = {"at": whole.scores["presentations"], "rows": int(rows), "level": whole.level}
+
+    def _terms(self, block: Block, teacher: np.ndarray) -> _Terms:
+        w, z = self.weights, block.outputs[self.area.index]
+        sent = {name: block.outputs[index] for name, index in self.area.senders.items()}
+        x, y = sent.get("inputs", self.shown.x), sent.get("teacher", teacher)
+        gate = z + w.zbar > _SILENT if self.rule.relu else np.ones(z.shape, bool)
+        if self.features.has_conductances:  # whose rules see every signal less its running mean
+            x, y, z = (values - values.mean(axis=0) for values in (x, y, z))
+        return _Terms(x, y, z, gate, y @ w.W2, z @ w.R.T @ w.Q.T, (y - z @ w.W2.T) @ w.W2)
+
+    def pairs(self, teacher: np.ndarray) -> list[tuple[Block, _Terms]]:
+        """Each block with the other's terms, so that the two share no noise."""
+        first = self._circuit.show(self.shown.x, teacher, self.shown.spikes)
+        second = (
+            self._circuit.show(self.shown.x, teacher, self.shown.spikes) if self.features.has_time else first
+        )
+        return [(first, self._terms(second, teacher)), (second, self._terms(first, teacher))]
+
+
+def _binned(by: np.ndarray, values: np.ndarray) -> list[float]:
+    """Means in bins that are cut by rank, so that the same bin can be averaged over seeds."""
+    edges = np.unique(np.rint(by.size * _RANKS).astype(int))
+    return [values.ravel()[each].mean() for each in np.split(np.argsort(by, None, "stable"), edges[1:-1])]
+
+
+def _plateaus(test: _Test, pairs: list[tuple[Block, _Terms]]) -> dict[str, Any]:
+    (block, terms), (other, _) = pairs
+    error = test.rule.plateau_gain * (terms.a - terms.Qn)
+    slope, correlation = regression({"the plateau": block.plateau, "a - Qn": error})
+    both = np.column_stack([terms.a.ravel(), terms.Qn.ravel(), np.ones(error.size)])
+    slope_a, slope_Qn, _ = np.linalg.lstsq(both, block.plateau.ravel())[0]
+    found = {
+        "plateau": (_BY_ROW, block.plateau),
+        "a": (_BY_ROW, terms.a),
+        "Qn": (_BY_ROW, terms.Qn),
+        "plateau_slope": slope,
+        "plateau_correlation": correlation,
+        "plateau_reliability": regression({"the plateau": block.plateau, "its repeat": other.plateau})[1],
+        "slope_a": slope_a,
+        "slope_Qn": slope_Qn,
+        "inhibition_ratio": np.sqrt(terms.Qn.var(axis=0).sum() / terms.a.var(axis=0).sum()),
+        "error": ("bin", _binned(error, error)),
+        "binned_plateau": ("bin", _binned(error, block.plateau)),
+    }
+    if block.had_plateau is not None:
+        found["plateau_chance"] = ("bin", _binned(error, block.had_plateau), {"units": "per presentation"})
+    return found
+
+
+def _expected(test: _Test, terms: _Terms) -> dict[str, np.ndarray]:
+    """The mean change of W1 under BMVR's rule, and under each alternative."""
+    unrelated = np.random.default_rng(0).permutation(terms.a)
+    signals = {
+        "equations": test.rule.plateau_gain * terms.gate * (terms.a - terms.Qn),
+        "teacher_only": terms.gate * terms.a,
+        "hebbian": terms.z,
+        "backprop": terms.gate * terms.backprop,
+        "shuffled": terms.gate * (unrelated - terms.Qn),
+    }
+    return {name: signal.T @ terms.x / len(signal) for name, signal in signals.items()}
+
+
+def _changes(test: _Test, pairs: list[tuple[Block, _Terms]]) -> dict[str, Any]:
+    blocks = [{"measured": block.change} | _expected(test, terms) for block, terms in pairs]
+    means = {name: np.mean([block[name] for block in blocks], axis=0) for name in blocks[0]}
+    free = np.isfinite(means["measured"])
+
+    def between(first: str, second: str) -> xr.Variable:
+        named = ({f"the change of W1 ({n})": block[n][free] for n in (first, second)} for block in blocks)
+        one, other = map(angle, named)
+        return one.copy(data=(one.data + other.data) / 2)
+
+    measured, expected = (np.array([block[n][free] for block in blocks]) for n in ("measured", "equations"))
+    slope, correlation = regression({"the change of W1": measured, "that of the equations": expected})
+    return {name: (_BY_SYNAPSE, values) for name, values in means.items() if name != "shuffled"} | {
+        "wired": (_BY_SYNAPSE, free),
+        "slope": slope,
+        "r2": correlation**2,
+        "angle": between("measured", "equations"),
+        "angle_teacher_only": between("measured", "teacher_only"),
+        "angle_hebbian": between("measured", "hebbian"),
+        "angle_to_backprop": between("measured", "backprop"),
+        "angle_shuffled": between("measured", "shuffled"),
+        "angle_of_noise": angle({"the change of W1": measured[0], "its repeat": measured[1]}),
+        "equations_to_backprop": between("equations", "backprop"),
+        "binned_equations": ("synapse_bin", _binned(expected, expected)),
+        "binned_measured": ("synapse_bin", _binned(expected, measured)),
     }
 
 
-def _taught_variances(z: np.ndarray, y: np.ndarray, taught: int) -> np.ndarray:
+def _variances(terms: _Terms) -> xr.DataArray:
     """Those of the part of z that is linear in y, which leaves out nearly all spiking noise."""
-    basis = np.linalg.svd(y - y.mean(axis=0), full_matrices=False)[0][:, :taught]
-    return np.linalg.svd(basis.T @ z, compute_uv=False) ** 2 / len(z)
+    basis, sizes, _ = np.linalg.svd(terms.y - terms.y.mean(axis=0), full_matrices=False)
+    variances = np.linalg.svd(basis[:, sizes > 1e-9 * sizes[0]].T @ terms.z, compute_uv=False) ** 2
+    return xr.DataArray(variances / len(terms.z), {"direction": np.arange(1, len(variances) + 1)})
 
 
-def against_bmvr(result: Result, task: Task) -> xr.Dataset:
-    """Three signs that an in-vivo run follows the BMVR equations, within its recording window.
+@for_seeds
+def against_bmvr(result: Result, task: Task, *, at: int | None = None, rows: int = ROWS) -> xr.Dataset:
+    """Whether the plateau and the basal rule do what the equations ask. It needs no recording.
 
-    The run must have recorded "spikes" and "activity" from all pyramidal cells, and weight snapshots.
-    z is each cell's recorded output. a = W2'y and Qn = QRz follow from it and the last snapshot.
-
-    - `plateau_chance` is the share of somatic events that set off a plateau, in bins of a - Qn whose
-      means are `error`. `slope_a` and `slope_Qn` are from its regression on the two terms.
-    - `angle` lies between the change of W1 from the first snapshot to the last, and the sum of
-      eta (a - Qn) x over the presentations in which a cell fired. x is the input's firing rate less its
-      mean; `angle_uncentred` leaves the mean in. For `angle_shuffled`, each y comes from another row.
-    - `variances` are those of z in the directions that the teacher drives, largest first.
+    All weights are held still, and the same rows are shown twice, with the teacher on and independent noise.
+    What the circuit did in one block is set against the equations, given the cells' outputs in the other.
 
     Args:
-        result: a run at the in-vivo level.
+        result: a run at any level, of rows or of trials. Of a stack, the last area is taken.
         task: the one that it learned.
+        at: the presentation or trial after which the weights are held. The run is repeated up to there.
+            Left out, where its recording window closes, which is usually its end.
+        rows: the presentations in a block.
+
+    Returns:
+        `plateau`, `a` and `Qn` by presentation and cell, `plateau_correlation` with a - Qn, and the
+        `inhibition_ratio` of Qn's standard deviation to a's; all that `weight_changes` gives; the same with
+        the teacher rotated, as `drift_angle`, `drift_measured` and so on; and the `variances` of the part of
+        z that the teacher explains.
 
     Examples:
-        >>> record = Recording(variables=["spikes", "activity"], weights_every=150)
-        >>> options = {"level": "in-vivo", "presentations": 300, "record": record}
-        >>> run = simulate(Circuit(), task, **options)  # doctest: +SKIP
-        >>> analysis.against_bmvr(run, task).plateau_chance  # doctest: +SKIP
+        >>> found = analysis.against_bmvr(result, task, rows=500)
+        >>> bool(found.drift_angle < found.drift_angle_hebbian)
+        True
     """
-    if not result.features.has_conductances:
-        raise InputError(
-            "This analysis is for the in-vivo level. Use plateau_against_equations and weight_changes."
-        )
-    activity, snapshots, _ = recorded(result, "activity", "snapshots", "spikes_pyramidal")
-    circuit, moments = result.circuit, snapshots["presentation"].to_numpy()
-    if activity.sizes["pyramidal_cell"] < circuit.pyramidal:
-        raise InputError("This analysis needs every pyramidal cell. Leave pyramidal out of the Recording.")
-    if len(moments) < 2:
-        raise InputError("A change needs two snapshots. Lower weights_every, or widen the recording window.")
-    data = data_seen(result, task, range(moments[0], moments[-1]))
-    times, rows, z = (activity[name].to_numpy() for name in ("presentation", "row", "output"))
-    events, plateaus = _events(result, spike_trains.in_steps(activity["onset"], float(circuit.dt)))
-    weights, latest = history(result), moments[np.searchsorted(moments, times, side="right") - 1]
-    y, shuffled = data.y[rows], np.random.default_rng(0).permutation(len(rows))
-    a, unrelated, Qn = (np.empty(z.shape) for _ in range(3))
-    for moment in np.unique(latest).tolist():
-        shown, w = latest == moment, weights[moment]
-        a[shown], unrelated[shown], Qn[shown] = (
-            y[shown] @ w.W2,
-            y[shuffled][shown] @ w.W2,
-            z[shown] @ w.R.T @ w.Q.T,
-        )
+    test = _Test(result, task, at, rows)
+    own = test.pairs(test.shown.y)
+    found = _plateaus(test, own) | _changes(test, own)
+    if "teacher" not in test.area.senders:  # an area that the one above teaches never sees the labels
+        found |= prefixed("drift_", _changes(test, test.pairs(test.shown.rotated)))
+    return xr.Dataset(found | {"variances": _variances(own[0][1])}, attrs=test.attrs)
 
-    low, span = value_range(data.x)
-    x, mean = (data.x[rows] - low) / span, (data.input_mean - low) / span
-    step = (events > 0) * ((times < moments[-1]) / (1 + times / circuit.rule().t0))[:, None]
-    first, last = weights[moments[0]].W1, weights[moments[-1]].W1
-    wired = (first > 0) | (last > 0)
 
-    def to_equations(excitation: np.ndarray, inputs: np.ndarray) -> xr.Variable:
-        expected = (step * (excitation - Qn)).T @ inputs
-        return angle({"the change of W1": (last - first)[wired], "that of the equations": expected[wired]})
+@for_seeds
+def plateau_against_equations(
+    result: Result, task: Task, *, at: int | None = None, rows: int = ROWS
+) -> xr.Dataset:
+    """The plateau beside a - Qn: that part of `against_bmvr`, whose arguments it takes.
 
-    variances = _taught_variances(z, y, taught_directions(result, data))
-    return xr.Dataset(
-        _plateau_chance(a, Qn, events, plateaus)
-        | {
-            "angle": to_equations(a, x - mean),
-            "angle_uncentred": to_equations(a, x),
-            "angle_shuffled": to_equations(unrelated, x - mean),
-            "variances": ("direction", variances),
-        },
-        {"direction": np.arange(1, len(variances) + 1)},
-        {"window": [int(moments[0]), int(moments[-1])]},
-    )
+    Returns:
+        `simulated` and `equations` by presentation and cell, and the `slope` and `correlation` of the first
+        on the second. In bins of a - Qn whose means are `error`, there is the `binned_plateau` and, if
+        plateaus are events, the `plateau_chance`.
+
+    Examples:
+        >>> bool(analysis.plateau_against_equations(result, task, rows=500).correlation > 0.5)
+        True
+    """
+    test = _Test(result, task, at, rows)
+    found = xr.Dataset(_plateaus(test, test.pairs(test.shown.y)), attrs=test.attrs)
+    found["equations"] = test.rule.plateau_gain * (found["a"] - found["Qn"])
+    return found.rename(plateau="simulated", plateau_slope="slope", plateau_correlation="correlation")
+
+
+@for_seeds
+def weight_changes(result: Result, task: Task, *, at: int | None = None, rows: int = ROWS) -> xr.Dataset:
+    """The change that the basal rule would make: that part of `against_bmvr`, whose arguments it takes.
+
+    Returns:
+        The mean change of W1 in a presentation, at a learning rate of 1: as `measured`, and as the
+        `equations`, `teacher_only` (with no Qn), `hebbian` and `backprop` have it. Only the `wired` synapses
+        count, which exist and are not at a bound. From the measured change, `angle` is to the equations',
+        `angle_teacher_only`, `angle_hebbian` and `angle_to_backprop` to the others, `angle_shuffled` to the
+        equations' with an unrelated teacher, and `angle_of_noise` to its own repeat. `slope` and `r2` are of
+        measured on equations.
+
+    Examples:
+        >>> changes = analysis.weight_changes(result, task, rows=500)
+        >>> bool(changes.angle < changes.angle_hebbian)
+        True
+    """
+    test = _Test(result, task, at, rows)
+    return xr.Dataset(_changes(test, test.pairs(test.shown.y)), attrs=test.attrs)

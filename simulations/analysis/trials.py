@@ -13,6 +13,7 @@ from ...circuit import Recording, Result
 from ...circuit.tasks.trials import as_seconds
 from ...models.core.errors import InputError, unknown
 from .reading import one_area, recorded_presentations, spikes_of
+from .seeds import for_seeds
 
 # A column with more values than this is an amount, and is not split value by value.
 _MOST_VALUES = 20
@@ -77,6 +78,21 @@ def _named(epochs: Any, name: str) -> Any:
     return epochs.loc[rows]
 
 
+def grouped(values: pd.Series, name: str, bins: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, or the middles of equal ranges, and the place of each value among those."""
+    is_amount = values.dtype.kind in "iuf"
+    if bins is not None and not (is_amount and isinstance(bins, int) and bins > 1):
+        raise InputError("bins must be a whole number above 1, and needs a column of numbers.")
+    if values.nunique() < 2:
+        raise InputError(f"{name} has fewer than two values here, so there is no tuning to it.")
+    if is_amount and (bins or values.nunique() > _MOST_VALUES):
+        edges = np.linspace(values.min(), values.max(), (bins or _MOST_VALUES) + 1)
+        values = pd.Series(((edges[:-1] + edges[1:]) / 2)[np.searchsorted(edges[1:-1], values, side="right")])
+    labels, group = np.unique(values.tolist(), return_inverse=True)
+    return labels, group
+
+
+@for_seeds
 def psth(
     result: Result,
     epoch: str,
@@ -162,6 +178,7 @@ def psth(
     )
 
 
+@for_seeds
 def tuning(
     result: Result,
     by: str,
@@ -196,16 +213,7 @@ def tuning(
         rows[by] if by in rows and by not in table else pd.Series(rows["trial"]).map(column_of(table, by))
     )
     values = pd.Series(values).replace("", None).dropna()
-    is_amount = values.dtype.kind in "iuf"
-    if bins is not None and not (is_amount and isinstance(bins, int) and bins > 1):
-        raise InputError("bins must be a whole number above 1, and needs a column of numbers.")
-    if values.nunique() < 2:
-        raise InputError(f"{by} has fewer than two values in these epochs, so there is no tuning to it.")
-    if is_amount and (bins or values.nunique() > _MOST_VALUES):
-        edges = np.linspace(values.min(), values.max(), (bins or _MOST_VALUES) + 1)
-        slots = np.searchsorted(edges[1:-1], values, side="right")
-        values = pd.Series(((edges[:-1] + edges[1:]) / 2)[slots], values.index)
-    labels, group = np.unique(values.tolist(), return_inverse=True)
+    labels, group = grouped(values, by, bins)
     taken = values.index.to_numpy()
     lasted = (epochs["stop"] - epochs["start"]).to_numpy()[taken]
     spiking = "spike_counts" in data
@@ -231,6 +239,7 @@ def tuning(
     )
 
 
+@for_seeds
 def performance(
     result: Result,
     *,

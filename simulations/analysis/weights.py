@@ -11,12 +11,15 @@ from ...circuit import Result, Task
 from ...models.core.errors import InputError
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
+from ...models.theory.rivals import RIVALS
 from ...models.theory.stack_steps import outputs, read_out
 from .measures import angle, degrees
-from .reading import data_seen, history, narrowest, one_area, rules_of, stack_history, taught_directions
+from .reading import data_seen, history, narrowest, one_area, stack_history, taught_directions
+from .seeds import for_seeds
 
 # A direction of the predictions this much weaker than the strongest is rounding error.
 _NEGLIGIBLE = 1e-9
+_MOST_SHOWN = 2000  # rows, to a circuit with conductances
 
 
 def _optimum(result: Result, data: Moments) -> Weights:
@@ -28,12 +31,19 @@ def _optimum(result: Result, data: Moments) -> Weights:
     return data.optimum(narrowest(result))
 
 
-def _predictions(result: Result, areas: Sequence[Weights], x: np.ndarray) -> np.ndarray:
-    """W2 z for each row, given every area's weights."""
+def _read_out(result: Result, areas: Sequence[Weights], z: np.ndarray) -> np.ndarray:
     area = result._in_stack()[1]
-    if result.scores["objective"] is None:
+    if not area.is_last and result.circuit.plasticity.rule in RIVALS:
         raise InputError(f"{area.name} has no read-out under this rule. Analyse the last area.")
-    return read_out(areas, area.index, outputs(areas, x, rules_of(result))[area.index], area.top_down)
+    return read_out(areas, area.index, z, area.top_down)
+
+
+def _predictions(result: Result, areas: Sequence[Weights], x: np.ndarray) -> np.ndarray:
+    """W2 z for each row, with every area's weights put into the equations."""
+    whole, area = result._in_stack()
+    return _read_out(
+        result, areas, outputs(areas, x, [one.rule() for one in whole.circuit.areas()])[area.index]
+    )
 
 
 def _as_one_map(result: Result, areas: Sequence[Weights]) -> Weights:
@@ -44,6 +54,7 @@ def _as_one_map(result: Result, areas: Sequence[Weights]) -> Weights:
     return areas[0]._replace(W1=whole.T, W2=np.eye(whole.shape[1]))
 
 
+@for_seeds
 def distance_to_optimum(result: Result, task: Task) -> xr.Dataset:
     """How far a linear circuit's weights are from reduced-rank regression, on all rows learned from.
 
@@ -87,6 +98,7 @@ def _signals(predicted: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]
     return signals[:, kept], sizes[kept] ** 2 / (sizes @ sizes)
 
 
+@for_seeds
 def principal_angles(
     result: Result, task: Task, reference: Result | None = None, *, dimensions: int | None = None
 ) -> xr.Dataset:
@@ -95,7 +107,8 @@ def principal_angles(
     A run's subspace is spanned by the strongest signals in its predictions W2 z, taken as vectors over
     the rows learned from, with its weights put into the equations. So a rotation of z changes nothing,
     inputs count by their variance, and directions of z that the teacher never drives are left out.
-    The rows of W1 would not do: with as many cells as inputs, any two sets span the same space.
+    The rows of W1 would not do: with as many cells as inputs, any two sets span the same space. With
+    conductances, z is the circuit's own response to up to 2,000 of the rows, noise and all.
 
     `angle` is in degrees, smallest first. `share` is the part of the reference's predictions along each
     angle's direction: a wide angle with a tiny share is harmless. `at_start` has the angles of the
@@ -120,15 +133,24 @@ def principal_angles(
         raise InputError(f"dimensions must be a whole number from 1 to {most} here, but is {dimensions}.")
     count = int(count)
 
-    def signals(run: Result, x: np.ndarray, moment: int) -> tuple[np.ndarray, np.ndarray]:
-        return _signals(_predictions(run, stack_history(run)[moment], x), count)
+    rows = np.arange(len(data.x))
+    if result.features.has_conductances or other.features.has_conductances:
+        rows = np.random.default_rng(0).permutation(rows)[:_MOST_SHOWN]
+
+    def signals(run: Result, x: np.ndarray, when: str) -> tuple[np.ndarray, np.ndarray]:
+        whole, area = run._in_stack()
+        areas = whole._all_weights(when)
+        if run.features.has_conductances:  # W1 is in nS, so only the circuit itself can say what z is
+            z = run._outputs(task._spikes.get("inputs", task.x)[rows], when)[area.index]
+            return _signals(_read_out(run, areas, z - z.mean(axis=0)), count)
+        return _signals(_predictions(run, areas, x[rows]), count)
 
     if reference:
-        theirs, shares = signals(other, other_data.x, other.scores["presentations"])
+        theirs, shares = signals(other, other_data.x, "end")
     else:
         best = _optimum(result, data)
         theirs, shares = _signals(data.x @ best.W1.T @ best.W2.T, count)
-    ours, start = (signals(result, data.x, moment)[0] for moment in (result.scores["presentations"], 0))
+    ours, start = (signals(result, data.x, when)[0] for when in ("end", "start"))
     if (spanned := min(ours.shape[1], theirs.shape[1])) < count:
         raise InputError(f"The predictions span only {spanned} of {count} directions. Lower dimensions.")
 
@@ -143,6 +165,7 @@ def principal_angles(
     return xr.Dataset(found, {"direction": np.arange(1, count + 1)}, {"reference": against})
 
 
+@for_seeds
 def q_against_r(result: Result) -> xr.Dataset:
     """How close R has come to Q', at the start, at the end and at any weight snapshots.
 

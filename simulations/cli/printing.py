@@ -52,8 +52,8 @@ def print_sweep(data: "xr.Dataset", as_json: bool, score: str | None = None) -> 
     from rich.table import Table
 
     from ...models.core.errors import InputError, unknown
+    from ..analysis.seeds import measured_in
     from ..plot.sweeps import axis_label, in_words, score_label, scores_in
-    from ..sweeps.table import measured_in
 
     if score and score not in scores_in(data):
         raise InputError(unknown("score", score, scores_in(data)))

@@ -5,6 +5,7 @@ from ..readers.clamp_steps import CurrentStep
 from ..readers.series import Signal, Spikes
 from .behaviour import linear_track, reversal
 from .builtin import low_rank
+from .functions import from_functions
 from .loading import binned, load, time_series
 from .predicting import load_inputs
 from .trial_tasks import bci, belt, go_no_go, trace_conditioning
@@ -17,6 +18,7 @@ __all__ = [
     "belt",
     "binned",
     "current_steps",
+    "from_functions",
     "go_no_go",
     "linear_track",
     "load",

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ...circuit import Result
 from ...models.core.errors import InputError, unknown
-from ..sweeps.table import CURVE, is_sweep
+from ..analysis.seeds import is_sweep
+from ..sweeps.table import CURVE
 from .writing import PathLike, new_file
 
 # What a spreadsheet would work out, not show. Signed numbers and bare signs, such as +/-, are harmless.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
 from ...circuit import Result
 from ...models.core.errors import InputError
 from ..analysis.reading import one_area
+from ..analysis.seeds import Found, pooled_cells
 from . import style
 
 _CELLS = 8
@@ -114,8 +114,8 @@ def receptive_fields(
     return ax
 
 
-def tuning_change(change: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None = None) -> list[Axes]:
-    """Tuning to the classes before and after learning, and each cell's selectivity at both times.
+def tuning_change(change: Found, axes: Sequence[Axes] | np.ndarray | None = None) -> list[Axes]:
+    """Tuning before and after learning, and each cell's selectivity at both times.
 
     Sorting cells by their best class draws a diagonal even in noise. So each map is sorted by its own
     responses, and both share one colour scale: what learning did is the difference between them.
@@ -127,6 +127,8 @@ def tuning_change(change: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None =
     Examples:
         >>> before, after, cells = plot.tuning_change(analysis.tuning_change(result, task))
     """
+    change = pooled_cells(change, "response", "spread", "selectivity")
+    by = change.attrs["by"]
     if axes is None:
         axes = style.new_figure((7.6, 2.8)).subplots(1, 3, width_ratios=(1, 1, 1.2))
     panels = list(np.ravel(np.array(axes)))
@@ -141,9 +143,12 @@ def tuning_change(change: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None =
         ax.imshow(
             values[order], aspect="auto", cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest"
         )
-        words = [style.literal(str(label)[:12]) for label in labels[places]]
+        words = [
+            style.literal(f"{label:.4g}" if isinstance(label, float) else str(label)[:12])
+            for label in labels[places]
+        ]
         ax.set_xticks(places, words, rotation=90 * (sum(map(len, words)) > 14), fontsize="small")
-        ax.set_xlabel("Class")
+        ax.set_xlabel(style.literal(by[:1].upper() + by[1:]))
         ax.set_title(title, fontsize="medium", loc="left")
     panels[0].set_ylabel("Pyramidal cells, sorted")
     panels[1].tick_params(labelleft=False)
@@ -156,5 +161,45 @@ def tuning_change(change: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None =
     limits = min(0, before.min(), after.min()) - 0.03 * top, 1.03 * top
     cells.set(xlabel="Before (%)", ylabel="After (%)", xlim=limits, ylim=limits, aspect="equal")
     cells.set(xticks=(0, top / 2, top), yticks=(0, top / 2, top))
-    cells.set_title("Variance due to class", fontsize="medium", loc="left")
+    cells.set_title(style.literal(f"Variance due to {by}"), fontsize="medium", loc="left")
     return panels
+
+
+def rate_maps(maps: Found, ax: Axes | None = None, *, cells: int | Sequence[int] | None = None) -> Axes:
+    """Some cells' maps from `analysis.rate_maps`, each as a share of its own peak, which stands under it.
+
+    Args:
+        maps: what `analysis.rate_maps` returns.
+        cells: a list of their numbers, or how many. Those are then taken at even steps from the cells whose
+            maps vary most to those whose maps vary least. Left out, eight.
+
+    Examples:
+        >>> track = datasets.linear_track()
+        >>> run = simulate(circuit, track, level="equations", presentations=2000)
+        >>> ax = plot.rate_maps(analysis.rate_maps(run, track.x, range(100)))
+    """
+    rate = pooled_cells(maps, "rate")["rate"]
+    values = rate.to_numpy().reshape(len(rate), -1)
+    chosen = _chosen(cells, np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True)))
+    peaks, unit = np.nanmax(values[chosen], axis=1), " Hz" * (rate.attrs["units"] == "Hz")
+    shares = (rate.to_numpy()[chosen].T / np.where(peaks > 0, peaks, 1)).T
+    labels = [
+        f"{cell}\n{peak:.2g}{unit}" if peak < 10 else f"{cell}\n{peak:.0f}{unit}"
+        for cell, peak in zip(chosen, peaks, strict=True)
+    ]
+    if rate.ndim == 2:
+        ax = style.axes(ax, (3.5, 1 + 0.4 * len(chosen)))
+        image = ax.pcolormesh(rate["position_x"], np.arange(len(chosen)), shares, vmin=0, vmax=1)
+        ax.set_yticks(range(len(chosen)), labels, fontsize="small")
+        ax.set(xlabel="Position", ylabel="Pyramidal cell, and its peak", ylim=(len(chosen) - 0.5, -0.5))
+    else:
+        ax = style.axes(ax, (7, 0.9 + 5.5 / max(len(chosen), 3)))
+        upright = np.rot90(shares, axes=(1, 2))
+        image, across, _ = _mosaic(ax, [upright], upright.shape[1:])
+        image.set(cmap="viridis", clim=(0, 1))
+        ax.set_xticks(across, labels, fontsize="small")
+        ax.set(xlabel="Pyramidal cell, and its peak", yticks=[])
+        ax.spines[:].set_visible(False)
+        ax.tick_params(length=0)
+    ax.figure.colorbar(image, ax=ax, label="Share of peak", shrink=0.8)
+    return ax

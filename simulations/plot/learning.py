@@ -1,4 +1,4 @@
-"""Learning curves, and the plateau and the weight changes against the equations."""
+"""Learning curves."""
 
 from typing import Any
 
@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from ...models.core.errors import InputError, unknown
 from ..analysis.runs import pooled
 from . import style
-
-_MOST_DOTS = 20_000
 
 
 def _colour(run: xr.Dataset, by_rule: bool) -> str:
@@ -24,6 +22,7 @@ def _colour(run: xr.Dataset, by_rule: bool) -> str:
 def _spread(ax: Axes, curves: xr.DataArray, means: xr.Dataset, factor: float, colour: str) -> None:
     """The interval over seeds. If some seed ended early there is no mean from then on, so each is drawn."""
     low, high = (factor * means[f"{curves.name}_ci_{end}"] for end in ("low", "high"))
+    low, high = (end.clip(*style.possible(str(curves.name))) for end in (low, high))
     ax.fill_between(curves["presentation"], low, high, color=colour, alpha=0.2, linewidth=0)
     for curve in curves if curves.isnull().any() else ():
         curve = curve.dropna("presentation")
@@ -100,7 +99,7 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
             face = "white" if run["frozen"] else colour
             ax.scatter(place, mean, 18, face, marker="D", edgecolors=colour, zorder=3)
             if seeds > 1:
-                ax.vlines(place, low, high, color=colour, linewidth=0.8)
+                ax.vlines(place, *np.clip([low, high], *style.possible(score)), color=colour, linewidth=0.8)
     if len(names) < len(conditions):
         words = "95 % interval" + f", {max(sizes)} seeds" * (len(sizes) == 1)
         ax.fill_between([], [], color=style.CONTROL, alpha=0.3, linewidth=0, label=words)
@@ -121,90 +120,7 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
     else:
         ax.set(xscale="log", xlabel="Presentations", ylabel=label)
         style.round_ticks(ax)
-    if score.endswith("accuracy"):
-        style.within_percent(ax)
     if score == "test_r2":
         _above_the_mean(ax)
     style.legend_below(ax, own_figure, "Curves are read out through $W_2$" if has_fitted else None)
-    return ax
-
-
-def _against_equations(ax: Axes, equations: np.ndarray, simulated: np.ndarray, colour: str, fit: str) -> None:
-    reach = 1.05 * max(np.abs(equations).max(), np.abs(simulated).max())
-    ax.axline((0, 0), slope=1, color=style.CONTROL, linewidth=0.8, label="equal")
-    ax.scatter(equations, simulated, s=6, color=colour, alpha=0.4, linewidths=0, rasterized=True)
-    ax.plot([], [], " ", label=fit)  # with no mark, which would pass for one of the dots
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.legend(frameon=False, fontsize="small", loc="upper left", handlelength=1)
-
-
-def _chance(paired: xr.Dataset, ax: Axes) -> Axes:
-    units = paired["plateau_chance"].attrs.get("units", "")
-    error, chance = paired["error"], 100 * paired["plateau_chance"]
-    if others := [dim for dim in chance.dims[:-1] if dim != "seed" and chance.sizes[dim] > 1]:
-        raise InputError(
-            f"This figure has no place for {others[0]}. Choose one: data.isel({{{others[0]!r}: 0}})."
-        )
-    reach = None
-    if "seed" in chance.dims:
-        error, mean = paired["error_mean"], 100 * paired["plateau_chance_mean"]
-        reach = (100 * paired["plateau_chance_ci_high"] - mean).squeeze()
-        ax.set_title(f"Mean and 95 % interval of {chance.sizes['seed']} seeds", fontsize="small", loc="left")
-        chance = mean
-    ax.axvline(0, color=style.CONTROL, linewidth=0.8)
-    ax.errorbar(
-        error.squeeze(), chance.squeeze(), reach, fmt="o-", color=style.PLATEAU, markersize=4, capsize=2
-    )
-    ax.set(xlabel="$a - Qn$ from the equations", ylabel=f"Chance of a plateau\n(% {units})")
-    ax.update_datalim([(0, 0)])
-    style.within_percent(ax)
-    return ax
-
-
-def plateau_against_equations(paired: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The plateau against a - Qn: a dot for each cell and presentation, or if it is an event, its chance.
-
-    Args:
-        paired: what `analysis.plateau_against_equations` or `analysis.against_bmvr` returns. For the chance
-            with error bars, give one point of a sweep that had either as its `measure`.
-
-    Examples:
-        >>> ax = plot.plateau_against_equations(analysis.plateau_against_equations(result, task))
-    """
-    if "plateau_chance" in paired:
-        return _chance(paired, style.axes(ax))
-    if "simulated" not in paired:
-        raise InputError(
-            "Give what analysis.plateau_against_equations returns. For a sweep, use sweep_lines."
-        )
-    ax = style.axes(ax)
-    equations, simulated = paired["equations"].to_numpy().ravel(), paired["simulated"].to_numpy().ravel()
-    fit = f"slope {float(paired['slope']):.2f}, r = {float(paired['correlation']):.2f}"
-    _against_equations(ax, equations, simulated, style.PLATEAU, fit)
-    ax.set(xlabel="$a - Qn$ from the equations", ylabel="Simulated plateau")
-    return ax
-
-
-def weight_changes(changes: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The pairs from `analysis.weight_changes`: a dot for each synapse and interval, up to 20,000.
-
-    Args:
-        changes: what `analysis.weight_changes` returns.
-
-    Examples:
-        >>> ax = plot.weight_changes(analysis.weight_changes(result, task))
-    """
-    ax = style.axes(ax)
-    wired = changes["wired"].to_numpy()
-    equations, measured = (changes[name].to_numpy()[:, wired].ravel() for name in ("equations", "measured"))
-    shown = np.random.default_rng(0).choice(len(measured), min(len(measured), _MOST_DOTS), replace=False)
-    fit = f"slope {float(changes['slope']):.2f}, R² = {float(changes['r2']):.2f}"
-    _against_equations(ax, equations[shown], measured[shown], style.BASAL, fit)
-    to_equations, to_backprop = float(changes["angle"]), float(changes["angle_to_backprop"])
-    angles = f"{to_equations:.0f}° to the equations\n{to_backprop:.0f}° to backprop"
-    ax.text(0.98, 0.03, angles, transform=ax.transAxes, ha="right", va="bottom", fontsize="small")
-    every = changes.attrs["weights_every"]
-    ax.set_xlabel(rf"$\eta\,(a - Qn)\,x$ over {every} presentation{'s' * (every > 1)}")
-    ax.set_ylabel("Measured change of $W_1$")
-    ax.locator_params(nbins=4)
     return ax

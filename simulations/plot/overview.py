@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...circuit import Result
-from ..analysis.runs import onsets
+from ..analysis.reading import onsets
 from . import style
 from .traces import draw_signals, last_of, signals_of
 

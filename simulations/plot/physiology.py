@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...models.core.errors import InputError
+from ..analysis.measures import over_seeds
+from ..analysis.seeds import Found, by_seed
 from . import style
 
 SIZE, GRID, _PANELS = (11, 5.6), (2, 4), 8
@@ -44,6 +46,9 @@ def _cumulative(ax: Axes, measured: xr.Dataset, looks: Looks, name: str) -> bool
     for kind, look in present.items():
         values, colour = measured[f"{kind}_{name}_percentiles"], look["color"]
         ax.plot(values, values["percentile"], color=colour, linestyle=look["linestyle"], linewidth=1.3)
+        if f"{values.name}_ci_low" in measured:
+            ends = (measured[f"{values.name}_ci_{end}"] for end in ("low", "high"))
+            ax.fill_betweenx(values["percentile"], *ends, color=colour, alpha=0.2, linewidth=0)
         marks = {"color": colour, "marker": look["marker"], "mfc": "white", "markersize": 4, "linestyle": ""}
         if "in_vivo" in values.attrs:
             ax.plot(values.attrs["in_vivo"], values.attrs["in_vivo_percentiles"], **marks)
@@ -129,7 +134,7 @@ def _legend(ax: Axes, measured: xr.Dataset, looks: Looks, own_figure: bool) -> N
         ax.legend(handles=handles, frameon=False, fontsize="x-small")
 
 
-def physiology(measured: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None = None) -> list[Axes]:
+def physiology(measured: Found, axes: Sequence[Axes] | np.ndarray | None = None) -> list[Axes]:
     """What `analysis.physiology` measured, on eight axes.
 
     They show mean rates, best-stimulus rates, CVs, Fano factors, noise correlations, voltages, the shares
@@ -142,8 +147,12 @@ def physiology(measured: xr.Dataset, axes: Sequence[Axes] | np.ndarray | None = 
     Examples:
         >>> axes = plot.physiology(analysis.physiology(result))
     """
-    if not isinstance(measured, xr.Dataset) or "populations" not in measured.attrs:
-        raise InputError("Give what analysis.physiology(result) returns.")
+    seeds = by_seed(measured)
+    if "populations" not in seeds.attrs:
+        raise InputError("Give what analysis.physiology(result) returns. For a sweep, use sweep_lines.")
+    measured = seeds.mean("seed", keep_attrs=True)
+    for name in (name for name in seeds if str(name).endswith("_percentiles") and seeds.sizes["seed"] > 1):
+        measured = measured.assign(over_seeds(seeds[name]))
     given = style.new_figure(SIZE).subplots(*GRID) if axes is None else axes
     panels = [style.axes(ax) for ax in np.ravel(np.array(given, dtype=object))]
     if len(panels) != _PANELS:

@@ -4,10 +4,14 @@ import re
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
+
+from ..analysis.measures import over_seeds
 
 # The paper's hues for the parts of the circuit, in shades that colour-blind readers can tell apart.
 BASAL = "#0072B2"
@@ -82,6 +86,45 @@ def axes(ax: Axes | None, size: tuple[float, float] = (3.5, 2.8)) -> Axes:
         ax = new_figure(size).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def mean_and_interval(
+    ax: Axes, x: Any, values: xr.DataArray, within: tuple[float, float] = (-np.inf, np.inf), **look: Any
+) -> None:
+    """The mean over `seed`, with its 95 % interval if there are several, which is cut off at `within`.
+
+    It is a band, or error bars if the look has a `marker`. An x that differs between seeds is averaged.
+    """
+    x = x.mean("seed") if "seed" in getattr(x, "dims", ()) else x
+    mean, low, high = (part.to_numpy() for part in over_seeds(values).values())
+    known = np.isfinite(mean)
+    x, mean, low, high = np.asarray(x)[known], mean[known], *np.clip([low[known], high[known]], *within)
+    colour = ax.plot(x, mean, **look)[0].get_color()
+    if values.sizes["seed"] == 1:
+        return
+    if "marker" in look:
+        ax.vlines(x, low, high, color=colour, linewidth=0.9)
+    else:
+        step: Any = look.get("drawstyle", "").removeprefix("steps-") or None
+        ax.fill_between(x, low, high, step=step, color=colour, alpha=0.2, linewidth=0)
+
+
+def possible(score: str) -> tuple[float, float]:
+    """The values that a score can have as it is drawn. Student's interval for a few seeds can pass them."""
+    if score.endswith("accuracy"):
+        return 0, 100
+    return -np.inf, 1 if score.endswith("r2") else np.inf
+
+
+def seeds_note(data: xr.Dataset) -> str:
+    """What the intervals are, for a legend's title. Nothing for one seed."""
+    return f"Mean and 95 % interval of {data.sizes['seed']} seeds" if data.sizes["seed"] > 1 else ""
+
+
+def legend_above(ax: Axes, title: str = "", **look: Any) -> None:
+    """Where it covers no data."""
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "alignment": "left"}
+    ax.legend(frameon=False, fontsize="small", title=title, title_fontsize="small", **place, **look)
 
 
 def within_percent(ax: Axes) -> None:

@@ -15,7 +15,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ...models.core.errors import InputError, unknown
-from ..sweeps.table import CURVE, is_sweep, measured_in
+from ..analysis.seeds import is_sweep, measured_in
+from ..sweeps.table import CURVE
 from . import style
 
 _OTHER_SCORES = {

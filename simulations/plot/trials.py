@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ...models.core.errors import InputError
+from ..analysis.seeds import Found, by_seed, pooled_cells
 from . import style
 
 _GROUPS = (style.BASAL, style.PLATEAU, "#009E73", style.SST, "#E69F00", style.TUFT)
@@ -47,6 +48,8 @@ def raster(aligned: xr.Dataset, ax: Axes | None = None, *, cell: int | None = No
     Examples:
         >>> ax = plot.raster(analysis.psth(session, "cue", by="go"), cell=3)
     """
+    if "seed" in aligned.dims:
+        raise InputError("A raster is of one cell in one run. Give analysis.psth one result.")
     cell = _checked(aligned, int(aligned["rate"].sum(["group", "time"]).idxmax()) if cell is None else cell)
     ax, own, below = style.axes(ax), aligned["spike_cell"].to_numpy() == cell, 0
     times, of_trial = aligned["spike_time"].to_numpy()[own], aligned["spike_trial"].to_numpy()[own]
@@ -58,37 +61,40 @@ def raster(aligned: xr.Dataset, ax: Axes | None = None, *, cell: int | None = No
         ax.axhspan(below, below := below + len(trials), color=colour, alpha=0.07, linewidth=0)
     _around_the_epoch(aligned, ax)
     ax.set(ylim=(below, 0), ylabel=f"Trials, for {aligned.attrs['population']} cell {cell}")
-    ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    style.legend_above(ax, ncols=2)
     return ax
 
 
-def psth(aligned: xr.Dataset, ax: Axes | None = None, *, cell: int | None = None) -> Axes:
+def psth(aligned: Found, ax: Axes | None = None, *, cell: int | None = None) -> Axes:
     """Firing rates from `analysis.psth`: one cell's, or the mean of all with its standard error.
 
     Args:
         aligned: what `analysis.psth` returns.
-        cell: its number. Left out, the mean of all, with its standard error over trials.
+        cell: its number. Left out, the mean of all, with its standard error over trials or, of several
+            seeds, its interval over those.
 
     Examples:
         >>> ax = plot.psth(analysis.psth(session, "cue", by="go"))
     """
+    aligned, ax = by_seed(aligned, "mean", "rate"), style.axes(ax)
+    if cell is not None and aligned.sizes["seed"] > 1:
+        raise InputError("Each seed has cells of its own. Leave cell out, or give one seed.")
     rates = aligned["mean"] if cell is None else aligned["rate"].sel(cell=_checked(aligned, cell))
-    ax = style.axes(ax)
     for place, (_, label, colour) in enumerate(_groups(aligned)):
-        rate, sem = rates[place], aligned["sem"][place]
-        ax.step(aligned["time"], rate, where="mid", color=colour, label=label)
-        if cell is None:
-            ax.fill_between(
-                aligned["time"], rate - sem, rate + sem, step="mid", color=colour, alpha=0.25, lw=0
-            )
+        rate, sem, times = rates[:, place], aligned["sem"][0, place], aligned["time"]
+        style.mean_and_interval(
+            ax, times, rate, (0, np.inf), drawstyle="steps-mid", color=colour, label=label
+        )
+        if cell is None and len(rate) == 1:
+            ax.fill_between(times, rate[0] - sem, rate[0] + sem, step="mid", color=colour, alpha=0.25, lw=0)
     _around_the_epoch(aligned, ax)
     whose = "Mean firing rate" if cell is None else f"Firing rate of cell {cell}"
     ax.set(ylim=(0, None), ylabel=f"{whose} (Hz)")
-    ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    style.legend_above(ax, style.seeds_note(aligned), ncols=2)
     return ax
 
 
-def tuning(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
+def tuning(curves: Found, ax: Axes | None = None) -> Axes:
     """The curves from `analysis.tuning`, with the cells sorted by the value that they prefer.
 
     Args:
@@ -97,6 +103,7 @@ def tuning(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
     Examples:
         >>> ax = plot.tuning(analysis.tuning(session, "go", epoch="cue"))
     """
+    curves = pooled_cells(curves, "response")
     ax, response, values = style.axes(ax), curves["response"].to_numpy(), curves["value"].to_numpy()
     order = np.lexsort((-response.max(axis=1), response.argmax(axis=1)))
     image = ax.imshow(response[order], aspect="auto", cmap="Greys", interpolation="nearest")
@@ -111,7 +118,7 @@ def tuning(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def selectivity(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
+def selectivity(curves: Found, ax: Axes | None = None) -> Axes:
     """How many of the cells that respond at all have each selectivity, from `analysis.tuning`.
 
     Args:
@@ -120,6 +127,7 @@ def selectivity(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
     Examples:
         >>> ax = plot.selectivity(analysis.tuning(session, "go", epoch="cue"))
     """
+    curves = pooled_cells(curves, "response", "selectivity")
     ax, responds = style.axes(ax), (curves["response"] != 0).any("value")
     ax.hist(curves["selectivity"][responds].clip(0, 1), np.linspace(0, 1, 21).tolist(), color=style.SOMA)
     ax.set_xlabel(style.literal(f"Selectivity for {curves.attrs['by']}"))
@@ -128,7 +136,7 @@ def selectivity(curves: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def performance(blocks: xr.Dataset, ax: Axes | None = None, *, rates: bool = False) -> Axes:
+def performance(blocks: Found, ax: Axes | None = None, *, rates: bool = False) -> Axes:
     """d' over trials, from `analysis.performance`; or with `rates`, the hits and false alarms.
 
     Args:
@@ -138,19 +146,23 @@ def performance(blocks: xr.Dataset, ax: Axes | None = None, *, rates: bool = Fal
     Examples:
         >>> ax = plot.performance(analysis.performance(session, block=20), rates=True)
     """
-    ax, done = style.axes(ax), blocks["trials_done"]
+    blocks, ax = by_seed(blocks, "d_prime", "hit_rate"), style.axes(ax)
+    done, marks = blocks["trials_done"], {"marker": "o", "markersize": 3}
     if rates:
         for name, label, colour in (
             ("hit", "hits", style.BASAL),
             ("false_alarm", "false alarms", style.PLATEAU),
         ):
-            ax.plot(done, 100 * blocks[f"{name}_rate"], "o-", color=colour, markersize=3, label=label)
+            percent = 100 * blocks[f"{name}_rate"]
+            style.mean_and_interval(ax, done, percent, (0, 100), color=colour, label=label, **marks)
         ax.set(ylabel="Trials with a response (%)", ylim=(-3, 103))
     else:
         ax.axhline(0, color=style.CONTROL, linewidth=0.8)
-        ax.plot(done, blocks["d_prime_ceiling"], ":", color=style.CONTROL, label="with no errors")
-        ax.plot(done, blocks["d_prime"], "o-", color=style.SOMA, markersize=3)
+        ax.plot(
+            done, blocks["d_prime_ceiling"].mean("seed"), ":", color=style.CONTROL, label="with no errors"
+        )
+        style.mean_and_interval(ax, done, blocks["d_prime"], color=style.SOMA, **marks)
         ax.set_ylabel("$d'$")
     ax.set(xlabel="Trials", xlim=(0, None))
-    ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    style.legend_above(ax, style.seeds_note(blocks), ncols=2)
     return ax

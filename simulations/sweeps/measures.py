@@ -20,16 +20,16 @@ from ..batch.digest import digest
 _LONGEST = 1000
 # The analyses that can be given by name, and what each needs of a recording.
 _NEEDS = {
-    "against_bmvr": ("spikes", "activity", "weights_every"),
+    "against_bmvr": (),
     "distance_to_optimum": (),
     "firing_rates": ("spikes",),
     "output_covariance": ("activity",),
     "performance": (),
     "physiology": ("spikes",),
-    "plateau_against_equations": ("activity", "weights_every"),
+    "plateau_against_equations": (),
     "principal_angles": (),
     "q_against_r": (),
-    "weight_changes": ("weights_every",),
+    "weight_changes": (),
 }
 _NAME = re.compile(r"\w[\w .+-]*(?<! )")
 # A number or a row: its "values", any "units", and for a row its "along" and "labels".
@@ -133,11 +133,9 @@ class Measures:
         return names if self.prefixed else next(iter(names.values()))
 
     def check(self, record: Recording) -> None:
-        has = {*record.variables, "weights_every"} if record.weights_every else set(record.variables)
         for name in filter(None, map(_analysis_name, self.functions.values())):
-            if missing := [need for need in _NEEDS[name] if need not in has]:
-                wanted = (need if need == "weights_every" else f"the variable {need!r}" for need in missing)
-                raise InputError(f"To measure {name}, add to the recording: {', '.join(wanted)}.")
+            if missing := [need for need in _NEEDS[name] if need not in record.variables]:
+                raise InputError(f"To measure {name}, add to the recording: the variable {missing[0]!r}.")
 
     def taken(self, result: Result, task: Task) -> dict[str, Any]:
         """What the run's record gains: the `measures`, and `notes` on any that it lacks."""

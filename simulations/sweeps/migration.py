@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from ...models.core.errors import InputError
+from ..analysis.seeds import measured_in
 from ..experiments.planner import Planner
 from ..experiments.reading import read
 from ..experiments.settings import PLACES
 from .design import design
 from .plan import plan
-from .table import Record, measured_in
+from .table import Record
 
 
 def _keys_by_place(data: xr.Dataset, records: Mapping[str, Record]) -> list[str | None]:

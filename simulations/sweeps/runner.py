@@ -14,6 +14,7 @@ from ...circuit import Circuit, Task
 from ...circuit.results.experiment_file import as_toml
 from ...circuit.storage.files import check_writable, locked
 from ...models.core.errors import BMVRWarning, SimulationError
+from ..analysis.seeds import measured_in
 from ..batch.jobs import unfinished
 from ..batch.runner import open_batch
 from ..experiments.planner import PlannedRun, Planner
@@ -24,7 +25,7 @@ from .design import design
 from .measures import Measures
 from .plan import plan
 from .records import Records
-from .table import SCORED, Record, measured_in, record_of
+from .table import SCORED, Record, record_of
 
 
 def _run_one(key: str, run: PlannedRun, checkpoints: Checkpoints | None, measures: Measures | None) -> Record:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,10 +20,6 @@ Record = dict[str, Any]
 SCORED = ("done", "ran away")
 FINAL = (*SCORED, "diverged", "fell silent")  # another try would end the same way
 CURVE = "curve_presentation"
-
-
-def is_sweep(data: object) -> TypeGuard[xr.Dataset]:
-    return isinstance(data, xr.Dataset) and "seeds_scored" in data and "seed" in data.dims
 
 
 def record_of(run: PlannedRun, measures: Measures | None = None) -> Record:
@@ -86,11 +82,6 @@ def _with_measures(data: xr.Dataset, rows: list[Record]) -> xr.Dataset:
         data[name] = (*runs.dims, *extra), values.reshape(shape), units
         data = data.assign(over_seeds(data[name]))
     return data.assign_attrs(measured=json.dumps(names))
-
-
-def measured_in(data: xr.Dataset) -> list[str]:
-    """The variables that came from `measure`."""
-    return [name for name in json.loads(data.attrs.get("measured", "[]")) if name in data]
 
 
 def data_set(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:

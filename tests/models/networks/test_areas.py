@@ -335,8 +335,8 @@ def test_analyses_give_each_area_its_own_input_and_teacher(top_down, few_digits)
     result = run(STACK.replace(top_down=top_down), few_digits, 500, record=record)
     for part in (result, result.area("area1")):
         paired, changes = (
-            analysis.plateau_against_equations(part, few_digits),
-            analysis.weight_changes(part, few_digits),
+            analysis.plateau_against_equations(part, few_digits, rows=50),
+            analysis.weight_changes(part, few_digits, rows=50),
         )
         np.testing.assert_allclose(paired.equations, paired.simulated, atol=1e-12)
         np.testing.assert_allclose(changes.equations, changes.measured, atol=1e-12)

@@ -62,12 +62,11 @@ def test_it_learns_the_digits_at_the_firing_rates_of_cortex(learned):
 def test_it_still_follows_the_equations(learned):
     found = analysis.against_bmvr(*learned)
     assert found.plateau_chance[-1] > 1.5 * found.plateau_chance[0] and found.slope_a > 0 > found.slope_Qn
-    record = BRIEF.replace(variables="spikes,activity", weights_every=150)
-    first = analysis.against_bmvr(run(Circuit(), learned[1], 300, record), learned[1])
-    assert first.angle < 60 and first.angle_shuffled > 80
+    assert found.drift_angle < min(45, found.drift_angle_hebbian, found.drift_angle_shuffled)
+    assert found.angle < found.angle_teacher_only
+    first = analysis.against_bmvr(*learned, at=300)
     assert found.variances[0] / found.variances[-1] < first.variances[0] / first.variances[-1]
-    with pytest.raises(InputError, match="against_bmvr"):
-        analysis.weight_changes(*learned)
+    assert analysis.principal_angles(*learned, learned[0]).angle.max() < 1e-3
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-import scipy.stats
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -104,53 +103,6 @@ def test_with_as_many_cells_as_inputs_the_angles_still_tell_learning_from_none(c
     assert 0 < learned.angle.mean() < control.angle.mean() < learned.at_start.mean()
 
 
-@pytest.mark.parametrize(("level", "every"), [("rate", 1), ("equations", 7)])
-def test_exact_levels_change_their_weights_as_the_equations_do(circuit, few_digits, level, every):
-    decaying = circuit.replace({"plasticity.t0": 500})
-    record = Recording(start=-15, weights_every=every, curve_points=1)
-    result = simulate(decaying, few_digits, level=level, presentations=300, seed=3, record=record)
-    found = analysis.weight_changes(result, few_digits)
-    np.testing.assert_allclose([found.slope, found.r2, found.angle], [1, 1, 0], atol=1e-8)
-    assert found.angle_to_backprop > 1
-
-
-def test_the_changes_are_the_gated_rule_and_backprops_gradient(stepwise, few_digits):
-    found, w = analysis.weight_changes(stepwise, few_digits), stepwise["snapshots"].isel(presentation=4)
-    shown, scaling = stepwise["activity"].isel(presentation=4), stepwise["scaling"]
-    x = ((few_digits.x[shown.row] - scaling.x_offset) / scaling.x_scale).values
-    y = np.eye(10)[few_digits.y[shown.row]] - scaling.y_offset.values
-    step = stepwise.circuit.plasticity.eta_basal * (w.W1.values @ x > 0)
-    error = w.W2.values.T @ (y - w.W2.values @ shown.z.values)
-    np.testing.assert_allclose(found.equations[4], np.outer(step * shown.plateau, x), atol=1e-13)
-    np.testing.assert_allclose(found.backprop[4], np.outer(step * error, x), atol=1e-13)
-
-
-def test_the_fit_of_spiking_changes_is_that_of_scipy(recorded, few_digits):
-    found = analysis.weight_changes(recorded, few_digits)
-    measured, expected, descent = (found[n].values.ravel() for n in ("measured", "equations", "backprop"))
-    fit = scipy.stats.linregress(expected, measured)
-    np.testing.assert_allclose([found.slope, found.r2], [fit.slope, fit.rvalue**2])
-    assert found.angle == pytest.approx(degrees_between(measured, expected))
-    assert found.angle_to_backprop == pytest.approx(degrees_between(measured, descent))
-    assert found.equations_to_backprop == pytest.approx(degrees_between(expected, descent))
-    assert 0.2 < found.r2 < 0.99
-
-
-@pytest.mark.parametrize("inhibition", [None, 0.01])
-def test_synapses_that_do_not_exist_are_not_counted_as_failing_to_learn(
-    stepwise, few_digits, rng, inhibition
-):
-    missing, empty = rng.uniform(size=(64, 64)) < 0.5, -(inhibition or 0)
-    init = dict(stepwise.weights) | {"W1": np.where(missing, empty, stepwise.weights.W1)}
-    dense = equations(stepwise.circuit, few_digits, 1, init, weights_every=1)
-    groups = {"snapshots": dense["snapshots"].assign(W1=dense["snapshots"].W1.where(~missing, empty))}
-    switches = {"synapses.basal_connectivity": 0.5, "synapses.basal_inhibition": inhibition}
-    sparse = altered(dense, groups, circuit=switches, W1=groups["snapshots"].W1[-1].values)
-    found = analysis.weight_changes(sparse, few_digits)
-    np.testing.assert_array_equal(found.wired, ~missing)
-    np.testing.assert_allclose([found.slope, found.r2], 1)
-
-
 def test_the_covariance_of_a_linear_circuit_that_has_learned_is_the_identity(linear, task, regression):
     found, W1 = analysis.output_covariance(linear, task), linear.weights.W1.values
     np.testing.assert_allclose(found.covariance, np.cov(regression[0] @ W1.T, rowvar=False), atol=0.1)
@@ -221,17 +173,8 @@ ACTIVITY = {"variables": ["activity"]}
 @pytest.mark.parametrize(
     ("function", "changes", "record", "message"),
     [
-        ("weight_changes", {}, {}, "weights_every=N"),
-        ("weight_changes", {}, {"weights_every": 50}, "needs two snapshots"),
-        ("weight_changes", {"plasticity.freeze": "basal"}, {"weights_every": 5}, "frozen"),
-        ("weight_changes", {"plasticity.plateau_gain": 0}, {"weights_every": 5}, "does not vary"),
-        ("plateau_against_equations", {}, {}, "'activity' among its variables and weights_every"),
-        (
-            "plateau_against_equations",
-            {"plasticity.plateau_gain": 0},
-            ACTIVITY | {"weights_every": 5},
-            "vary",
-        ),
+        ("weight_changes", {"plasticity.plateau_gain": 0}, {}, "does not vary"),
+        ("plateau_against_equations", {"plasticity.plateau_gain": 0}, {}, "does not vary"),
         ("output_covariance", {}, ACTIVITY, "needs more than 10 presentations"),
         ("output_covariance", {}, ACTIVITY | {"pyramidal": [0, 1]}, "every pyramidal cell"),
         ("distance_to_optimum", {}, {}, "Only the linear form"),
@@ -260,12 +203,6 @@ def test_bad_arguments_are_refused(linear, task, few_digits, recorded):
             call()
 
 
-def test_the_replay_of_a_run_that_went_on_takes_up_its_samples(stepwise, circuit, few_digits):
-    further = equations(circuit, few_digits, 20, init=stepwise, weights_every=5)
-    changes = analysis.weight_changes(further, few_digits)
-    np.testing.assert_allclose(changes.equations, changes.measured, atol=1e-12)
-
-
 def manipulated(circuit, task, first, last, sham=False, **manipulation):
     return simulate(
         circuit,
@@ -280,16 +217,14 @@ def manipulated(circuit, task, first, last, sham=False, **manipulation):
     )
 
 
-@pytest.mark.parametrize("analyse", [analysis.plateau_against_equations, analysis.weight_changes])
-def test_a_window_in_which_a_manipulation_acts_is_refused(analyse, circuit, few_digits):
+def test_a_moment_at_which_a_manipulation_acts_is_refused(circuit, few_digits):
     pulses = {"kind": "shuffle_teacher", "start": 10, "stop": 15, "every": 20, "times": 2}
-    for start, stop in ((14, 20), (25, 31), (0, 60)):
+    run, sham = (manipulated(circuit, few_digits, 0, 31, sham, **pulses) for sham in (False, True))
+    for at in (None, 11, 15):
         with pytest.raises(InputError, match="shuffle_teacher acts"):
-            analyse(manipulated(circuit, few_digits, start, stop, **pulses), few_digits)
-    for window in ((0, 10), (15, 30), (35, 60), (0, 60, True)):
-        assert analyse(
-            manipulated(circuit, few_digits, *window, **pulses), few_digits
-        ).slope == pytest.approx(1)
+            analysis.weight_changes(run, few_digits, at=at, rows=20)
+    for result, at in ((run, 10), (run, 16), (run, 60), (sham, 5), (sham, 12)):
+        assert analysis.weight_changes(result, few_digits, at=at, rows=20).slope == pytest.approx(1)
 
 
 def test_a_switch_of_task_is_refused_and_manipulated_runs_are_named(task):

@@ -268,7 +268,7 @@ def test_the_figure_draws_the_distributions_beside_those_in_vivo(with_plateaus):
     assert "calibrated" in axes[6].get_yticklabels()[0].get_text()
     with pytest.raises(InputError, match="needs 8 axes"):
         plot.physiology(measured, axes[:3])
-    with pytest.raises(InputError, match=r"analysis\.physiology"):
+    with pytest.raises(InputError, match="what the analysis returns"):
         plot.physiology(with_plateaus)
 
 

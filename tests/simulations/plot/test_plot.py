@@ -73,18 +73,6 @@ def test_traces_draw_whatever_was_recorded(recorded):
         plot.traces(without(recorded, "traces", *spikes))
 
 
-def test_all_or_none_plateaus_are_drawn_as_a_chance(recorded, few_digits):
-    error = analysis.plateau_against_equations(recorded, few_digits).equations.values
-    result = Result(recorded.tree.copy(deep=True))
-    result.tree["activity/plateau"].values[:] = np.where(error > np.quantile(error, 0.9), 2, -0.1)
-    result.tree.attrs["scores"] = json.dumps(recorded.scores | {"plateau_fraction": 0.1})
-    ax = plot.plateau_against_equations(analysis.plateau_against_equations(result, few_digits))
-    x, chance = ax.containers[0][0].get_xydata().T
-    # The eighth bin runs from the 85th percentile to the 92nd.
-    np.testing.assert_allclose(chance, [0] * 7 + [100 * 2 / 7] + [100] * 5, atol=0.5)
-    assert x[-1] == pytest.approx(np.sort(error, None)[-13:].mean())
-
-
 def test_receptive_fields_are_each_cells_own_weights(recorded):
     picture = plot.receptive_fields(recorded, cells=[7, 3], shape=(4, 16)).images[0].get_array()
     start, end = recorded["start"].W1.values, recorded.weights.W1.values
@@ -127,18 +115,6 @@ def test_traces_show_the_chosen_cell(recorded):
     np.testing.assert_array_equal(line.get_ydata(), recorded["traces"].v_soma[-300:, 5])
 
 
-def test_at_the_rate_level_the_plateau_is_exactly_that_of_the_equations(circuit, few_digits, digits):
-    record = Recording(variables=["activity"], pyramidal=[2, 9], start=-8, weights_every=1)
-    result = simulate(circuit, few_digits, level="rate", presentations=1000, record=record)
-    paired = analysis.plateau_against_equations(result, few_digits)
-    np.testing.assert_allclose(paired.simulated, paired.equations, rtol=1e-9)
-    assert "slope 1.00, r = 1.00" in [
-        text.get_text() for text in plot.plateau_against_equations(paired).get_legend().get_texts()
-    ]
-    with pytest.raises(InputError, match="not learned on these data"):
-        analysis.plateau_against_equations(result, digits)
-
-
 def drawn(ax):
     return {line.get_label(): line.get_xydata() for line in ax.lines}
 
@@ -164,7 +140,7 @@ def test_the_weights_figures_show_their_analyses():
 
 
 def test_weight_changes_are_drawn_measured_against_equations(recorded, few_digits):
-    changes = analysis.weight_changes(recorded, few_digits).isel(presentation=[0])
+    changes = analysis.weight_changes(recorded, few_digits, rows=100)
     dots = np.asarray(plot.weight_changes(changes).collections[0].get_offsets())
     assert sorted(map(tuple, dots)) == sorted(
         zip(changes.equations.values.flat, changes.measured.values.flat, strict=True)
