@@ -1,16 +1,14 @@
 """Most speed figures of the manual. It needs MNIST and an idle machine.
 
-python benchmarks/speed.py [baselines] [levels] [scaling] [startup] [sweep] [--repeats N]
+python benchmarks/speed.py [baselines] [levels] [scaling] [sweep] [--repeats N]
 
 Figures are medians, with the least and the most. The sides of a ratio are timed in turn.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
-import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,43 +63,12 @@ def scaling(repeats: int) -> None:
         )
 
 
-def startup(repeats: int) -> None:
-    # The command ends as its first chunk would be run.
-    first_step = (
-        # as the command does
-        "from bmvr.models.core.lazy import spare_unused_imports; spare_unused_imports(); "
-        "import os, bmvr.circuit.engines.standalone as s; s.StandaloneProgram.run = lambda *_: os._exit(0); "
-    )
-    command = "from bmvr.simulations.cli import main; main()"
-    taken, mnist = defaultdict(list), "--data mnist --split test-only"
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as cache:
-            for name, code, arguments in (
-                *(
-                    (f"{kind}, {level}", first_step + command, f"run --level {level} {sizes} {mnist}")
-                    for level, sizes in (("spiking", "--sst 16"), ("in-vivo", ""))
-                    for kind in ("first build", "cached")
-                ),
-                ("--help", command, "--help"),
-            ):
-                began, environment = sum(os.times()[2:4]), os.environ | {"BMVR_CACHE": cache}
-                subprocess.run(
-                    [sys.executable, "-c", code, *arguments.split()],
-                    env=environment,
-                    check=True,
-                    capture_output=True,
-                )
-                taken[name].append(sum(os.times()[2:4]) - began)
-    for name, values in taken.items():
-        print(f"{name}: {spread(values)} s of CPU")
-
-
 def sweep(repeats: int) -> None:
     print(script("sweep.py", "--repeats", repeats), end="")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (baselines, levels, scaling, startup, sweep)}
+    parts = {part.__name__: part for part in (baselines, levels, scaling, sweep)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--repeats", type=int, default=3)

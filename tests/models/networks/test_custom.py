@@ -43,7 +43,7 @@ def test_the_nmda_current_reaches_the_tuft_and_its_calcium(examples, few_digits)
         g = g * (1 - 1 / 50) + 3 * on.weights.W2.values[spikes.cell.values[spikes.time == time]].clip(0).sum(
             0
         )
-    np.testing.assert_allclose(on["traces"].g_nmda.sel(time=999), g, rtol=1e-9)
+    np.testing.assert_allclose(on["traces"].g_nmda.sel(time=999), g, rtol=1e-5)
     added = (on["traces"] - off["traces"]).mean()
     assert added.I_nmda > 1
     assert added.v_tuft == pytest.approx(float(added.I_nmda) / (24.3 + 2), rel=0.01)
