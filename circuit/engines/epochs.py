@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...models.core.blueprint import State, in_group, prefixed
+from ...models.core.blueprint import State, in_group, prefixed, within
 from ...models.core.doses import Course, Effect, channels
 from ...models.networks.areas import Area
-from ...models.synapses.pathways import FIBRES
+from ...models.synapses.pathways import FIBRES, teacher_signs
 from ...models.theory import bmvr, stack_steps
 from ...models.theory.bmvr import Intervention, Weights
 from ..setup.recording import Recording
@@ -289,6 +289,7 @@ class _BrianRunner:
             z = now
         # Each of a target's fibres has the whole of its weight.
         by_fibre = (w - constant.get(f"{self._last}W2.inhibition", 0)).reshape(-1, len(z)) @ z
+        by_fibre *= teacher_signs(within(self._last, constant))[:, 0]
         by_target = by_fibre.reshape(self._epochs.setup.task.targets, -1)
         self._before = after
         return Answer(z, by_target.sum(axis=1) / by_target.shape[1], counts, recorded if self._watch else {})

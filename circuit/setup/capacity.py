@@ -48,7 +48,7 @@ def check_circuit(circuit: Stack, task: Task, options: Options) -> None:
         scored = rows if task.x_test is None else 3 * min(rows, IN_VIVO_ROWS) + len(task.x_test)
         each, values = (
             _BYTES_OF_CONDUCTANCE,
-            values + scored * cells + rows * task.inputs + 3 * task.inputs**2,
+            values + scored * cells + rows * task.inputs,
         )
     else:  # covariances, and every sample's response and fibres
         each = _BYTES_OF_CURRENT if features.has_network else _BYTES_WITHOUT_NETWORK

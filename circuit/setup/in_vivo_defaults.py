@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...models.cells.fibres import value_range
+from ...models.core.errors import InputError
 from ...models.levels.cells import usual_rate
 from ...models.levels.lookup import AnyCircuit
 from ...models.levels.projections import receptors_of
@@ -17,25 +18,52 @@ from ...models.synapses.receptors import open_seconds
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from ..tasks.spike_rows import SpikeRows
+from ..tasks.task import Task
+from ..tasks.trials import Trials
 
-_INPUT_FIBRES, _TEACHER_FIBRES = 768, 100
+_FIBRES = {"inputs": 768, "teacher": 100}
+_LEAST_TEACHER_FIBRES = 10
+_ROWS = 5000
+_TEACHER_DELAY = 0.078  # seconds
+# The root-mean-square swing of a cell's taught signal, over its mean rate.
+_PYRAMIDAL_SWING, _SST_SWING = 0.93, 1.05
+# Beyond so many taught directions a cell serves only some, and so need not swing further.
+_DIRECTIONS = 10
+_TEACHER_NS, _SST_NS = 2.0, 4.0  # in a tuft, for one standard deviation of a or of Qn
+_SST_NS_PER_HZ = 0.045  # in an SST cell; its gain then adjusts itself
+_SST_LIMIT = 4.0  # the largest entry of Q or R, over the typical one
+_START = 1.5  # the starting power of W2, Q and R, over that of y
 
 
 def presentations(data: Moments) -> int:
-    return int(np.clip(round(2 * len(data.x), -3), 12_000, 120_000))
+    return int(np.clip(round(4 * len(data.x), -3), 20_000, 240_000))
 
 
-def with_fibres(circuit: AnyCircuit, inputs: int, targets: int) -> AnyCircuit:
-    """The circuit with enough fibres for each input and each target."""
-    branches = circuit.tuft.branches
-    teacher = branches * math.ceil(_TEACHER_FIBRES / (targets * branches))
-    return filled(circuit, {"input_fibres": math.ceil(_INPUT_FIBRES / inputs), "teacher_fibres": teacher})
+def with_fibres(circuit: AnyCircuit, task: Task, x: np.ndarray) -> AnyCircuit:
+    """The circuit with the fibres that suit a task, whose inputs it sees as x.
+
+    Conductances have one sign, so a value of either sign needs fibres for both.
+    """
+    can_oppose = {"inputs": bool((x < 0).any()), "teacher": task.classes is None}
+    columns, chosen = {"inputs": task.inputs, "teacher": task.targets}, {}
+    for name, count in {"inputs": "input_fibres", "teacher": "teacher_fibres"}.items():
+        is_odd = count in circuit.given_names() and getattr(circuit, count) % 2
+        opponent = getattr(circuit, name).opponent
+        if opponent and (is_odd or name in task._spikes):
+            raise InputError(f"{name}.opponent needs an even number of {count}, and no exact spikes.")
+        if opponent is None:
+            opponent = can_oppose[name] and not (is_odd or name in task._spikes or isinstance(task, Trials))
+        # Each branch of a tuft gets the same share of every target's fibres.
+        multiple = (2 if opponent else 1) * (circuit.tuft.branches if name == "teacher" else 1)
+        each = max(_FIBRES[name] / columns[name], _LEAST_TEACHER_FIBRES if name == "teacher" else 1)
+        chosen |= {f"{name}.opponent": opponent, count: multiple * math.ceil(each / multiple)}
+    return filled(circuit, chosen)
 
 
 def _timing(circuit: Microcircuit, below: Sequence[Microcircuit]) -> dict[str, Any]:
     steps = circuit.presentation_steps
     # The teacher waits for the SST loop, or each new sample would start with a false plateau.
-    delay = min(round(0.04 * (1 + len(below) / 2) / float(circuit.dt)), steps // 3)
+    delay = min(round(_TEACHER_DELAY * (1 + len(below) / 2) / float(circuit.dt)), steps // 2)
     chosen = {"teacher.delay": delay * circuit.dt}
     if circuit.plasticity.timing == "continuous":
         interval = next(n for n in range(max(steps * 97 // 300, 1), 0, -1) if math.gcd(n, steps) == 1)
@@ -43,20 +71,23 @@ def _timing(circuit: Microcircuit, below: Sequence[Microcircuit]) -> dict[str, A
     return chosen
 
 
-def _taught(circuit: Microcircuit, data: Moments) -> tuple[float, float, float]:
-    """The variance of y that can be learned, how many directions it spreads over, and the size of a."""
-    x, variances = data.x - data.input_mean, np.linalg.eigvalsh(data.y.T @ data.y / len(data.y))[::-1]
-    covariance, cross = x.T @ x / len(x), x.T @ data.y / len(x)
-    ridge = 1e-3 * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
-    learnable = np.linalg.eigvalsh(cross.T @ np.linalg.solve(covariance + ridge, cross))[::-1]
-    # What a linear map cannot predict, rectified cells still may.
-    learnable = np.maximum(learnable, 0.02 * variances)
-    total = float(learnable.sum())
-    return (
-        total,
-        total**2 / float(learnable @ learnable),
-        math.sqrt(learnable @ variances / circuit.pyramidal),
-    )
+class _Targets(NamedTuple):
+    """What the scales know of y. Nothing here depends on how well x predicts it."""
+
+    power: float
+    directions: float  # over how many its variance is spread
+    depth: float  # how many standard deviations it falls below its mean
+
+    @classmethod
+    def of(cls, data: Moments, opponent: bool) -> Self:
+        y = data.y[:: -(-len(data.y) // _ROWS)]
+        if opponent:
+            y = np.maximum(np.hstack([y, -y]), 0)
+            y -= y.mean(axis=0)
+        gram = y.T @ y / len(y)
+        power = float(np.trace(gram))
+        depth = -np.quantile(y, 0.02, axis=0) @ np.sqrt(gram.diagonal()) / power
+        return cls(power, power**2 / float(np.vdot(gram, gram)), max(float(depth), 1e-3))
 
 
 def _input_rates(
@@ -66,9 +97,14 @@ def _input_rates(
     if below:
         rate = usual_rate(below[-1], "pyramidal")
         return below[-1].pyramidal * rate, below[-1].pyramidal * rate**2
-    (low, span), least = value_range(data.x), float(circuit.inputs.spontaneous_rate)
+    opponent, least = bool(circuit.inputs.opponent), float(circuit.inputs.spontaneous_rate)
+    low, span = value_range(data.x, opponent)
     slopes = (float(circuit.inputs.peak_rate or 0) - least) / span
     means, variances = least + (data.input_mean - low) * slopes, data.x.var(axis=0) * slopes**2
+    if opponent:
+        some = data.x[:: -(-len(data.x) // _ROWS)]
+        rates = np.maximum(least + np.vstack([some, -some]) * slopes, 0)
+        means, variances = rates.mean(axis=0), rates.var(axis=0)
     if replayed:  # those fibres keep their recorded rates
         means = np.where(replayed.exact, replayed.values.mean(axis=0), means)
         variances = np.where(replayed.exact, replayed.values.var(axis=0), variances)
@@ -80,20 +116,26 @@ def _scales(circuit: Microcircuit, data: Moments, spikes: float, variance: float
     # In nS x Hz: what all of a cell's basal synapses add up to, were every fibre connected.
     drive = 1e9 * float(circuit.basal.drive) / open_seconds(receptors_of(circuit, "W1"))
     drive /= circuit.synapses.basal_connectivity or 1
-    total, directions, a = _taught(circuit, data)
-    # Where x predicts little of y, cells cannot be made as selective, and each plateau says less.
-    clarity = min(1.0, math.sqrt(2 * total / data.target_power))
-    z_hz, n_hz = 4.5 * clarity**2 * math.sqrt(k / directions), 8 * math.sqrt(s / total)
+    power, directions, depth = _Targets.of(data, bool(circuit.teacher.opponent))
+    # A cell's taught signal may take it down to silence, but no further.
+    swing = min(1.0, 1 / depth)
+    few = min(directions, _DIRECTIONS)
+    z_hz = _PYRAMIDAL_SWING * swing * usual_rate(circuit, "pyramidal") * math.sqrt(k / (few + 1))
+    n_hz = _SST_SWING * swing * usual_rate(circuit, "sst") * math.sqrt(s / power)
+    a = power / math.sqrt(directions * k)
+    # The trace of a fibre varies by its own spikes too.
+    variance += spikes / (2 * float(circuit.plasticity.tau_eligibility or circuit.plasticity.tau_trace or 0))
     return {
+        "plasticity.competition": round(1 - 1 / directions, 3),
         "soma.gain": f"{z_hz:.3g} Hz",
         "sst_cell.gain": f"{n_hz:.3g} Hz",
         "basal.weight": f"{drive / spikes:.3g} nS",
-        "basal.step": f"{clarity**2 * drive / variance:.3g} nS",
+        "basal.step": f"{drive / variance:.3g} nS",
         "tuft.current": f"{240 / data.largest_target_variance:.3g} pA",
-        "tuft.teacher_conductance": f"{3.5 / a:.3g} nS",
-        "tuft.sst_conductance": f"{8.5 / a:.3g} nS",
-        "sst_cell.conductance": f"{0.06 * n_hz:.3g} nS",
-        "synapses.sst_limit": float(f"{6 * math.sqrt(total / (k * s)):.3g}"),
+        "tuft.teacher_conductance": f"{_TEACHER_NS / a:.3g} nS",
+        "tuft.sst_conductance": f"{_SST_NS / a:.3g} nS",
+        "sst_cell.conductance": f"{_SST_NS_PER_HZ * n_hz:.3g} nS",
+        "synapses.sst_limit": float(f"{_SST_LIMIT * math.sqrt(power * few / (k * s)):.3g}"),
         "plateau.threshold": float(f"{0.005 * data.largest_target_variance:.3g}"),
     }
 
@@ -123,8 +165,12 @@ def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Genera
         circuit.sst_count,
         area.fibres(data.x.shape[1], data.y.shape[1]),
     )
-    W1 = _mean_entry(circuit, area) * lognormal(rng, (k, inputs))
-    total = _taught(circuit, data)[0]
+    # An entry sums its fibres' synapses, and so varies less than one of them does.
+    fibres, mean = area.copies(circuit)[0], _mean_entry(circuit, area)
+    W1 = mean * (lognormal(rng, (k, inputs)) - 1) / math.sqrt(fibres)
+    if not circuit.inputs.opponent or "inputs" in area.senders:
+        W1 += mean
+    total = _START * data.target_power
 
     def sparse(*shape: int) -> np.ndarray:
         return (rng.uniform(size=shape) < 0.2) * rng.uniform(
@@ -132,5 +178,18 @@ def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Genera
         )
 
     W2, Q, R = sparse(targets, k), sparse(k, s), sparse(s, k)
+    if circuit.teacher.opponent and "teacher" not in area.senders:
+        W2 *= rng.choice([-1, 1], W2.shape)
     zbar = np.full(k, usual_rate(circuit, "pyramidal") / float(circuit.soma.gain or 0))
     return Weights(W1, W2, Q, Q.T.copy() if circuit.plasticity.tied else R, zbar)
+
+
+def check_signs(circuit: Microcircuit, weights: Weights, area: Area) -> None:
+    """Only opponent fibres can carry a negative weight."""
+    opposed = {"W1": "inputs", "W2": "teacher"}
+    for name, w in weights._asdict().items():
+        fibres = opposed.get(name)
+        if w.min() < 0 and not (fibres and fibres not in area.senders and getattr(circuit, fibres).opponent):
+            raise InputError(
+                f"The starting {name} has negative entries, which no conductance has. Clip them."
+            )

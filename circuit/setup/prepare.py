@@ -197,12 +197,8 @@ def _settled(
         weights = defaults.starting_weights(circuit, seen, rng, area)
     if init is not None:
         weights = _given_weights(within(area.prefix, init), weights, bool(circuit.plasticity.tied))
-    if features.has_conductances and (
-        negative := [name for name, w in weights._asdict().items() if w.min() < 0]
-    ):
-        raise InputError(
-            f"The starting {negative[0]} has negative entries, which conductances cannot have. Clip them."
-        )
+    if features.has_conductances:
+        in_vivo_defaults.check_signs(circuit, weights, area)
     if circuit.activation == "linear" and not features.has_spikes:
         # Only spiking cells have a baseline to learn in this form.
         for name, used in (
@@ -258,10 +254,7 @@ def _at_level(circuit: Stack, task: Task, options: Options) -> tuple[Stack, Opti
         circuit = circuit.in_each_area(lambda _, one: replay.in_time(one, task, level))
     if isinstance(task, Trials):
         circuit, options = trial_defaults.for_trials(circuit, task, options)
-    circuit = circuit.in_each_area(lambda _, one: at_level(one, level))
-    if features_of(level).has_conductances:
-        circuit = in_vivo_defaults.with_fibres(circuit, task.inputs, task.targets)
-    return circuit, options
+    return circuit.in_each_area(lambda _, one: at_level(one, level)), options
 
 
 def prepare(
@@ -295,6 +288,9 @@ def prepare(
         else:
             scaling, data = scale(task, options.scaling, circuit.activation)
         _check_data(circuit, data)
+    if features_of(options.level).has_conductances:
+        circuit = in_vivo_defaults.with_fibres(circuit, task, data.x)
+        capacity.check_circuit(circuit, task, options)
     replay.check(task, second_task, scaling, options.level)
     options = with_order(options, task, data.y, given)
     presentations = options.presentations or defaults.presentations(circuit, data, features_of(options.level))

@@ -23,6 +23,10 @@ class Fibres(Changes):
     """
     spontaneous_rate: Rate = "0 Hz"
     """Rate for its smallest value, or for zero if that is lower."""
+    opponent: Annotated[bool | None, Switch()] = None
+    """With conductances: whether every second fibre of a column carries its negative, as OFF cells do. Left
+    out, true for inputs of either sign and for targets that are amounts, unless the task has trials.
+    """
     irregularity: Share | None = None
     """Coefficient of variation of the spike intervals: 1 is Poisson, 0 is clockwork. A value of 1 / √F has
     about the count noise of F Poisson fibres, at less cost. Left out, 0, but inputs in the ReLU form get
@@ -34,6 +38,8 @@ class Fibres(Changes):
     """
 
 
+# The mean rates of opponent fibres are estimated from so many rows.
+_ROWS = 2000
 SIGNALS = {"inputs": "x", "teacher": "y"}
 # A trace under 1 % of one spike's counts as none. That keeps it from sinking into slow denormal
 # numbers, and lets the basal rule, which would add zero, pass over silent fibres.
@@ -109,9 +115,11 @@ def renewal_spikes(cells: Cells) -> None:
     cells.offer("fire", "progress *= 1 - due")
 
 
-def value_range(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's value at a fibre's lowest rate, and the span from there to its highest."""
+def value_range(data: np.ndarray, opponent: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's value at a fibre's spontaneous rate, and the span from there to its peak rate."""
     low, high = np.minimum(data.min(axis=0), 0), np.maximum(data.max(axis=0), 0)
+    if opponent:  # each fibre is silent for the other sign
+        low, high = np.zeros_like(low), np.maximum(high, -low)
     span = high - low
     # A column of zeros may still be used by held-out rows.
     span[span == 0] = span.max() or 1
@@ -125,16 +133,19 @@ class SpikingFibres(_StimulusFibres):
     spontaneous_rate: Supplied
     irregularity: Supplied
     tau_trace: Supplied
+    opponent: Supplied = False
     mean_rate: Supplied = None
     """If given, the fibres know no baseline, and follow their mean. They then never pass their peak rate."""
 
     def build(self, site: Site) -> None:
-        load = "rate = clip(({stimulus} + baseline) / per_spike, 0 * Hz, max_rate)"
+        value = "polarity * {stimulus}" if self.opponent else "{stimulus}"
+        load = f"rate = clip(({value} + baseline) / per_spike, 0 * Hz, max_rate)"
         cells, signal = self.loading(site, lines(load, FORGET)), SIGNALS[site.name]
         cells.define(
             f"{signal} : 1", "per_spike : second (constant)", "baseline : 1 (constant)", "offset : 1"
         )
         cells.define(TRACE, clock.NOISE, constants(Hz="max_rate"))
+        cells.define("polarity : 1 (constant)" if self.opponent else "")
         renewal_spikes(cells)
         cells.on("spike", ADD_TO_TRACE)
         cells.on(clock.CYCLE.name, f"{signal} = trace - offset")
@@ -149,14 +160,18 @@ class SpikingFibres(_StimulusFibres):
 
     def code(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each column: what a spike stands for, and what its rate for zero stands for."""
-        low, span = value_range(data)
+        low, span = value_range(data, self.opponent)
         per_spike = span / float(self.peak_rate - self.spontaneous_rate)
         return per_spike, per_spike * float(self.spontaneous_rate) - low
 
     def start(self, site: Site, context: InitContext) -> State:
-        data = context.data[site.name]
-        columns = (*self.code(data), data.mean(axis=0))
-        per_spike, baseline, mean = (np.repeat(values, self.copies) for values in columns)
+        data, own = context.data[site.name], {}
+        per_spike, baseline = (np.repeat(values, self.copies) for values in self.code(data))
+        mean = np.repeat(data.mean(axis=0), self.copies)
+        if self.opponent:
+            own["polarity"] = np.resize([1.0, -1.0], len(mean))
+            some = own["polarity"] * np.repeat(data[:: -(-len(data) // _ROWS)], self.copies, axis=1)
+            mean = np.maximum(some, -baseline).mean(axis=0)
         context.spikes_per_second[site.name] = float(((mean + baseline) / per_spike).sum())
         offset = baseline if self.mean_rate is None else baseline + mean
         return super().start(site, context) | site.values(
@@ -164,6 +179,7 @@ class SpikingFibres(_StimulusFibres):
             baseline=baseline,
             offset=offset,
             trace=offset,
+            **own,
             max_rate=1 / site.timing.dt if self.mean_rate is None else self.peak_rate,
             irregularity=self.irregularity,
             tau_trace=self.tau_trace,

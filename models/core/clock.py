@@ -80,9 +80,9 @@ AGE = lines(
     constants(second="earlier"),
     LEARNING,
 )
-# The step of a running mean which, at first, is the mean of all that there has been.
+# The step of a running mean. At first it spans less time, so that it keeps up with homeostasis.
 MEAN_STEP = lines(
     AGE,
-    "mean_step = learning * clip(cycle_steps * dt / (age + second), mean_rate, 1) : 1 (shared)",
+    "mean_step = learning * clip(cycle_steps * dt / (age / 8 + second), mean_rate, 1) : 1 (shared)",
     constants(number="mean_rate"),
 )

@@ -25,6 +25,7 @@ from ..channels.regenerative_plateau import (
     PlateauHomeostasis,
     RegenerativePlateau,
 )
+from ..channels.sst_gain import SSTGain
 from ..channels.synaptic_scaling import SynapticScaling
 from ..channels.volleys import Volleys
 from ..core.errors import InputError
@@ -57,6 +58,7 @@ def fibres(c: Microcircuit, name: str, sources: Sources, knows_baseline: bool) -
         "copies": sources.copies(c, name),
         "mean_rate": None if knows_baseline else plasticity.mean_rate,
     }
+    values["opponent"] = not knows_baseline and bool(getattr(c, name).opponent)
     if name in sources.replayed:
         return ReplayedFibres.of(getattr(c, name), recorded=sources.replayed[name], **values)
     return SpikingFibres.of(getattr(c, name), **values)
@@ -76,7 +78,7 @@ def _variations(c: Microcircuit, noise: Any, delay: Any = None) -> list[Mechanis
 def _rate_homeostasis(c: Microcircuit, population: str) -> list[Mechanism]:
     if not (rate := getattr(c.homeostasis, f"{population}_rate")):
         return []
-    return [Homeostasis(rate=rate, speed=c.homeostasis.interneuron_speed, limit="250 pA")]
+    return [Homeostasis(rate=rate, speed=c.homeostasis.interneuron_speed, limit="500 pA")]
 
 
 def pyramidal_cells(c: Microcircuit) -> Mechanism:
@@ -151,8 +153,12 @@ def plateau_parts(c: Microcircuit, has_mean: bool) -> list[Mechanism]:
 def sst_cells(c: Microcircuit) -> Mechanism:
     """One compartment, which spikes."""
     cell, noise = c.sst_cell, c.variability.sst_noise
+    gain = (
+        [SSTGain.of(c.homeostasis, most_rate=3 * usual_rate(c, "sst"))] if c.homeostasis.tau_sst_gain else []
+    )
     return Cell.of(cell, size=c.sst_count).with_parts(
         Spikes.of(cell),
+        *gain,
         *_variations(c, c.variability.noise if noise is None else noise, cell.delay),
         *_rate_homeostasis(c, "sst"),
         sst=Compartment.of(cell, parent=""),

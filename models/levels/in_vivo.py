@@ -17,58 +17,81 @@ from . import cells, projections, spiking
 from .recipe import Features, Recipe, Sources
 
 CELL = {
-    "soma.capacitance": "200 pF",
-    "soma.leak": "10 nS",
+    # The basal dendrites are six times the soma's size, so a spike's reset barely moves them.
+    "soma.capacitance": "100 pF",
+    "soma.leak": "5 nS",
     "soma.refractory": "3 ms",
     "soma.after_spike": "hold",
-    "soma.current": "0 pA",
-    "soma.adaptation": "0.8 nS",
-    "basal.capacitance": "200 pF",
-    "basal.leak": "10 nS",
-    "basal.coupling": "60 nS",
+    "soma.current": "16 pA",
+    "soma.adaptation": "0.35 nS",
+    "basal.capacitance": "600 pF",
+    "basal.leak": "30 nS",
+    "basal.coupling": "11 nS",
+    # A back-propagating spike can set off a regenerative plateau in the tuft, and that a burst.
     "tuft.capacitance": "80 pF",
     "tuft.leak": "10 nS",
     "tuft.from_soma": "0 nS",
     "tuft.bap_current": "1700 pA",
     "tuft.bap_duration": "1 ms",
     "tuft.tau_calcium": "40 ms",
-    "tuft.tau_inhibition": "25 ms",
+    "tuft.tau_inhibition": "18 ms",
     "plateau.regenerative": True,
+    "plateau.half_activation": "-42 mV",
     "plateau.slope": "4 mV",
     "plateau.amplitude": 1.0,
+    "plateau.burst_conductance": "4.5 nS",
     "sst_cell.capacitance": "200 pF",
     "sst_cell.leak": "10 nS",
-    "sst_cell.after_spike": "reset",
-    "sst_cell.current": "100 pA",
+    "sst_cell.after_spike": "hold",
+    "sst_cell.current": "150 pA",
 }
 """The pyramidal cell and the SST cell, as they would be in a slice."""
 _NETWORK = {
+    # Poisson fibres of 1 to 50 Hz carry each stimulus for 200 to 400 ms.
     "presentation": "300 ms",
+    "settle": "40 ms",
     **{f"{name}.peak_rate": "50 Hz" for name in FIBRES},
     **{f"{name}.spontaneous_rate": "1 Hz" for name in FIBRES},
     **{f"{name}.irregularity": 1.0 for name in FIBRES},
     "inputs.delay": "0 ms",
-    "basal.tau_synapse": "20 ms",
+    # Most basal excitation is through NMDA receptors, and PV cells inhibit the same dendrites. The magnesium
+    # block amplifies whatever excitation outweighs them, which makes a cell sharply selective.
+    "basal.receptors": "ampa + 2.5 nmda",
+    "basal.tau_synapse": "3 ms",
+    "basal.drive": "135 nS",
+    "basal.ceiling": 6.5,
     "basal.recurrent": "0.15 nS",
-    "tuft.tau_excitation": "30 ms",
-    "sst_cell.tau_synapse": "10 ms",
-    "sst_cell.mutual_inhibition": "8 nS",
+    "pv_cell.current": "125 pA",
+    "pv_cell.from_inputs": "2.3 nS",
+    "pv_cell.from_pyramidal": "1.1 nS",
+    "pv_cell.onto_basal": "200 nS",
+    "pv_cell.onto_soma": "2.2 nS",
+    "pv_cell.mutual_inhibition": "4 nS",
+    "pv_cell.tau_inhibition": "15 ms",
+    "tuft.tau_excitation": "35 ms",
+    "sst_cell.tau_synapse": "16 ms",
     "synapses.inhibitory_reversal": "-80 mV",
-    "synapses.basal_connectivity": 0.6,
     "synapses.bounded": True,
-    "soma.volley_rate": "1.2 Hz",
-    "variability.noise": "3 mV",
-    "homeostasis.pyramidal_rate": "7 Hz",
-    "homeostasis.sst_rate": "13 Hz",
-    "homeostasis.pv_rate": "32 Hz",
+    # Noise and volleys stand for the rest of the brain.
+    "soma.volley_rate": "0.5 Hz",
+    "variability.noise": "1.5 mV",
+    "variability.sst_noise": "2.2 mV",
+    # Homeostasis keeps the firing rates, and the SST cells' gain.
+    "homeostasis.pyramidal_rate": "6.5 Hz",
+    "homeostasis.sst_rate": "12 Hz",
+    "homeostasis.pv_rate": "30 Hz",
+    "homeostasis.calcium_per_spike": "3 ms",
+    "homeostasis.tau_scaling": "600 s",
+    "homeostasis.tau_sst_gain": "200 s",
+    # The rules run all the time, on traces less their running means.
     "plasticity.timing": "continuous",
     "plasticity.tied": False,
-    "plasticity.mean_rate": 0.0036,
-    "sst_cell.mean_rate": 0.0036,
-    "plasticity.tau_trace": "130 ms",
-    "plasticity.tau_eligibility": "80 ms",
+    "plasticity.mean_rate": 0.002,
+    "sst_cell.mean_rate": 0.003,
+    "plasticity.tau_trace": "50 ms",
+    "plasticity.tau_eligibility": "105 ms",
 }
-_RATES = {"plasticity.eta_basal": 0.3, "plasticity.eta_tuft": 0.00067, "plasticity.eta_sst": 0.0013}
+_RATES = {"plasticity.eta_basal": 0.09, "plasticity.eta_tuft": 0.001, "plasticity.eta_sst": 0.002}
 _FIXED = {"activation": "relu", "synapses.dale": True, "synapses.conductances": True}
 
 
@@ -81,7 +104,7 @@ def defaults(circuit: Microcircuit) -> dict[str, Any]:
     values |= {"pyramidal": pyramidal, "sst": sst, "pv": min(2 * sst, 1000)}
     del values["teacher_fibres"]
     if not given & _RATES.keys():
-        values["plasticity.t0"] = 10_000.0
+        values["plasticity.t0"] = 15_000.0
     if circuit.plateau.voltage_gated:
         values["plateau.regenerative"] = False
     if "plasticity.timing" not in given or circuit.plasticity.timing == "continuous":
@@ -133,6 +156,4 @@ def area(c: Microcircuit, sources: Sources) -> Area:
     )
 
 
-RECIPE = Recipe(
-    Features(has_conductances=True), area, defaults, ("basal.drive", "basal.weight", "basal.ceiling"), _FIXED
-)
+RECIPE = Recipe(Features(has_conductances=True), area, defaults, ("basal.drive", "basal.ceiling"), _FIXED)

@@ -7,7 +7,7 @@ from ..core.errors import InputError
 from ..core.mechanism import Mechanism
 from ..networks.microcircuit import Microcircuit
 from ..rules.cancelling import Cancelling
-from ..rules.hebbian import Hebbian, TracedHebbian
+from ..rules.hebbian import CompetitiveHebbian, Hebbian, TracedHebbian
 from ..rules.milstein import Milstein
 from ..rules.plateau import PlateauRule
 from ..synapses.dale import FeedforwardInhibition
@@ -79,6 +79,8 @@ def _spiking_rule(c: Microcircuit, name: str, fibres: int, is_conductance: bool)
         return []
     if name == "W2" and plasticity.tau_eligibility_tuft:
         return [TracedHebbian.of(plasticity)]
+    if name == "R" and plasticity.competition is not None:
+        return [CompetitiveHebbian.of(plasticity)]
     if name == "Q" and plasticity.sst_rule == "cancelling":
         drive = _VOLTS_PER_LEAK * float(c.tuft.sst_conductance or 0) if is_conductance else c.tuft.current
         return [Cancelling.of(plasticity, volts_per_unit=float(drive or 0) / float(c.tuft.leak))]
@@ -140,7 +142,9 @@ def conductance_synapses(c: Microcircuit, name: str, sources: Sources) -> Mechan
         if is_read_at_spikes(c, has_mean=True):
             # eta is for a whole presentation, of which one reading stands for a share.
             values["step"] *= c.presentation_seconds / float(c.plasticity.reading_delay)
-    return BasalConductanceSynapses.of(**values).with_parts(*parts, *_limits(c, name, fibres, sharing=fibres))
+    return BasalConductanceSynapses.of(weight=c.basal.weight, **values).with_parts(
+        *parts, *_limits(c, name, fibres, sharing=fibres)
+    )
 
 
 def fixed_synapses(c: Microcircuit) -> dict[str, Mechanism]:

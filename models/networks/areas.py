@@ -19,7 +19,7 @@ AREA_NAME = r"area[1-9]\d*"
 # One clock, one stream of samples and one kind of rule serve all areas, and only the first has input fibres.
 _SHARED = (
     *("pyramidal", "sst", "top_down", "activation", "input_fibres", "teacher_fibres", "inputs"),
-    *("presentation", "jitter", "settle", "dt"),
+    *("teacher.opponent", "presentation", "jitter", "settle", "dt"),
     *("plasticity.rule", "plasticity.timing", "plasticity.interval"),
     *("plasticity.nudge", "plasticity.inverse_noise"),
 )

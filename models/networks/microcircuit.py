@@ -186,7 +186,7 @@ class Microcircuit(Changes):
         for name in sorted(self.given_names()):
             if name in BEHIND_A_SWITCH and not BEHIND_A_SWITCH[name].is_on(values):
                 continue
-            if ".tau_" in name:
+            if ".tau_" in name and values[name]:
                 timing.check_time_constant(name, float(values[name]))
             if name.rpartition(".")[2] in _WHOLE_STEPS:
                 if float(values[name]) / dt > limits.WHOLE_NUMBER:

@@ -8,12 +8,13 @@ from ..channels.calcium_spike import CalciumSpike
 from ..channels.heterogeneity import Heterogeneity
 from ..channels.readings import Readings
 from ..channels.regenerative_plateau import PlateauCounter, PlateauHomeostasis, RegenerativePlateau
+from ..channels.sst_gain import SSTGain
 from ..channels.synaptic_scaling import SynapticScaling
 from ..core.mechanism import parameter_group
 from ..core.parameters import Current, Deviation, Rate
 from ..core.switches import Switch
 from ..rules.cancelling import Cancelling
-from ..rules.hebbian import TracedHebbian
+from ..rules.hebbian import CompetitiveHebbian, TracedHebbian
 from ..rules.milstein import Milstein
 from ..rules.rates import LearningRates
 from ..synapses.currents import Transmission
@@ -23,7 +24,16 @@ from ..synapses.limits import Connectivity, WeightBounds
 
 
 @parameter_group
-class Plasticity(Milstein, Cancelling, Readings, TracedHebbian, InstructiveTrace, SpikeGate, LearningRates):
+class Plasticity(
+    Milstein,
+    Cancelling,
+    Readings,
+    CompetitiveHebbian,
+    TracedHebbian,
+    InstructiveTrace,
+    SpikeGate,
+    LearningRates,
+):
     """Learning rates, in the units of the equations at every level, and what the rules can see."""
 
 
@@ -48,7 +58,7 @@ class Variability(Heterogeneity):
 
 
 @parameter_group
-class SetPoints(PlateauHomeostasis, SynapticScaling):
+class SetPoints(SSTGain, PlateauHomeostasis, SynapticScaling):
     """The firing rates, and the share of plateaus, that homeostasis keeps."""
 
     sst_rate: Rate = "0 Hz"

@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
+from ..core import clock
 from ..core.blueprint import State, constants, in_group
 from ..core.network import InitContext, Site
-from ..core.parameters import Duration
+from ..core.parameters import Duration, Share
 from ..core.switches import Switch
 from .rule import PlasticityRule
 
@@ -36,3 +37,30 @@ class TracedHebbian(PlasticityRule):
 
     def start(self, site: Site, context: InitContext) -> State:
         return in_group(site.synapses.target.name, tau_z_eligible=self.tau_eligibility_tuft)
+
+
+class CompetitiveHebbian(PlasticityRule):
+    """For R: an SST cell's synapses compete, so that it follows a pattern and not the whole population.
+
+    Weights of one sign would otherwise all grow towards the rate that the pyramidal cells share.
+    """
+
+    competition: Share | None = None
+    """With spikes: the share of the mean growth of an SST cell's synapses that each then gives back. Left
+    out, 0, or with conductances 1 - 1 / the number of directions in which y varies.
+    """
+
+    equations = "competition : 1 (shared, constant)"
+    update = """
+        w += {eta} * (n_post * z_pre - competition * mean_growth_post - w)
+        growth_post += n_post * z_pre / N_pre
+        {net_decay}
+        """
+
+    def build(self, site: Site) -> None:
+        super().build(site)
+        site.synapses.target.define("growth : 1", "mean_growth : 1  # at the last update")
+        site.synapses.target.on(clock.CYCLE.name, "mean_growth = growth\ngrowth = 0")
+
+    def start(self, site: Site, context: InitContext) -> State:
+        return site.values(competition=self.competition)

@@ -42,10 +42,22 @@ PATHWAYS = {
 }
 
 
+def polarity(state: State, fibres: str) -> np.ndarray:
+    """As a column: 1 for each fibre, or -1 if it carries the negative of its column of the data."""
+    return state.get(f"{fibres}.polarity", np.ones(1))[:, None]
+
+
+def teacher_signs(state: State) -> np.ndarray:
+    """`polarity`, doubled if there are two kinds, as only half of a target's fibres then fire at a time."""
+    signs = polarity(state, "teacher")
+    return signs * min(len(signs), 2)
+
+
 def weights_in(state: State, input_fibres: int = 1, teacher_fibres: int = 1) -> Weights:
     """The weights of the equations: under Dale's law, excitation less feedforward inhibition.
 
-    An input's synapses add up to its weight. Those of a target each stand for the whole of its weight.
+    An input's synapses add up to its weight, and a target's weight is their mean. Those of a fibre that
+    carries the negative of its column count as negative.
     """
     zbar = state["pyramidal.zbar"]
     cells = len(zbar)
@@ -53,6 +65,7 @@ def weights_in(state: State, input_fibres: int = 1, teacher_fibres: int = 1) -> 
         state[f"{name}.w"].astype(float) - state.get(f"{name}.inhibition", 0)
         for name in ("W1", "W2", "Q", "R")
     )
+    W1, W2 = W1.reshape(-1, cells) * polarity(state, "inputs"), W2.reshape(-1, cells) * teacher_signs(state)
     W1, W2 = (
         W1.reshape(-1, input_fibres, cells).sum(axis=1),
         W2.reshape(-1, teacher_fibres, cells).mean(axis=1),

@@ -11,7 +11,7 @@ from ..core.groups import Connections
 from ..core.mechanism import Mechanism, Stage, Supplied, by_class
 from ..core.network import InitContext, Site
 from .conductances import Conductances
-from .pathways import PATHWAYS, Pathway, PlasticSynapses
+from .pathways import PATHWAYS, Pathway, PlasticSynapses, polarity
 from .receptors import by_stem, open_seconds
 
 NANOSIEMENS = 1e-9
@@ -153,8 +153,12 @@ class ConductanceSynapses(PlasticSynapses):
     def start(self, site: Site, context: InitContext) -> State:
         pathway, per_unit = PATHWAYS[site.name], float(self.per_unit)
         own = site.values(g_unit=per_unit / (self.fibres * open_seconds(self.receptors)))
-        in_target = in_group(pathway.target, **{f"g_per_{pathway.port}": per_unit or np.inf})
-        return super().start(site, context) | own | in_target
+        found = super().start(site, context) | own
+        if len(signs := polarity(context.state, pathway.source)) > 1:
+            # Only the fibres of the weight's own sign have a synapse, and only they fire for that sign.
+            w = np.maximum(signs * found[f"{site.name}.w"].reshape(len(signs), -1), 0)
+            found |= site.values(w=w, g_unit=2 * own[f"{site.name}.g_unit"])
+        return found | in_group(pathway.target, **{f"g_per_{pathway.port}": per_unit or np.inf})
 
 
 class BasalConductanceSynapses(ConductanceSynapses):
@@ -162,6 +166,8 @@ class BasalConductanceSynapses(ConductanceSynapses):
 
     per_unit: Supplied = None
     step: Supplied = None
+    weight: Supplied
+    """The mean starting size of a synapse."""
 
     def eta(self) -> str:
         return f"w_step * {super().eta()}"
@@ -174,4 +180,9 @@ class BasalConductanceSynapses(ConductanceSynapses):
     def start(self, site: Site, context: InitContext) -> State:
         hertz_per_unit = np.mean(1 / context.state["inputs.per_spike"] ** 2) ** 0.5
         step = 1.0 if self.step is None else float(self.step) / NANOSIEMENS * hertz_per_unit
-        return PlasticSynapses.start(self, site, context) | site.values(w_step=step)
+        found = PlasticSynapses.start(self, site, context) | site.values(w_step=step)
+        if len(signs := polarity(context.state, "inputs")) > 1:
+            # W1 gives only the difference between the two kinds of fibre.
+            w = float(self.weight) / NANOSIEMENS + signs * found["W1.w"].reshape(len(signs), -1)
+            found |= site.values(w=w)
+        return found

@@ -82,6 +82,7 @@ class _Script:
         self.description = description = start.description
         self.last = start.setup.areas[-1].area.prefix
         needed = {(f"{self.last}pyramidal", name) for name in ("offset", "per_spike")}
+        needed |= {tuple(key.split(".")) for key in self.final if key.endswith("teacher.polarity")}
         self.model = with_slow_clocks(plain_model(description, start.state, needed))
         code = re.sub(r'(?s)""".*?"""|#[^\n]*|"[^"\n]*"|\$\w+|\.\w+', "", script_frame.SCRIPT.template)
         self.text = BrianText(
@@ -141,6 +142,8 @@ class _Script:
         steps, weights = [], text.variables.groups[f"{last}W2"]
         if (f"{last}W2", "inhibition") in text.variables.definitions:
             steps.append(f"read_out -= {text.python_for((f'{last}W2', 'inhibition'))}")
+        if (polarity := (f"{last}teacher", "polarity")) in text.variables.definitions:
+            steps.append(f"read_out *= 2 * np.reshape({text.python_for(polarity)}, (-1, 1))  # ON less OFF")
         if text.variables.groups[f"{last}teacher"].size > task.targets:  # pyright: ignore[reportAttributeAccessIssue]
             steps.append("read_out = read_out.reshape(y.shape[1], -1, z.shape[1]).mean(axis=1)  # by target")
         score = script_frame.R2 if task.classes is None else script_frame.ACCURACY

@@ -155,7 +155,9 @@ def test_what_cannot_replay_is_refused_or_says_so():
 )
 def test_both_kinds_of_fibre_fire_the_recorded_spikes(level, circuit, copies):
     record = Recording(variables="spikes", weights_every=4, curve_points=1, curve_rows=1)
-    result = simulate(circuit, TASK, level=level, presentations=ROWS, backend="numpy", record=record)
+    result = simulate(
+        circuit, TASK, level=level, presentations=ROWS, backend="numpy", record=record, score=False
+    )
     for name, recorded, each in zip(("inputs", "teacher"), (X, Y), copies, strict=True):
         expected = [one_by_one(train) for train in recorded for _ in range(each)]
         assert [own.tolist() for own in small_runs.trains(result, name)] == expected

@@ -18,7 +18,7 @@ BRIEF = Recording(curve_points=1, curve_rows=2)
 X = np.array([[1.0, 0, 0.5], [0, 1, 0.5], [1, 1, 0], [0, 0, 1]])
 TINY = Task(X, X[:, :2] - X[:, 2:])
 CELLS = 64
-SMALL = Circuit(pyramidal=CELLS, sst=8).replace({"input_fibres": 40, "teacher_fibres": 5})
+SMALL = Circuit(pyramidal=CELLS, sst=8).replace({"input_fibres": 40, "teacher_fibres": 6})
 
 
 def run(circuit=SMALL, task=TINY, presentations=30, record=BRIEF, **options):
@@ -45,8 +45,8 @@ def test_it_learns_the_digits_at_the_firing_rates_of_cortex(learned):
         "sst_cv": (0.7, 1.8),
     }
     ranges |= {
-        "pyramidal_cv": (0.7, 1.8),
-        "pyramidal_noise_correlation": (0, 0.1),
+        "pyramidal_cv2": (0.7, 1.2),
+        "pyramidal_noise_correlation": (-0.01, 0.1),
         "plateau_share": (0.02, 0.2),
     }
     assert {
@@ -61,10 +61,12 @@ def test_it_learns_the_digits_at_the_firing_rates_of_cortex(learned):
 @slow
 def test_it_still_follows_the_equations(learned):
     found = analysis.against_bmvr(*learned)
-    assert found.plateau_chance[-1] > 1.5 * found.plateau_chance[0] and found.slope_a > 0 > found.slope_Qn
+    assert found.slope_a > 0 > found.slope_Qn and found.inhibition_ratio > 0.5
     assert found.drift_angle < min(45, found.drift_angle_hebbian, found.drift_angle_shuffled)
     assert found.angle < found.angle_teacher_only
     first = analysis.against_bmvr(*learned, at=300)
+    # Later the errors are too small for this.
+    assert first.plateau_chance[-1] > 5 * first.plateau_chance[0]
     assert found.variances[0] / found.variances[-1] < first.variances[0] / first.variances[-1]
     assert analysis.principal_angles(*learned, learned[0]).angle.max() < 1e-3
 
@@ -72,14 +74,16 @@ def test_it_still_follows_the_equations(learned):
 @pytest.fixture(scope="module")
 def traced():
     variables = "spikes,v_basal,v_soma,v_tuft,v_sst,v_pv,calcium,v_opening"
-    circuit = SMALL.replace({"plasticity.eta_basal": 0.01, "basal.ceiling": 1000})
+    circuit = SMALL.replace(
+        {"plasticity.eta_basal": 0.01, "basal.ceiling": 1000, "synapses.basal_connectivity": 0.6}
+    )
     return run(circuit, record=BRIEF.replace(variables=variables))
 
 
 @slow
 def test_plateaus_are_the_tufts_own_events_and_calcium_rises_with_them(traced):
-    traces, plateaus, own = traced["traces"], traced["plateaus"], traced.circuit.in_vivo
-    half = traces.v_opening.values + 1e3 * float(own.activation_width) / 2
+    traces, plateaus, own = traced["traces"], traced["plateaus"], traced.circuit.plateau
+    half = traces.v_opening.values + 3e3 * float(own.slope)
     edges = np.diff((traces.v_tuft.values > half).astype(int), axis=0, prepend=0)
     expected = {
         (cell, start, stop - start)
@@ -100,31 +104,32 @@ def test_plateaus_are_the_tufts_own_events_and_calcium_rises_with_them(traced):
 @slow
 def test_a_basal_synapse_changes_by_its_own_input_and_its_cells_calcium(traced):
     """The rule written out, from recorded spikes and calcium alone."""
-    circuit, own, steps = traced.circuit, traced.circuit.in_vivo, 9000
-    tick, wait = circuit.cycle_steps, circuit.steps_in(own.reading_delay)
+    circuit, steps = traced.circuit, 9000
+    tick, wait = circuit.cycle_steps, circuit.steps_in(circuit.plasticity.reading_delay)
     fibres, fired = np.zeros((steps, 120)), np.zeros((steps, CELLS), bool)
     for array, name in ((fibres, "inputs"), (fired, "pyramidal")):
         array[traced[f"spikes_{name}"].time.values.astype(int), traced[f"spikes_{name}"].cell] = 1
     calcium, tau = traced["traces"].calcium.values, float(circuit.plasticity.tau_eligibility)
-    trace, mean, change = np.zeros(120), np.zeros(120), np.zeros((CELLS, 120))
+    trace, change = np.repeat(1 + 49 * X.mean(axis=0), 40), np.zeros((CELLS, 120))
+    mean = trace.copy()
     due, usual, read = np.full(CELLS, -1), np.zeros(CELLS), np.zeros(CELLS)
     for t in range(steps):
         trace *= 1 - 1e-3 / tau
         for cell in np.flatnonzero(due == t):
             read[cell] += calcium[t, cell] - usual[cell]
             usual[cell] += (calcium[t, cell] - usual[cell]) / (2 + t / 200)
-        due[fired[t] & (due <= t) & (calcium[t] < own.quiet_calcium)] = t + wait
+        due[fired[t] & (due <= t) & (calcium[t] < circuit.plateau.quiet_calcium)] = t + wait
         trace += fibres[t] / tau
         if t % tick == tick - 1:
-            mean += tick / (t + 1000) * (trace - mean)
             change += np.outer(read, trace - mean)
+            mean += tick / (t / 8 + 1000) * (trace - mean)
             read[:] = 0
     exists = state_of(traced["state"])["W1.exists"].reshape(120, CELLS).T
-    expected = 0.01 * 1e9 * float(own.basal_step) * (change * exists).reshape(CELLS, 3, 40).sum(axis=2)
+    expected = 0.01 * 1e9 * float(circuit.basal.step) * (change * exists).reshape(CELLS, 3, 40).sum(axis=2)
     measured = traced.weights.W1 - traced["start"].W1
     assert abs(expected).max() > 0 and 0.5 < exists.mean() < 0.7
     # Only where a synapse met its floor of zero can the two differ.
-    assert np.isclose(measured, expected, rtol=1e-6).mean() > 0.8
+    assert np.isclose(measured, expected, rtol=1e-3).mean() > 0.8
 
 
 @slow

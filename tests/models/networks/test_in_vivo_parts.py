@@ -36,14 +36,15 @@ def test_volleys_come_as_a_poisson_process_of_each_cells_own():
 def test_a_conductance_cannot_take_the_dendrites_past_its_reversal_potential():
     def lowest(reversal):
         circuit = ALL.replace({"added.basal.inhibitory_reversal": reversal, "plasticity.freeze": "basal,sst"})
-        return float(run(circuit, "v_basal", 10, -12.0)["traces"].v_basal.min())
+        return float(run(circuit, "v_basal", 10, -24.0)["traces"].v_basal.min())
 
-    assert -85 < lowest("-85 mV") < -70 and lowest("-5000 mV") < -85
+    assert -85 < lowest("-85 mV") < -72 < lowest("-72 mV")
 
 
+@pytest.mark.usefixtures("double_precision")
 def test_only_the_calcium_after_a_spike_changes_a_synapse():
     circuit = ALL.replace({"plasticity.gated": False, "plasticity.t0": 1e12, "plasticity.eta_basal": 1e-3})
-    result = run(circuit, "spikes,calcium", 1, 0.5)
+    result = run(circuit, "spikes,calcium", 1, 1.0)
     dt, steps = result.circuit.dt, result.circuit.presentation_steps
     wait, calcium = (
         result.circuit.steps_in(ALL.added["readings"].reading_delay),
