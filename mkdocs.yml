@@ -33,6 +33,7 @@ nav:
       - What bmvr is: index.md
       - tutorial.md
       - idea.md
+      - explorer.md
   - How to:
       - python.md
       - data.md

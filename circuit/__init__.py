@@ -11,7 +11,9 @@ The examples here, and in `bmvr.simulations` and its `datasets` and `export`, st
 from ..models.core.errors import BMVRWarning, InputError, SimulationError
 from ..models.networks.custom import Custom
 from ..models.networks.manipulations import Manipulation
+from .anatomy import anatomy
 from .circuit import Circuit
+from .live import LiveRun
 from .results.result import Result
 from .resume import resume
 from .setup.recording import Recording
@@ -25,6 +27,7 @@ __all__ = [
     "Custom",
     "Epoch",
     "InputError",
+    "LiveRun",
     "Manipulation",
     "Recording",
     "Response",
@@ -32,6 +35,7 @@ __all__ = [
     "SimulationError",
     "Task",
     "Trials",
+    "anatomy",
     "resume",
     "simulate",
 ]

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .analysis.runs import compare
     from .comparison import run_comparison
     from .experiments import run_experiment
+    from .explorer import explore
     from .paper.reproduction import reproduce
     from .studies.ladder import ladder
     from .studies.ranks import ranks
@@ -20,6 +21,7 @@ __all__ = [
     "analysis",
     "compare",
     "datasets",
+    "explore",
     "export",
     "ladder",
     "plot",
@@ -38,5 +40,6 @@ __getattr__ = on_first_use(
     {name: name for name in __all__}
     | {"compare": "analysis.runs", "ladder": "studies.ladder", "search_rates": "studies.rate_search"}
     | {"rivals": "studies.rule_comparison", "ranks": "studies.ranks", "reproduce": "paper.reproduction"}
-    | {"run_experiment": "experiments", "sweep": "sweeps", "run_comparison": "comparison"},
+    | {"run_experiment": "experiments", "sweep": "sweeps", "run_comparison": "comparison"}
+    | {"explore": "explorer"},
 )

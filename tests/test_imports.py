@@ -11,9 +11,10 @@ ROOT = Path(__file__).parent.parent
 # A part is a sub-package or a top-level module. It may import only those that come before it here.
 ORDER = {
     "models": "core theory rules synapses channels cells networks levels __init__",
-    "circuit": "storage tasks setup engines notation circuit results run simulate resume __init__",
+    "circuit": "storage tasks setup engines notation circuit results run simulate resume live "
+    "anatomy __init__",
     "simulations": "readers datasets analysis experiments batch sweeps studies export plot protocols "
-    "replications paper comparison demo __init__ cli",
+    "replications paper comparison demo explorer __init__ cli",
 }
 PARTS = [(package, part) for package, parts in ORDER.items() for part in parts.split()]
 

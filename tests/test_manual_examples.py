@@ -41,6 +41,12 @@ def test_page_tutorial(page):
 
 
 @slow
+def test_page_explorer(page):
+    assert (page.released.n == 0).all() and page.released.sizes["presentation"] == 50
+    assert np.array_equal(page.result.weights.W1, page.live.weights()[0].W1)
+
+
+@slow
 def test_page_adding(page):
     result, synapses = page.result, page.result["projections"]
     assert result.scores["test_accuracy"] > 0.7 and 5 < result.scores["pv_hz"] < 100

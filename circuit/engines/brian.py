@@ -9,7 +9,9 @@ import numpy as np
 
 from ...models.cells.replayed import words_in
 from ...models.core.blueprint import State, in_group, prefixed, within
+from ...models.core.errors import InputError
 from ...models.networks.areas import Area
+from ...models.networks.manipulations import IN_STAGES
 from ...models.synapses.pathways import FIBRES
 from ...models.theory.bmvr import Weights
 from ..setup.recording import Recording
@@ -59,6 +61,8 @@ def _rows(design: Design) -> int:
 def to_brian_network(setup: Setup) -> Any:
     """The run as a Brian2 Network on the user's own device, ready for its first step."""
     require_rows(setup.task, "A network of your own")
+    if staged := [m.kind for m in setup.options.manipulations if m.kind in IN_STAGES]:
+        raise InputError(f"{staged[0]} needs bmvr's own loop. Leave it out, and set the network's variables.")
     description = Description(setup.design)
     description.check()
     state = description.starting_state(setup.starts, setup.presentations)

@@ -254,6 +254,10 @@ class Recorder:
         for area, own, added in zip(self._areas, weights, self._added(state), strict=True):
             area.snapshot(own, added, state, done)
 
+    def recordings(self) -> dict[str, xr.Dataset]:
+        """What has been recorded so far. In a stack, a group's name starts with its area's."""
+        return {a._prefix + name: data for a in self._areas for name, data in a.groups({}, {}).items()}
+
     def groups(self, start: State, end: State) -> list[dict[str, xr.Dataset]]:
         """Each area's recordings and added projections, by their group. Long ones stay on disk."""
         return list(map(_AreaRecorder.groups, self._areas, self._added(start), self._added(end)))

@@ -8,6 +8,7 @@ from ...models.core.lazy import xr
 from ..engines.brian import BrianEngine
 from ..engines.equations import EquationsEngine
 from ..engines.rival_engine import RivalEngine
+from ..engines.stages import Stages, staged_engine
 from ..results.groups import curve_group
 from ..setup import replay
 from ..setup.rival_defaults import needs_own_engine
@@ -29,6 +30,9 @@ class RowDriver(Driver):
     def build_engine(self, recorder: Recorder, on_compile: Callable[[], None]) -> None:
         if needs_own_engine(self.setup.circuit):
             self.engine = RivalEngine(self.setup)
+        elif (stages := Stages(self.setup)).starts:
+            stages.check()
+            self.engine = staged_engine(stages, on_compile, self.run.warn)
         elif self.setup.features.has_network:
             self.engine = BrianEngine(self.setup, on_compile, self.run.warn)
         else:

@@ -102,6 +102,7 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
         )
     if (second.x_test is None) != (task.x_test is None):
         raise InputError("Only one of the two tasks has held-out rows. Hold rows out of both, or of neither.")
+    _check_options(setup.circuit, second, setup.options)
     second = columns.in_order_of(task, second)
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
     data = Moments(*setup.scaling.rows(second))
@@ -156,6 +157,8 @@ def _check_options(circuit: Stack, task: Task, options: Options) -> None:
         try:
             if manipulation.area is not None:
                 circuit.place(manipulation.area)
+            if manipulation.row is not None and manipulation.row >= len(task.x):
+                raise InputError(f"there is no row {manipulation.row}: the last is {len(task.x) - 1}.")
         except InputError as error:
             raise InputError(f"Manipulation {number}, {manipulation.kind}: {error}") from None
     if not features_of(options.level).has_network and any(area.custom for area in circuit.areas()):
@@ -181,7 +184,7 @@ def _settled(
     init: Mapping[str, ArrayLike] | None,
 ) -> tuple[Stack, Weights, Schedule]:
     """One area with nothing left to choose, its starting weights and its manipulations."""
-    level, features = options.level, features_of(options.level)
+    features = features_of(options.level)
     seen = data if features.has_conductances else defaults.as_seen(area, circuit, data)
     labelled = task.classes is not None and "teacher" not in area.senders
     rng = generator(options.seed, Stream.WEIGHTS, area=area.index)
@@ -207,18 +210,27 @@ def _settled(
         ):
             if used:
                 raise InputError(f"At this level the linear form subtracts no mean. Leave {name} out.")
-    signal = defaults.signal_variance(circuit, seen)
-    schedule = plan(
-        options.manipulations,
-        options.sham,
-        circuit,
-        level,
-        presentations,
-        (task.inputs, task.targets),
-        signal,
-        area,
-    )
-    return circuit, weights, schedule
+    return circuit, weights, _schedule(area, circuit, task, data, options, presentations)
+
+
+def _schedule(
+    area: Area, circuit: Stack, task: Task, data: Moments, options: Options, total: int
+) -> Schedule:
+    seen = data if features_of(options.level).has_conductances else defaults.as_seen(area, circuit, data)
+    signal, sizes = defaults.signal_variance(circuit, seen), (task.inputs, task.targets)
+    return plan(options.manipulations, options.sham, circuit, options.level, total, sizes, signal, area)
+
+
+def with_options(setup: Setup, options: Options) -> Setup:
+    """The same run with the manipulations of these options. Nothing is chosen again."""
+    _check_options(setup.circuit, setup.task, options)
+    areas = []
+    for one in setup.areas:
+        with one.area.naming():
+            schedule = _schedule(one.area, one.circuit, one.task, one.data, options, one.presentations)
+        second = one.second and replace(one.second, options=options, schedule=schedule)
+        areas.append(replace(one, options=options, schedule=schedule, second=second))
+    return Setup.of(setup.circuit, areas)
 
 
 def _with_learned(setup: Setup, earlier: State) -> Setup:

@@ -1,7 +1,8 @@
 """A run's manipulations, checked and laid out in time steps."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +10,14 @@ import numpy as np
 
 from ...models.core import limits
 from ...models.core.composer import ComposedArea
-from ...models.core.doses import Course, Effect, channels, side_by_side
+from ...models.core.doses import SHARES, Course, Effect, channels, side_by_side
 from ...models.core.errors import InputError
 from ...models.core.groups import Cells
 from ...models.core.parameters import Quantity
 from ...models.levels.lookup import area_of, features_of, levels_with, timing_of
 from ...models.levels.recipe import Sources
 from ...models.networks.areas import Area
-from ...models.networks.manipulations import Manipulation
+from ...models.networks.manipulations import ON_SAMPLES, Manipulation
 from ...models.networks.microcircuit import Microcircuit
 from ...models.synapses.pathways import FIBRES
 
@@ -24,6 +25,7 @@ from ...models.synapses.pathways import FIBRES
 _NEVER = 2**50
 # About as long as a regenerative plateau.
 _EVOKED_SECONDS = 0.02
+_ALWAYS = Course(0, _NEVER, 0, _NEVER, 1)
 _CHANNELS = {
     "silence": "spikes_left",
     "drive": "evoked_hz",
@@ -48,6 +50,8 @@ class Schedule:
     steps: int = 1  # in a presentation
     timed: tuple[Timed, ...] = ()  # empty in a sham
     effects: tuple[Effect, ...] = ()  # in a sham, of size zero
+    opsins: int = 0  # so many of the first effects are always on, and are given a size in each stage
+    lit: tuple[Effect, ...] = ()  # what acts through those
 
     @cached_property
     def _courses(self) -> tuple[Course, Course]:
@@ -83,6 +87,30 @@ class Schedule:
         """Each channel's value for every cell."""
         acting = {*np.flatnonzero(self._courses[1].dose(step)), *self._one_for_each_channel}
         return channels(tuple(self.effects[index] for index in sorted(acting)), step)
+
+    def stages(self, total: int) -> set[int]:
+        """The presentations at which a parameter or the light on an opsin changes."""
+        courses = [t.course for t in self.timed if t.manipulation.kind == "set_parameter"]
+        found = set()
+        for course in (*courses, *(effect.course for effect in self.lit)):
+            for begin in range(course.start, min(course.end, total * self.steps), course.every):
+                found |= {begin // self.steps, (begin + course.length) // self.steps}
+        return {presentation for presentation in found if presentation < total}
+
+    def parameters(self, presentation: int) -> dict[str, Any]:
+        """The values that are set at this presentation. Of two for one parameter, the later start wins."""
+        acting = [timed for timed, _ in self.doses("set_parameter", presentation, presentation + 1)]
+        acting.sort(key=lambda timed: timed.course.start)
+        return {timed.manipulation.parameter or "": timed.manipulation.value for timed in acting}
+
+    def at(self, presentation: int) -> "Schedule":
+        """With each opsin's size as it is at this presentation."""
+        effects = list(self.effects)
+        for index, opsin in enumerate(self.effects[: self.opsins]):
+            own = [e for e in self.lit if (e.population, e.channel) == (opsin.population, opsin.channel)]
+            value = channels((opsin, *own), presentation * self.steps)[opsin.channel]
+            effects[index] = replace(opsin, sizes=1 - value if opsin.channel in SHARES else value)
+        return replace(self, effects=tuple(effects))
 
     def begun(self, presentations: int) -> list[str]:
         """The kinds that began within this many presentations."""
@@ -149,7 +177,7 @@ class _Planner:
             raise InputError("stop must come after start.")
         if m.every is not None and every < length + washout:
             raise InputError("every is shorter than one episode with its washout. Raise it.")
-        if m.kind.endswith(("teacher", "task")):
+        if m.kind in (*ON_SAMPLES, "set_parameter"):
             for name, steps in (("start", start), ("stop", length), ("every", every)):
                 if steps != _NEVER and steps % self.steps:
                     raise InputError(f"{name} falls within a presentation. Give it in whole presentations.")
@@ -158,7 +186,7 @@ class _Planner:
     def population(self, m: Manipulation) -> str:
         if m.population:
             return m.population
-        if m.kind.endswith(("teacher", "task")):
+        if m.kind in ON_SAMPLES:
             return "teacher"
         return "sst" if m.kind.endswith("sst") or m.compartment == "sst" else "pyramidal"
 
@@ -221,6 +249,28 @@ class _Planner:
         names += [_CHANNELS[m.kind]] if m.kind in _CHANNELS else []
         return Timed(given, course, sizes), [Effect(population, name, course, sizes) for name in names]
 
+    def opsins(self) -> list[Effect]:
+        """For each population that can be silenced or driven at this level, such an effect of size zero."""
+        wanted = [Manipulation(kind="silence_sst")]
+        if not self.features.has_spikes:
+            wanted.append(Manipulation(kind="drive_sst"))
+        for name in self.network.populations if self.features.has_spikes else ():
+            if name != "sst":
+                wanted.append(Manipulation(kind="silence", population=name))
+            wanted.append(Manipulation(kind="drive", population=name, rate="1 Hz"))
+        effects = []
+        for manipulation in wanted:
+            with suppress(InputError):
+                effects += self.plan(manipulation)[1]
+        return [replace(effect, course=_ALWAYS, sizes=0 * effect.sizes) for effect in effects]
+
+    def is_lit(self, effect: Effect, opsins: list[Effect]) -> bool:
+        """Whether an opsin can do it: it is a single episode of whole presentations."""
+        start, length, washout, every, _ = effect.course
+        is_whole = start % self.steps == 0 and (length == _NEVER or length % self.steps == 0)
+        has_opsin = (effect.population, effect.channel) in [(o.population, o.channel) for o in opsins]
+        return has_opsin and is_whole and not washout and every == _NEVER
+
 
 def _reaches(m: Manipulation, area: Area) -> bool:
     is_idle = m.kind.endswith("teacher") and "teacher" in area.senders
@@ -255,16 +305,20 @@ def plan(
     `signal` is the variance of the strongest pattern to learn, which sizes a drive that was left open.
     """
     most = limits.MANIPULATIONS_IN_BRIAN if features_of(level).has_network else limits.MANIPULATIONS
-    if len(manipulations) > most:
+    if (count := sum(m.kind != "set_parameter" for m in manipulations)) > most:
         raise InputError(
-            f"There are {len(manipulations):,} manipulations, and the {level} level takes {most:,}. One "
+            f"There are {count:,} manipulations, and the {level} level takes {most:,}. One "
             "manipulation can repeat, with every and times."
         )
     fibres = area.fibres(*sizes)
     planner, timed, effects = _Planner(circuit, level, presentations, fibres, signal), [], []
+    opsins: list[Effect] = []
     for number, manipulation in enumerate(manipulations, 1):
         try:
             if not _reaches(manipulation, area):
+                continue
+            if manipulation.kind == "express_opsins":
+                opsins = planner.opsins()
                 continue
             planned = planner.plan(manipulation)
         except InputError as error:
@@ -274,8 +328,8 @@ def plan(
     delays = [t.course for t in timed if t.manipulation.kind == "delay_teacher"]
     if len(delays) > 1 and _overlap(delays, presentations, planner.steps):
         raise InputError("Two delay_teacher manipulations overlap. Stop one before the other starts.")
+    lit = [effect for effect in effects if planner.is_lit(effect, opsins)]
+    effects = opsins + [effect for effect in effects if not planner.is_lit(effect, opsins)]
     if sham:
-        return Schedule(
-            planner.steps, (), tuple(Effect(e.population, e.channel, e.course, 0 * e.sizes) for e in effects)
-        )
-    return Schedule(planner.steps, tuple(timed), tuple(effects))
+        return Schedule(planner.steps, (), tuple(replace(e, sizes=0 * e.sizes) for e in effects))
+    return Schedule(planner.steps, tuple(timed), tuple(effects), len(opsins), tuple(lit))

@@ -148,7 +148,9 @@ class _Presentations:
         """The row shown at each presentation, of the task then in force."""
         rows = self._own_rows(start, stop)
         if self.second:
-            return np.where(self.switched(start, stop), self.second._own_rows(start, stop), rows)
+            rows = np.where(self.switched(start, stop), self.second._own_rows(start, stop), rows)
+        for timed, dose in self.schedule.doses("show_row", start, stop):
+            rows = np.where(dose > 0, timed.manipulation.row or 0, rows)
         return rows
 
 

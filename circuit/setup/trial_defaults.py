@@ -8,7 +8,7 @@ from ...models.levels.lookup import features_of
 from ...models.levels.recipe import Features
 from ...models.networks.areas import Stack
 from ...models.networks.durations import VaryingDurations
-from ...models.networks.manipulations import Manipulation
+from ...models.networks.manipulations import IN_STAGES, ON_SAMPLES, Manipulation
 from ...models.networks.microcircuit import filled
 from ...models.theory.optimum import Moments
 from ...models.theory.rivals import RIVALS
@@ -24,7 +24,9 @@ _WITH_CONDUCTANCES = {"plasticity.eta_basal": 0.4, "plasticity.eta_tuft": 0.002,
 
 
 def check_kind(manipulation: Manipulation) -> None:
-    if manipulation.kind.endswith(("teacher", "task")):
+    if manipulation.kind in IN_STAGES:
+        raise InputError(f"{manipulation.kind} is for tables of rows. Leave it out of a run of trials.")
+    if manipulation.kind in ON_SAMPLES:
         raise InputError(
             f"{manipulation.kind} is for tables of rows. In trials the function says what the teacher does, "
             "so change y there."

@@ -134,9 +134,9 @@ class Tuft(Changes):
     current: Current | None = None
     """Synaptic current for each unit of a - Qn. Left out, 240 pA / λ."""
     teacher_conductance: Conductance | None = None
-    """With conductances: the mean conductance for each unit of a."""
+    """With conductances: the teacher's mean excitation of a tuft, for each unit of a."""
     sst_conductance: Conductance | None = None
-    """The same for each unit of Qn. With 0 nS, SST cells do not inhibit the tufts."""
+    """The SST cells' mean inhibition of a tuft, for each unit of Qn. With 0 nS there is none."""
     excitatory_receptors: Excitatory = "ampa"
     """Those of the teacher's synapses, W2."""
     inhibitory_receptors: Inhibitory = "gaba_a"

@@ -1,20 +1,25 @@
 """What an experimenter does to the circuit, to which cells, and when."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import BeforeValidator, model_validator
 
+from ..core.brian_import import brian2
 from ..core.errors import InputError
 from ..core.parameters import (
     CellNumbers,
     Count,
     In,
+    Index,
     Listed,
     Moment,
     NonNegative,
     Parameters,
     PositiveRate,
     Quantity,
+    from_neo,
 )
 
 Kind = Literal[
@@ -31,6 +36,9 @@ Kind = Literal[
     "delay_teacher",
     "shuffle_teacher",
     "switch_task",
+    "show_row",
+    "set_parameter",
+    "express_opsins",
 ]
 
 _GRADED = ("cells", "strength", "washout")
@@ -49,8 +57,21 @@ _TAKES: dict[str, tuple[str, ...]] = {
     "delay_teacher": ("delay",),
     "shuffle_teacher": ("cells",),
     "switch_task": (),
+    "show_row": ("row",),
+    "set_parameter": ("parameter", "value"),
+    "express_opsins": (),
 }
-_REQUIRED = ("current", "compartment", "synapses", "delay", "population", "rate")
+_REQUIRED = ("current", "compartment", "synapses", "delay", "population", "rate", "row", "parameter", "value")
+ON_SAMPLES = ("remove_teacher", "delay_teacher", "shuffle_teacher", "switch_task", "show_row")
+"""The kinds that change what is shown."""
+IN_STAGES = ("set_parameter", "express_opsins")
+"""The kinds for which a run pauses between two presentations, and changes its constants."""
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value := from_neo(value), brian2.Quantity):
+        return value.in_best_unit(precision=12)
+    return value.item() if isinstance(value, np.generic) else value
 
 
 class Manipulation(Parameters):
@@ -95,6 +116,12 @@ class Manipulation(Parameters):
     """The sets of synapses to freeze. Give any of "basal", "tuft" and "sst"."""
     delay: Moment | None = None
     """How far the teacher lags."""
+    row: Index | None = None
+    """The row of the task to show, over and over, with its own target."""
+    parameter: str | None = None
+    """The dotted name of the parameter to set, such as "plasticity.eta_basal"."""
+    value: Annotated[bool | int | float | str | tuple[str, ...], BeforeValidator(_storable)] | None = None
+    """Its new value, as `Circuit.replace` takes it."""
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -105,11 +132,15 @@ class Manipulation(Parameters):
             value = getattr(self, name)
             if value is not None and name not in takes:
                 raise InputError(f"{name} has no meaning for {self.kind}. Leave it out.")
-            is_empty = isinstance(value, tuple) and not value
+            is_empty = isinstance(value, tuple) and not value and name != "value"
             if is_empty or (value is None and name in takes and name in _REQUIRED and name != spare):
                 raise InputError(f"{name} is missing or empty, and {self.kind} needs it. Give it.")
-        if self.area is not None and self.kind == "switch_task":
-            raise InputError("area has no meaning for switch_task, as all areas see one task. Leave it out.")
+        if self.area is not None and self.kind in ("switch_task", "show_row"):
+            raise InputError(f"area has no meaning for {self.kind}, as all areas see one task. Leave it out.")
+        if re.match(r"area\d", self.parameter or ""):
+            raise InputError(f"parameter is {self.parameter}, but must name no area. Give that as area.")
+        if self.kind == "express_opsins" and (self.start or self.stop is not None):
+            raise InputError("express_opsins holds for the whole run. Leave start and stop out.")
         if (self.strength or 0) > 1 and self.kind not in ("drive_sst", "evoke_plateau"):
             raise InputError(f"strength is a share for {self.kind}, so at most 1, but is {self.strength:g}.")
         for name in ("start", "stop", "washout", "every", "delay"):

@@ -52,6 +52,7 @@ def onsets(result: Result) -> list[tuple[str, float]]:
             float(m.start) / seconds if isinstance(m.start, Quantity) else m.start,
         )
         for m in Options(**result.options).manipulations
+        if m.kind != "express_opsins"
     ]
 
 

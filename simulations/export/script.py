@@ -17,6 +17,7 @@ from ...circuit.storage.files import check_writable
 from ...circuit.storage.states import state_of
 from ...models.core.errors import InputError
 from ...models.levels.lookup import levels_with
+from ...models.networks.manipulations import IN_STAGES, ON_SAMPLES
 from ..datasets.reloading import stored_task
 from . import script_frame
 from .brian_text import BrianText, literal
@@ -46,10 +47,10 @@ def _check(result: Result) -> None:
             "--exact-spikes (exact in Python)."
         )
     for manipulation in Options(**result.options).manipulations:
-        if manipulation.kind.endswith(("teacher", "task")):
+        if manipulation.kind in (*ON_SAMPLES, *IN_STAGES):
             raise InputError(
-                f"The manipulation {manipulation.kind} changes the samples as the run goes, which a script "
-                "does not do. Export a run without it."
+                f"The manipulation {manipulation.kind} changes samples or values as the run goes, which a "
+                "script does not do. Export a run without it."
             )
     for one in result.circuit.areas():
         replacing = one.custom["pyramidal"].replacing if "pyramidal" in one.custom else ()

@@ -16,5 +16,5 @@ def figure1() -> Outcome:
 
 def figure2() -> Outcome:
     figure = Figure(figsize=(4, 3.8), layout="constrained")
-    diagrams.microcircuit(figure.add_subplot())
+    diagrams.schematic(figure.add_subplot())
     return Outcome(figure)

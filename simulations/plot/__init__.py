@@ -6,9 +6,10 @@ changes Matplotlib's global settings. The examples start from the runs at the to
 
 from .activity import cell_rates, firing_rates, output_covariance
 from .costs import ladder
-from .diagrams import microcircuit, network
+from .diagrams import network
 from .learned import rate_maps, receptive_fields, tuning_change
 from .learning import comparison
+from .microcircuit import microcircuit
 from .overview import overview
 from .physiology import physiology
 from .ranks import ranks

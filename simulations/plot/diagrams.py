@@ -97,7 +97,7 @@ def _pyramidal(ax: Axes, x: float) -> None:
         _line(ax, [(x + 0.3 * side, 3.3), (x + 0.6 * side, 1.8)], SOMA, 1.6, zorder=2)
 
 
-def microcircuit(ax: Axes | None = None) -> Axes:
+def schematic(ax: Axes | None = None) -> Axes:
     """Draw two pyramidal cells and two SST cells, with their synapses. Legible from about 3 inches wide."""
     ax = _canvas(ax, 11, 10.4)
     columns, interneurons = (3.0, 5.2), (7.9, 9.3)
