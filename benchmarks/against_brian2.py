@@ -31,7 +31,7 @@ from bmvr.models.core.blueprint import State
 from bmvr.simulations import datasets, export
 
 POISSON = Circuit(pyramidal=64, sst=16).replace({"inputs.irregularity": 1})
-RUNS = {"spiking": (POISSON, 4000), "in-vivo": (Circuit(), 600)}
+RUNS = {"spiking": (POISSON, 10_000), "in-vivo": (Circuit(), 1300)}
 # How far the baseline's firing rates and the sizes of its weights' changes may be from bmvr's, as a share.
 # And by how much the cosine between their changes may fall short of that which other noise leaves in bmvr.
 TOLERANCE = 0.1
@@ -84,14 +84,14 @@ def agrees(runs: tuple[Result, Result], report: dict[str, float], learned: Path,
 def compare(level: str, repeats: int, folder: Path) -> None:
     (circuit, count), mnist = RUNS[level], datasets.load("mnist", split="test-only")
     task = Task(mnist.x[:count], mnist.y[:count])
-    result = in_cpu_time(circuit, task, level=level, presentations=count)
+    result = in_cpu_time(circuit, task, level=level, presentations=count, score=False)
     script, learned = folder / f"{level}.py", folder / f"{level}_learned.npz"
     export.to_brian2(result, script, task, overwrite=True)
     script.write_text(tuned(script.read_text(encoding="utf-8")), encoding="utf-8")
     said = subprocess.run([sys.executable, script, "--save", learned], stdout=subprocess.PIPE, check=True)
     print(level)
     with mock.patch.object(Description, "starting_state", with_other_noise):
-        runs = result, in_cpu_time(circuit, task, level=level, presentations=count)
+        runs = result, in_cpu_time(circuit, task, level=level, presentations=count, score=False)
     if not agrees(runs, json.loads(said.stdout.splitlines()[-1]), learned, folder / f"{level}_data.npz"):
         raise SystemExit("The baseline does not fire and learn as bmvr does, so its ratio means nothing.")
     build, ours, theirs = folder / f"{level}_build", [], []
@@ -100,7 +100,7 @@ def compare(level: str, repeats: int, folder: Path) -> None:
             "Brian2 has dropped one of the baseline's flags. Use a folder with no space in its path."
         )
     for _ in range(repeats):
-        ours.append(in_cpu_time(circuit, task, level=level, presentations=count).scores["seconds"])
+        ours.append(in_cpu_time(circuit, task, level=level, presentations=count, score=False).scores["seconds"])
         subprocess.run([build / "main"], cwd=build, check=True)
         theirs.append(float((build / "results/last_run_info.txt").read_text().split()[0]))
     ours, theirs = np.array(ours), np.array(theirs)

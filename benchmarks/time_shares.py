@@ -25,8 +25,9 @@ CIRCUITS = RUNS | {"column": (Circuit(pyramidal=10_000, sst=48), 30)}
 KINDS = {
     "synaptic events": r"_on_spike_",
     "plasticity": r"_on_cycle_",
-    "fibres": r"inputs_|teacher_|at_least<784|log",
-    "cells": r"pyramidal_|sst_|pv_|at_least",
+    "fibres": r"inputs_|teacher_",
+    "cells": r"pyramidal_|sst_|pv_",
+    "thresholds and the schedule": r"_run|at_least",
     "the rest": "",
 }
 
