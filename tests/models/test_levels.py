@@ -22,7 +22,7 @@ def test_flat_lists_what_acts_at_a_level_with_its_own_defaults():
     equations, spiking, vivo = (Circuit().flat(level) for level in ("equations", "spiking", "in-vivo"))
     assert "soma.capacitance" not in equations and "plateau.calcium_conductance" not in spiking
     assert (spiking["soma.capacitance"], spiking["pyramidal"]) == (270 * brian2.pF, 64)
-    assert (vivo["soma.capacitance"], vivo["pyramidal"]) == (200 * brian2.pF, 400)
+    assert (vivo["soma.capacitance"], vivo["pyramidal"]) == (100 * brian2.pF, 400)
     assert Circuit(pyramidal=8).flat("cortical")["sst"] == 2
 
 
