@@ -46,7 +46,7 @@ class Tape:
         for column, fired in enumerate(self._fired):
             spikes, row = ranges(*np.searchsorted(fired, edges.astype(fired.dtype)))
             word, bit = np.divmod(fired[spikes].astype(np.int64) % self._steps, STEPS_PER_WORD)
-            np.add.at(words, (row, word, column), np.ldexp(1.0, bit))
+            np.add.at(words[:, :, column], (row, word), np.ldexp(1.0, bit))
         return words
 
 
