@@ -63,7 +63,7 @@ def test_equations_that_would_never_be_worked_out(right, message):
 def test_too_many_classes_or_manipulations():
     labels = np.arange(15_000)
     with pytest.raises(InputError, match="15,000 classes"):
-        simulate(Circuit(), Task(labels[:, None], labels), level="equations")
+        simulate(Circuit(), Task(labels[:, None], labels.astype(str)), level="equations")
     with pytest.raises(InputError, match="1,001 manipulations"):
         simulate(Circuit(), TASK, manipulations=[Manipulation(kind="evoke_plateau")] * 1001)
 
