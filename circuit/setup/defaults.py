@@ -40,6 +40,8 @@ _NOISY = 0.45
 _NOISE_ROWS, _NOISE_INPUTS = 4000, 1000
 # So many labelled rows of so few inputs fix the borders between classes more finely than a few spikes can.
 _MANY_ROWS, _FEW_INPUTS = 1000, 10
+# There, more spikes are counted, and the gate is shorter, as the cells fire faster.
+_FOR_FINE_BORDERS = {"presentation": "400 ms", "settle": "40 ms", "plasticity.gate_window": "20 ms"}
 # With sparse wiring, a signed input has up to this many fibres, and all inputs up to this many together.
 _FIBRES_EACH, _FIBRES_IN_ALL = 8, 800
 _noises: WeakKeyDictionary[Moments, float] = WeakKeyDictionary()
@@ -372,7 +374,7 @@ def complete(
     if features.has_spikes and not below:
         circuit = _with_fibres(circuit, data)
         if _has_fine_borders(circuit, data, labelled) and circuit.presentation is None:
-            circuit = filled(circuit, {"presentation": "400 ms", "settle": "40 ms"})
+            circuit = filled(circuit, _FOR_FINE_BORDERS)
     chosen = _timing(circuit, below) if features.has_time else {}
     if features.has_spikes:
         numbers |= _biology(circuit, data, labelled)
