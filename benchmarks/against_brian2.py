@@ -100,7 +100,9 @@ def compare(level: str, repeats: int, folder: Path) -> None:
             "Brian2 has dropped one of the baseline's flags. Use a folder with no space in its path."
         )
     for _ in range(repeats):
-        ours.append(in_cpu_time(circuit, task, level=level, presentations=count, score=False).scores["seconds"])
+        ours.append(
+            in_cpu_time(circuit, task, level=level, presentations=count, score=False).scores["seconds"]
+        )
         subprocess.run([build / "main"], cwd=build, check=True)
         theirs.append(float((build / "results/last_run_info.txt").read_text().split()[0]))
     ours, theirs = np.array(ours), np.array(theirs)

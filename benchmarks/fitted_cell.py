@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from bmvr.circuit import Circuit, Recording, simulate
+from bmvr.models import preset
 from bmvr.simulations import datasets, protocols
 
 
@@ -18,7 +19,7 @@ def main() -> None:
     parser.add_argument("--in-vivo", action="store_true")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    circuit = Circuit(pyramidal=100, in_vivo={}) if options.in_vivo else Circuit(sst=16)
+    circuit = Circuit(pyramidal=100).replace(preset("in-vivo")) if options.in_vivo else Circuit(sst=16)
     began = time.process_time()
     fitted = protocols.fit(options.sweeps, circuit, hold_out=True)
     print(f"{time.process_time() - began:.0f} s of CPU", fitted.summary, *fitted.notes, sep="\n")

@@ -129,8 +129,9 @@ def simulate(
             try:
                 return execute_run(run, Progress(), None, path, overwrite or bool(failures), progress)
             except Runaway as error:
-                is_last = len(failures) == rates.MOST_RETRIES
-                if is_last or not (failures or rates.may_retry(setup, init is not None)):
+                if len(failures) == rates.MOST_RETRIES:
+                    raise rates.after_retries(failures[0]) from error
+                if not (failures or rates.may_retry(setup, init is not None)):
                     raise
                 failures.append(error)
             setup = rates.scaled(setup, 1 / rates.LOWER_BY)

@@ -79,7 +79,7 @@ def _constant(line: Definition, symbol: Symbol) -> str:
     if symbol.is_equal and symbol.value is not None:
         # Heterogeneity spreads the cells' values around the parameter's.
         is_spread = "shared" not in line.flags and not symbol.parameter.startswith(("added.", "custom."))
-        stated = f"{line.name} = {'about ' * is_spread}{value}"
+        stated = f"{line.name} = about {value}" if is_spread else f"{line.name} = {value}"
         origin = symbol.parameter
     elif symbol.is_equal and symbol.parameter:
         stated, origin = f"{line.name}: {value}", symbol.parameter

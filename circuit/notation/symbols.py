@@ -79,7 +79,10 @@ def _from_mechanisms(network: ComposedArea) -> Iterator[tuple[Variable, Symbol]]
                     yield (target, symbol), Symbol("", f"{path}.{field}" if is_given else "", value)
         if isinstance(part, Synaptic) and part.source and (part.rule or part.on_post):
             rate = 1.0 if part.learning_rate is None else part.learning_rate
-            yield (site.name, "eta0"), Symbol("", f"{path}.learning_rate" * is_named, rate, is_equal=False)
+            yield (
+                (site.name, "eta0"),
+                Symbol("", f"{path}.learning_rate" if is_named else "", rate, is_equal=False),
+            )
 
 
 def _users(circuit: Microcircuit) -> Iterator[tuple[Variable, Symbol]]:

@@ -37,7 +37,7 @@ class Suspect(NamedTuple):
 
 
 def sst_needed(setup: AreaSetup) -> int:
-    return min(setup.narrowest, setup.data.rank) if setup.circuit.plasticity.rule not in RIVALS else 0
+    return defaults.sst_needed(setup.circuit, setup.data, setup.area)
 
 
 def _usual(whole: Setup, setup: AreaSetup) -> Stack:
@@ -138,11 +138,12 @@ def of_runaway(whole: Setup, setup: AreaSetup, done: int) -> str:
 def _places(task: Task, rows: np.ndarray, are_held_out: bool) -> str:
     """Rows as the user knows them: in the data that were loaded, or else in the arrays."""
     listed = ", ".join
-    more = f" and {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
-    rows, plural = np.sort(rows[:_MOST_NAMED]), "s" * (len(rows) > 1)
+    more = f" and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
+    rows, plural = np.sort(rows[:_MOST_NAMED]), "s" if len(rows) > 1 else ""
     places = task.test_rows if are_held_out else task.train_rows
     if places is None:
-        return f"{'held-out ' * are_held_out}row{plural} {listed(map(str, rows))}{more} (counting from 0)"
+        noun = "held-out row" if are_held_out else "row"
+        return f"{noun}{plural} {listed(map(str, rows))}{more} (counting from 0)"
     return f"row{plural} {listed(map(str, places[rows]))}{more} (counting from 0)"
 
 

@@ -37,8 +37,8 @@ _SHORT_OF_FLOOR = 0.7
 _NEAR_CHANCE, _NEAR_FLOOR = 0.02, 0.1
 # SST cells cannot fire below zero, so over a low baseline their mean is up to this many Hz higher.
 _SST_SWING = 25
-# No membrane survives beyond these, in volts. The currents of a sound run pass the reversal potentials.
-_LOWEST, _HIGHEST = -0.2, 0.1
+# No cell's voltage leaves this range, in volts.
+_LOWEST, _HIGHEST = -0.1, 0.06
 
 
 def warnings_before(setup: AreaSetup) -> Iterator[str]:
@@ -177,7 +177,10 @@ def _check_firing(whole: Setup, setup: AreaSetup, before: State, after: State, s
     for name, cell in (("pyramidal", setup.circuit.soma), ("sst", setup.circuit.sst_cell)):
         if name == "sst" and _sst_is_idle(setup):
             continue
-        if (rates[name] * float(cell.refractory) > _SATURATED).mean() > _STRAY:
+        shortest = float(cell.refractory)
+        if cell.after_spike == "hold":  # it then needs a further step to reach threshold
+            shortest += float(setup.circuit.dt)
+        if (rates[name] * shortest > _SATURATED).mean() > _STRAY:
             fastest = f"{name} cell {rates[name].argmax()} fired at {rates[name].max():.0f} Hz"
             raise _diverged(whole, setup, f"{when}: {fastest}, near its limit", stop)
     # With the rows in their given order, a long quiet stretch may just be the data.
@@ -220,7 +223,7 @@ def drifted_cells(setup: AreaSetup, zbar: np.ndarray) -> Iterator[str]:
         return
     means, limit = zbar * float(soma.gain or 0) + float(soma.baseline or 0), 1 / float(soma.refractory)
     if count := int((means > _DRIFTED * limit).sum()):
-        others = f" (so did {count - 1} more)" * (count > 1)
+        others = f" (so did {count - 1} more)" if count > 1 else ""
         yield (
             f"Pyramidal cell {means.argmax()} ended with a slow mean of {means.max():.0f} Hz, over half of "
             f"the {limit:.0f} Hz that its refractory period allows{others}. The rules see only a cell's "
@@ -230,7 +233,7 @@ def drifted_cells(setup: AreaSetup, zbar: np.ndarray) -> Iterator[str]:
 
 
 def impossible_voltages(whole: Setup, setup: AreaSetup, state: State) -> Iterator[str]:
-    """Synapses that inject currents have no reversal potential to stop at. This looks at the last moment."""
+    """Synapses stop at their reversal potentials, but a user's own currents do not. Only the end is seen."""
     own, worst = within(setup.area.prefix, state), {}
     for key in ("pyramidal.v_basal", "pyramidal.v_tuft", "pyramidal.v_soma", "sst.v_sst"):
         if key in own and not _LOWEST < own[key].min() <= own[key].max() < _HIGHEST:
@@ -241,10 +244,10 @@ def impossible_voltages(whole: Setup, setup: AreaSetup, state: State) -> Iterato
         reached = " and ".join(f"{name} was {mV:,.0f} mV" for name, mV in worst.items())
         # Slow learning makes no current larger.
         found = [one for one in causes.unusual(whole, setup) if one.name not in causes.RATES or one.ratio > 1]
-        cause = causes.named(found) or "the currents are too large for these cells"
+        cause = causes.named(found) or "a current that was given or added is too large for these cells"
         yield (
-            f"The voltages are impossible: at the end of the run, {reached}. Do not report them. Synapses "
-            f"that are currents have no reversal potential to stop at. Likely cause: {cause}."
+            f"The voltages are impossible: at the end of the run, {reached}. Do not report them. "
+            f"Likely cause: {cause}."
         )
 
 
@@ -270,7 +273,8 @@ def _stalled(whole: Setup, setup: AreaSetup, scores: dict[str, float], curve: li
     elif len(curve) > 2 and curve[-2]["objective"] - curve[-1]["objective"] > 0.1 * left:
         remedy = "It was still improving: give it more presentations."
     else:
-        remedy = "".join(f"Likely cause: {cause}. " for cause in list(causes.of_poor_score(whole, setup))[:1])
+        cause = next(causes.of_poor_score(whole, setup), None)
+        remedy = f"Likely cause: {cause}. " if cause else ""
         remedy += (
             "Give it more presentations."
             if setup.left_open.issuperset(causes.RATES)
@@ -299,7 +303,8 @@ def _poor_score(whole: Setup, setup: AreaSetup, scores: dict[str, float]) -> Ite
     def words(value: float) -> str:
         return f"{value:.0%}" if labelled else f"{value:.2f}"
 
-    said = f"its {'held-out ' * is_held_out}{'accuracy' if labelled else 'R²'} is {words(score)}"
+    name = "accuracy" if labelled else "R²"
+    said = f"its held-out {name} is {words(score)}" if is_held_out else f"its {name} is {words(score)}"
     if floor < near:
         yield (
             f"The run ended near chance: {said}. A linear read-out of the inputs does no better, so they may "
@@ -309,9 +314,9 @@ def _poor_score(whole: Setup, setup: AreaSetup, scores: dict[str, float]) -> Ite
     found = list(causes.of_poor_score(whole, setup))
     if learned > floor:
         found.append("it fitted noise in the rows learned from. Give it more rows, or fewer presentations")
-    advice = (
-        f"Likely cause: {'. Or: '.join(found[:2])}." if found else "Try a lower eta_basal, or a decay, t0."
-    )
+    if not found and setup.features.has_spikes:
+        found.append("the spikes are too few to tell the rows apart. A run at the equations level tells")
+    advice = f"Likely cause: {'. Or: '.join(found[:2])}." if found else "search_rates may find better rates."
     yield (
         f"The run ended {'near chance' if score < near else 'far below the linear floor'}: {said}, against "
         f"{words(chance)} by chance and {words(floor)} for a linear read-out of the inputs. {advice}"

@@ -110,6 +110,16 @@ def may_retry(setup: Setup, has_init: bool) -> bool:
     return is_plain and not setup.features.has_conductances and causes.are_chosen_rates(setup)
 
 
+def after_retries(first: Runaway) -> Runaway:
+    """The error of a run that failed at every rate, and so cannot blame the rates."""
+    what = str(first).partition(" Likely cause:")[0]
+    message = (
+        f"{what} It failed too with rates up to {LOWER_BY**MOST_RETRIES} times lower, so they are not the "
+        "cause. Check the data for outliers, and try scaling 'auto' and a simpler level."
+    )
+    return Runaway(message, first.kind, first.presentation)
+
+
 def retry_warning(first: Runaway, retries: int) -> str:
     return (
         f"With the rates first chosen the run {first.kind} by presentation {first.presentation}, so it "

@@ -43,7 +43,9 @@ def check_circuit(circuit: Stack, task: Task, options: Options) -> None:
     count = sum(group.size * (2 if getattr(group, "count", None) else 1) for group in groups)
     count = count or synapses(circuit, task)
     cells, rows = sum(one.pyramidal for one in circuit.areas()), len(task.x)
-    values = 2 * rows * task.targets + 4 * task.inputs**2 * (circuit.activation == "linear")
+    values = 2 * rows * task.targets
+    if circuit.activation == "linear":
+        values += 4 * task.inputs**2
     if features.has_conductances:
         scored = rows if task.x_test is None else 3 * min(rows, IN_VIVO_ROWS) + len(task.x_test)
         each, values = (

@@ -18,6 +18,7 @@ from ...models.networks.microcircuit import Microcircuit, filled
 from ...models.rules.milstein import Milstein
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
+from ...models.theory.rivals import RIVALS
 from ..tasks.outliers import event_share
 from . import in_vivo_defaults
 
@@ -67,6 +68,11 @@ def _is_signed(circuit: Microcircuit, data: Moments) -> bool:
 def _has_fine_borders(circuit: Microcircuit, data: Moments, labelled: bool) -> bool:
     rows, inputs = data.x.shape
     return labelled and rows >= _MANY_ROWS and inputs <= _FEW_INPUTS and _is_signed(circuit, data)
+
+
+def sst_needed(circuit: Microcircuit, data: Moments, area: Area) -> int:
+    """One SST cell for each direction of pyramidal activity that the task drives."""
+    return 0 if circuit.plasticity.rule in RIVALS else min(circuit.pyramidal, *area.on_path, data.rank)
 
 
 def _share_heard(circuit: Microcircuit) -> float:

@@ -145,6 +145,11 @@ def _continued_from(
 
     if circuit.activation == "linear" and not features.has_spikes:
         weights = [w._replace(zbar=np.zeros_like(w.zbar)) for w in weights]  # a drift of the spiking baseline
+    if (
+        features.has_spikes
+        and (exists := start.state.get(f"{circuit.places[0].prefix}W1.exists")) is not None
+    ):
+        circuit = filled(circuit, {"input_fibres": max(1, exists.size // weights[0].W1.size)})
     return circuit.in_each_area(fitted), named_weights(circuit.places, weights)
 
 
@@ -256,12 +261,12 @@ def _on_the_clock_of(step: float, circuit: Stack) -> Stack:
 
 def _at_level(circuit: Stack, task: Task, options: Options) -> tuple[Stack, Options]:
     """The circuit with what its task asks for, and then with its level's usual values."""
-    level = options.level
+    level, has_settle = options.level, "settle" in circuit.given_names()
     circuit = rival_defaults.wired(circuit, task.targets)
     if task.step is not None:
         circuit = filled(_on_the_clock_of(task.step, circuit), {"jitter": 0.0})
-    if circuit.presentation is not None and circuit.presentation <= 2 * circuit.settle:
-        circuit = filled(circuit, {"settle": circuit.presentation_steps // 5 * circuit.dt})
+    if not has_settle and circuit.presentation is not None and circuit.presentation <= 2 * circuit.settle:
+        circuit = circuit.replace(settle=circuit.presentation_steps // 5 * circuit.dt)
     if task._spikes:
         circuit = circuit.in_each_area(lambda _, one: replay.in_time(one, task, level))
     if isinstance(task, Trials):
@@ -310,6 +315,8 @@ def prepare(
     for area, one in zip(circuit.places, circuit.areas(), strict=True):
         below = [setup.circuit for setup in areas]
         left_open = frozenset(FIELDS.keys() - given[area.index].given_names())
+        if "sst" in left_open and init is None and not features_of(options.level).has_conductances:
+            one = one.replace(sst=max(one.sst_count, defaults.sst_needed(one, data, area)))
         with area.naming():
             one, weights, schedule = _settled(area, one, below, task, data, options, presentations, init)
         areas.append(

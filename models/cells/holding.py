@@ -39,7 +39,8 @@ class FILine(Mechanism):
     """Sets the holding current, and the current for one unit of input, from a straight f-I curve.
 
     Without it, both are chosen from the passive membrane. That makes up for any change in the threshold or
-    the resting potential, and knows nothing of adaptation.
+    the resting potential, and knows nothing of adaptation. With it, the input's synapses lie at the soma,
+    where the curve was measured.
     """
 
     kind: str = "f_i_line"

@@ -38,6 +38,8 @@ from .recipe import Sources
 
 # In Hz, for cells that homeostasis does not hold at a rate.
 _USUAL_RATES = {"pyramidal": 7.0, "sst": 13.0, "pv": 32.0}
+# In seconds. It is rounded to whole time steps.
+_PV_REFRACTORY = 0.002
 
 
 def usual_rate(c: Microcircuit, population: str) -> float:
@@ -170,4 +172,5 @@ def pv_cells(c: Microcircuit) -> dict[str, Mechanism]:
     if not c.pv:
         return {}
     own = {name: getattr(c.pv_cell, name) for name in ("capacitance", "leak", "current", "noise")}
+    own["refractory"] = max(1, round(_PV_REFRACTORY / float(c.dt))) * c.dt
     return {"pv": PVCells(size=c.pv, **own).with_parts(*_variations(c, None), *_rate_homeostasis(c, "pv"))}

@@ -34,8 +34,11 @@ def _pyramidal(c: Microcircuit) -> Mechanism:
     # The share of a steady basal current that reaches the soma; the rest leaks out on the way.
     transfer = float(basal.coupling / (basal.coupling + basal.leak))
     currents: Currents = from_membrane(soma, c.pyramidal_decay())
+    site, per_unit = "basal", currents.per_unit / transfer
     for line in (part for part in (c.added or {}).values() if isinstance(part, FILine)):
         currents = line.currents(soma, float(soma.leak + transfer * basal.leak))
+        # An adapting cell needs more current than a dendrite can pass before it nears 0 mV.
+        site, per_unit = "soma", currents.per_unit
     parts = [
         RateCode.of(c.plasticity, signal="z", gain=soma.gain, baseline=soma.baseline),
         SteadyCurrent.of(current=currents.holding if soma.current is None else soma.current),
@@ -46,7 +49,7 @@ def _pyramidal(c: Microcircuit) -> Mechanism:
     return cells.pyramidal_cells(c).with_parts(
         *parts,
         basal_input=SignedCurrent.of(
-            synapses, stem="basal", compartment="basal", signal="u_now", amperes=currents.per_unit / transfer
+            synapses, stem="basal", compartment=site, signal="u_now", amperes=per_unit
         ),
         tuft_input=SignedCurrent.of(
             synapses,

@@ -36,7 +36,7 @@ class Microcircuit(Changes):
     pyramidal: Count = 64
     """Number of pyramidal cells, k."""
     sst: Count | None = None
-    """Number of SST cells, s. Left out, k, or k / 4 at the cortical level."""
+    """Number of SST cells, s. Left out, k. At cortical it is k / 4, or more if the task needs them."""
     pv: Annotated[Index, Field(le=limits.WHOLE_NUMBER)] = 0
     """Number of PV cells. At in-vivo, two for each SST cell, up to 1,000."""
     activation: Literal["linear", "relu"] = "relu"

@@ -188,7 +188,8 @@ class BrianText:
         ]
         if wide := [each for each in wide if (cells.name, each) not in self.parameters]:
             arguments.append("dtype={" + ", ".join(f'"{each}": np.int64' for each in wide) + "}")
-        arguments += [f"order={cells.order}"] * bool(cells.order)
+        if cells.order:
+            arguments.append(f"order={cells.order}")
         yield _call(f"{name} = NeuronGroup", *arguments, *self._common(cells))
         yield from self._starting_values(cells)
         for event in cells.events:
@@ -205,7 +206,8 @@ class BrianText:
     def _projection(self, synapses: SynapseGroup) -> Iterator[str]:
         name, model = self.names[synapses.name], self.model
         arguments = [self.names[synapses.source], self.names[synapses.target]]
-        arguments += ["equations"] * self._has_equations(synapses)
+        if self._has_equations(synapses):
+            arguments.append("equations")
         pathways = _pathways([op for op in synapses.operations if not self._is_regular(synapses, op)])
         for side in ("pre", "post"):
             own = {key: op.statements for key, op in pathways.items() if op.side == side}
@@ -268,7 +270,7 @@ class BrianText:
             for cells in blueprint.populations
             for own, theirs in cells.links
         ]
-        linking = ["\n".join(["# Each area hears the pyramidal cells of another.", *links])] * bool(links)
+        linking = ["\n".join(["# Each area hears the pyramidal cells of another.", *links])] if links else []
         return "\n\n".join(
             [*populations, *linking, *map(self._section, in_reading_order(blueprint.projections))]
         )

@@ -100,13 +100,14 @@ def _training(result: Result, design: Design) -> Iterator[str]:
     if result.task.get("trials"):
         text += f" The circuit learned over {count:,} trials, whose epochs a function of the user's gave."
     else:
-        length = f" of {_milliseconds(circuit.presentation_seconds)}" * design.features.has_time
+        length = f" of {_milliseconds(circuit.presentation_seconds)}" if design.features.has_time else ""
         order = _ORDERS[options.order or "shuffled"]
         text += f" The circuit learned from {count:,} presentations{length}, with the samples {order}."
         if options.scaling == "auto":
-            mixing = ", their weak directions were strengthened" * ("x_mixing" in result["scaling"])
+            mixing = ", their weak directions were strengthened" if "x_mixing" in result["scaling"] else ""
             text += f" The inputs were rescaled column by column{mixing}, and the targets were centred."
-        text += " Outlying rows were drawn in while it learned." * ("row_limit" in result["scaling"])
+        if "row_limit" in result["scaling"]:
+            text += " Outlying rows were drawn in while it learned."
     if (replayed := result.task.get("exact")) and design.features.has_spikes:
         text += (
             f" The fibres of the {' and the '.join(replayed)} replayed the recorded spikes, in the place of "
@@ -118,7 +119,7 @@ def _training(result: Result, design: Design) -> Iterator[str]:
         text += " The user gave starting weights."
     else:
         text += " The starting weights were drawn at random."
-    yield text + f" {_text(result.outcome)}" * bool(result.outcome)
+    yield f"{text} {_text(result.outcome)}" if result.outcome else text
     if circuit.plasticity.rule not in RIVALS and not result.task.get("trials"):
         z = "each pyramidal cell's output"
         if design.features.has_spikes:

@@ -129,13 +129,15 @@ class _Script:
                 else 'Clock(update_interval * just_under, name="update_clock")'
             )
             clocks += [script_frame.UPDATES, f"update_clock = {own}"]
+        if clocks:
+            clocks.insert(0, script_frame.JUST_UNDER)
         interval = literal(circuit.cycle_steps * float(circuit.dt), "second")
         return {
             "dt": literal(float(circuit.dt), "second"),
             "presentation_time": literal(circuit.presentation_seconds, "second"),
             "update_interval": "presentation_time" if is_once else interval,
             "settle": literal(float(circuit.settle), "second"),
-            "clocks": "".join(f"{line}\n" for line in [script_frame.JUST_UNDER] * bool(clocks) + clocks),
+            "clocks": "".join(f"{line}\n" for line in clocks),
         }
 
     def _read_out(self) -> dict[str, str]:

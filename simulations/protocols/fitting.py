@@ -135,7 +135,7 @@ def _checked(data: Any, hold_out: bool) -> tuple[list[CurrentStep], np.ndarray, 
     if len({repeats[i] for i, step in enumerate(steps) if step.count and fitted[i]}) < 2:
         raise InputError(
             "The cell fires at fewer than two of the currents to be fitted, which cannot tell its threshold "
-            f"from its adaptation. Add stronger steps{', or hold none out' * hold_out}."
+            f"from its adaptation. Add stronger steps{', or hold none out' if hold_out else ''}."
         )
     if fast := next((step for step in steps if step.count > 1e3 * step.duration), None):
         raise InputError(f"The cell fires at over 1,000 Hz in {fast.name}. Check the units and the duration.")

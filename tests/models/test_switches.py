@@ -273,7 +273,13 @@ def test_dynamic_tends_to_rate_as_its_time_constants_shrink(circuit, few_digits)
 def test_halving_the_time_step_changes_no_conclusion(circuit, digits, level):
     def scores(dt, freeze=""):
         changed = circuit.replace({"plasticity.freeze": freeze}, dt=dt)
-        return simulate(changed, digits, level=level, presentations=12_000, record=BRIEF).scores
+        # With spikes, two runs differ by up to three points on these 397 rows.
+        seeds = range(3 if level == "spiking" and not freeze else 1)
+        runs = [
+            simulate(changed, digits, level=level, presentations=12_000, seed=s, record=BRIEF) for s in seeds
+        ]
+        names = ("test_accuracy", "objective", "pyramidal_hz")
+        return {name: np.mean([run.scores[name] or 0 for run in runs]) for name in names}
 
     coarse, fine, frozen = scores("1 ms"), scores("0.5 ms"), scores("0.5 ms", "basal")
     assert fine["test_accuracy"] == pytest.approx(coarse["test_accuracy"], abs=0.03)

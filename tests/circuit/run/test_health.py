@@ -6,9 +6,10 @@ import warnings
 import numpy as np
 import pytest
 import reference
+import small_runs
 
 from bmvr.circuit import BMVRWarning, Circuit, InputError, Recording, SimulationError, Task, simulate
-from bmvr.circuit.run import causes
+from bmvr.circuit.run import causes, health
 from bmvr.circuit.setup.prepare import prepare
 from bmvr.circuit.setup.setup import Options
 from bmvr.simulations import datasets
@@ -76,6 +77,27 @@ def test_too_few_sst_cells_get_a_warning_that_names_enough(digits):
     assert "Too few SST" in result.warnings[0]
     enough = simulate(Circuit(pyramidal=16, sst=9), digits, level="equations", presentations=10)
     assert not any("SST" in warning for warning in enough.warnings)
+
+
+def test_the_cortical_level_gets_as_many_sst_cells_as_the_task_needs(digits):
+    def count(circuit):
+        return prepare(circuit, digits, Options(level="cortical"), None).circuit.sst
+
+    assert [count(c) for c in (Circuit(), Circuit(pyramidal=16), Circuit(pyramidal=16, sst=4))] == [16, 9, 4]
+
+
+def test_a_run_that_fails_at_every_rate_does_not_blame_the_rates(few_digits, monkeypatch):
+    monkeypatch.setattr(health, "_EXPLODED", 1e-3)
+    with pytest.raises(SimulationError, match=r"presentation 1\. It failed too with rates up to 27 times"):
+        warnings_of(Circuit(), few_digits, presentations=10)
+
+
+@pytest.mark.slow
+def test_in_vivo_cells_that_fire_as_fast_as_they_can_are_caught():
+    circuit = Circuit(pyramidal=6, sst=2, input_fibres=10, teacher_fibres=4, presentation="100 ms")
+    driven = circuit.replace({"soma.current": "50 nA"})
+    with pytest.raises(SimulationError, match=r"pyramidal cell \d fired at \d+ Hz, near its limit"):
+        small_runs.run(driven, (), 50, level="in-vivo", score=False)
 
 
 def test_a_stalled_linear_run_says_what_to_change():
@@ -190,7 +212,6 @@ def test_a_spiking_failure_names_the_parameter_that_was_changed(circuit, few_dig
         ("tuft.tau_calcium", "100 s"),
     ):
         assert f"Likely cause: {name} is" in said({name: value})
-    uncoupled = said({"basal.coupling": "0.1 nS", "plasticity.eta_tuft": 1e-5})
-    cause = re.search(r"voltages are impossible.*v_basal.*?Likely cause: (.*?left out)\.", uncoupled)[1]
-    assert "basal.coupling" in cause and "eta_tuft" not in cause
+    assert re.search("voltages are impossible.*v_sst was -1", said({"sst_cell.current": "-400 pA"}))
+    assert "voltages" not in said({"basal.coupling": "0.1 nS"})
     assert not re.search("SST|voltages", said({"sst_cell.baseline": "5 Hz"}))

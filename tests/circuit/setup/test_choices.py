@@ -11,6 +11,9 @@ from hypothesis import strategies as st
 from sklearn.datasets import make_blobs
 
 from bmvr.circuit import Circuit, Recording, Task, simulate
+from bmvr.circuit.engines.description import Description
+from bmvr.circuit.setup.prepare import prepare
+from bmvr.circuit.setup.setup import Options
 from bmvr.models.theory.optimum import Moments
 from bmvr.simulations import datasets
 
@@ -97,6 +100,18 @@ def test_the_optimum_is_reduced_rank_regression_even_with_singular_inputs(inputs
     w = moments.optimum(rank)
     assert moments.objective(w) == pytest.approx(best)
     assert ((y - singular @ w.W1.T @ w.W2.T) ** 2).sum() / 40 == pytest.approx(best)
+
+
+@pytest.mark.parametrize("level", ["dynamic", "spiking", "cortical", "in-vivo"])
+@pytest.mark.parametrize("step", [0.01, 0.02, 0.0333])
+def test_the_times_that_were_left_out_suit_a_fast_step(step, level, rng):
+    x = rng.uniform(size=(60, 3))
+    setup = prepare(Circuit(pyramidal=4), Task(x, x[:, 0] - x[:, 1], step=step), Options(level=level), None)
+    circuit = setup.circuit
+    assert circuit.presentation_steps * float(circuit.dt) == pytest.approx(step, rel=1e-9)
+    assert circuit.settle <= circuit.presentation / 2
+    # The parts check their own times as they start.
+    Description(setup.design).starting_state(setup.starts, 1)
 
 
 @needs_data
