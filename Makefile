@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+NOTEBOOKS ?= off
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST = $(BIN)/python -m pytest -n 2 --dist worksteal
 
@@ -25,11 +26,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 
+# `make docs NOTEBOOKS=off` executes no notebook, and `NOTEBOOKS=force` executes them all again.
 docs: $(VENV)/installed-dev
-	$(BIN)/python notebooks/execute.py
-	$(BIN)/python docs/tools/reference_pages.py
-	$(BIN)/python -m mkdocs build
-	@echo "Open build/site/index.html. To search it too, run: $(BIN)/python -m mkdocs serve"
+	$(BIN)/python -m sphinx -W -E -q -D nb_execution_mode=$(NOTEBOOKS) -d build/doctrees docs build/site
+	@echo "Open build/site/index.html."
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv $(VENV)

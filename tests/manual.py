@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-from reference_pages import PUBLIC as PUBLIC
-
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 

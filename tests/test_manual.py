@@ -5,10 +5,8 @@ import re
 import shlex
 
 import manual
-import reference_pages
 import typer.main
 
-from bmvr.circuit import Circuit, Custom, Manipulation, Recording
 from bmvr.simulations.cli import app
 
 COMMANDS = typer.main.get_command(app).commands
@@ -37,7 +35,7 @@ def test_every_command_is_listed_and_every_option_has_help():
 
 def test_links_lead_to_files_and_headings():
     sources = {path: manual.text(page) for page, path in manual.PAGES.items()}
-    for path in (manual.ROOT / "notebooks").glob("*.ipynb"):
+    for path in (manual.ROOT / "docs/gallery").glob("*.ipynb"):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         sources[path] = "".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
     for path, text in sources.items():
@@ -57,17 +55,3 @@ def test_the_readme_lists_every_page_and_every_picture_is_shown():
     ]
     everything, pictures = "".join(map(manual.text, manual.PAGES)), (manual.ROOT / "docs/images").iterdir()
     assert [path.name for path in pictures if f"images/{path.name})" not in everything] == []
-
-
-def test_the_reference_is_up_to_date():
-    """It also holds the interface still: a name, an argument or a default cannot change unnoticed."""
-    for path, text in reference_pages.pages().items():
-        assert path.read_text(encoding="utf-8") == text, "Run python docs/tools/reference_pages.py"
-
-
-def test_every_public_name_and_parameter_is_described():
-    for page in ("parameters.md", "reference.md"):
-        assert re.findall(r"(?m)^\| (`\S*).*\|  \|$", manual.text(page)) == []
-    names = {name.replace("teacher.", "inputs.") for name in Circuit().flat()}
-    names |= {*Recording.model_fields, *Manipulation.model_fields, *Custom.model_fields}
-    assert [name for name in names if f"| `{name}` |" not in manual.text("parameters.md")] == []

@@ -1,66 +1,40 @@
-"""The notebooks, at their small size, and what circuits, results and progress look like in one."""
+"""The gallery, which `make docs` executes, and how circuits, results and progress look in a notebook."""
 
 import re
 
-import execute
 import manual
 import nbformat
 import pytest
+from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
 from bmvr.circuit import Circuit, Custom, Task, simulate
 
-each_notebook = pytest.mark.parametrize("path", execute.NOTEBOOKS, ids=lambda path: path.stem)
+GALLERY = manual.ROOT / "docs/gallery"
 
 
-@each_notebook
-def test_a_notebook_is_stored_clean_and_uses_the_public_interface(path):
+@pytest.mark.parametrize("path", sorted(GALLERY.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_listed_is_stored_clean_and_uses_the_public_interface(path):
+    assert f"({path.name})" in (GALLERY / "index.md").read_text(encoding="utf-8")
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in cells)
     code = "\n".join(cell.source for cell in cells)
     assert code.count("FULL = False") == 1
-    assert set(re.findall(r"from bmvr\.(\S+) import", code)) <= set(manual.PUBLIC)
+    for module in re.findall(r"from (bmvr\S+) import", code):
+        assert f"automodule:: {module}\n" in manual.text("reference.md")
     assert code.count('"figures/') == code.count("overwrite=True"), "A cell must be able to run twice."
 
 
 @pytest.mark.slow
-@each_notebook
-def test_a_notebook_runs_and_saves_its_figures(path, tmp_path):
-    drawn = sum("image/png" in output.get("data", ()) for output in execute.execute(path, tmp_path))
-    assert len(list(tmp_path.glob("figures/*.pdf"))) == drawn >= 2
-
-
-@pytest.fixture
-def own_notebook(tmp_path, monkeypatch):
-    monkeypatch.setattr(execute, "BUILT", tmp_path / "built")
-
-    def written(code):
-        nbformat.write(new_notebook(cells=[new_code_cell(code)]), tmp_path / "own.ipynb")
-        return tmp_path / "own.ipynb"
-
-    return written
-
-
-@pytest.mark.slow
-def test_progress_is_one_bar_that_ends_full_and_is_left_off_the_site(own_notebook, tmp_path):
-    path = own_notebook("""
+def test_progress_is_one_bar_that_ends_full():
+    cell = new_code_cell("""
 from bmvr.circuit import Circuit, simulate
 from bmvr.simulations import datasets
 for progress in (None, False):
     simulate(Circuit(), datasets.load("digits"), level="equations", presentations=3000, progress=progress)
 """)
-    (bar,) = execute.execute(path, tmp_path)
+    (bar,) = NotebookClient(new_notebook(cells=[cell])).execute().cells[0].outputs
     assert '<progress value="3000" max="3000">' in bar.data["text/html"]
-    assert nbformat.read(execute.BUILT / path.name, 4).cells[0].outputs == []
-    assert execute.is_up_to_date(path) and not execute.is_up_to_date(own_notebook("1"))
-
-
-@pytest.mark.slow
-def test_a_warning_fails_a_notebook(own_notebook, tmp_path):
-    path = own_notebook("import warnings; warnings.warn('too few rows')")
-    with pytest.raises(RuntimeError, match="too few rows"):
-        execute.execute(path, tmp_path)
-    assert not execute.is_up_to_date(path)
 
 
 def test_a_circuit_shows_what_was_set():

@@ -190,7 +190,7 @@ def tuning(
     """Each pyramidal cell's mean response to each value of a column. It needs no recording.
 
     `response` is in Hz, or at a level without spikes is z. A cell's `preferred` value is that of its best
-    response, and its `selectivity` is (best - rest) / (|best| + |rest|), with the mean of the other responses
+    response, and its `selectivity` is `(best - rest) / (|best| + |rest|)`, with the other responses' mean
     as the rest. Noise alone makes that positive, the more so with few spikes.
 
     Args:
