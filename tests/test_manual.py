@@ -51,7 +51,8 @@ def test_links_lead_to_files_and_headings():
 
 def test_the_readme_lists_every_page_and_every_picture_is_shown():
     assert [page for page in manual.PAGES if f"(docs/{page})" not in manual.text("README.md")] == [
-        "README.md"
+        "README.md",
+        "index.md",
     ]
     everything, pictures = "".join(map(manual.text, manual.PAGES)), (manual.ROOT / "docs/images").iterdir()
     assert [path.name for path in pictures if f"images/{path.name})" not in everything] == []

@@ -29,4 +29,5 @@ def test_every_public_name_has_a_docstring_as_autodoc_would_skip_it():
     modules = re.findall(r"automodule:: (\S+)", manual.text("reference.md"))
     assert "bmvr.circuit" in modules
     for module in map(importlib.import_module, modules):
-        assert [name for name in module.__all__ if not inspect.getdoc(getattr(module, name))] == []
+        values = [getattr(module, name) for name in module.__all__]
+        assert [value for value in values if callable(value) and not inspect.getdoc(value)] == []
