@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..models.core.composer import ComposedArea
 from ..models.levels.lookup import Level, at_level, features_of
 from ..models.networks.custom import CustomEquations
+from ..models.synapses.dale import FeedforwardInhibition
 from ..models.synapses.fixed import FixedSynapses
 from ..models.synapses.pathways import FIBRES, PATHWAYS
 from ..models.synapses.projection import Synaptic
@@ -55,7 +56,12 @@ def _projections(network: ComposedArea, frozen: tuple[str, ...]) -> dict[str, Sy
     }
     for site, part in network.parts:
         own = part.custom if isinstance(part, CustomEquations) else part
-        if isinstance(own, FixedSynapses):
+        if isinstance(own, FeedforwardInhibition):
+            source, target, places, *_ = found[site.group_name]
+            pool = f"{source}_interneurons"
+            found[f"{pool}_in"] = Synapses(source, pool, ("soma",), False, False)
+            found[f"{pool}_out"] = Synapses(pool, target, places, True, False)
+        elif isinstance(own, FixedSynapses):
             places = tuple(name for name, mean in own.means.items() if mean)
             found[site.name] = Synapses(own.source, own.target, places, _inhibits([own.receptor]), False)
         elif isinstance(own, Synaptic) and own.source and own.target:

@@ -233,7 +233,9 @@ class LiveRun:
     def counts(self, area: int = -1) -> dict[str, float]:
         """The spikes so far of a mean cell in each population, and its "plateaus" if those are events."""
         state = within(self._now.setup.areas[area].area.prefix, self._state(self._now))
-        names = {key: key.removesuffix(".spike_count") for key in state if key.endswith(".spike_count")}
+        names = {
+            key: key.removesuffix(".spike_count") for key in sorted(state) if key.endswith(".spike_count")
+        }
         names["pyramidal.plateau_count"] = "plateaus"
         return {name: float(state[key].mean()) for key, name in names.items() if key in state}
 

@@ -12,9 +12,11 @@ from ...circuit.anatomy import Anatomy, Synapses
 from . import diagrams, style
 
 _WIDTH, _HEIGHT = 12.0, 9.0
-_CELL_X, _RADIUS = 5.0, 0.78
+_CELL_X = 5.0
 _HEIGHTS = {"tuft": 7.5, "soma": 3.6, "basal": 2.1}
 _FIBRES = {"teacher": (1.1, 7.5), "inputs": (1.1, 2.1)}
+# The feedforward inhibition that Dale's law brings stands beside its fibres.
+_POOLS = {"teacher_interneurons": (2.7, 6.3), "inputs_interneurons": (2.7, 0.7)}
 _COLOURS = {
     "inputs": style.BASAL,
     "teacher": style.TUFT,
@@ -27,11 +29,15 @@ _Point = tuple[float, float]
 
 
 def colour_of(population: str) -> str:
-    return _COLOURS.get(population, _ADDED)
+    return style.CONTROL if population in _POOLS else _COLOURS.get(population, _ADDED)
 
 
 def label_of(population: str) -> str:
     return population.upper() if population in ("sst", "pv", "vip") else population
+
+
+def _radius(population: str) -> float:
+    return 0.25 if population in _POOLS else 0.78
 
 
 class _Drawing:
@@ -39,8 +45,10 @@ class _Drawing:
 
     def __init__(self, ax: Axes, area: Anatomy, left: float) -> None:
         self.ax, self.area, self.x = ax, area, left + _CELL_X
-        self.places = {name: (left + x, y) for name, (x, y) in _FIBRES.items()}
-        others = [name for name in area.populations if name not in (*_FIBRES, "pyramidal")]
+        self.places = {
+            name: (left + x, y) for name, (x, y) in (_FIBRES | _POOLS).items() if name in area.populations
+        }
+        others = [name for name in area.populations if name not in (*self.places, "pyramidal")]
         others.sort(key=lambda name: (name != "sst", name == "pv"))
         # They stand on an arc, so that the lines between them pass one another.
         for name, share in zip(others, np.linspace(0, 1, max(len(others), 2)), strict=False):
@@ -66,7 +74,7 @@ class _Drawing:
         self.text((x, 8.8), f"tuft{branches}", style.PLATEAU, 8)
         self.text((x, 1.35), "basal", style.SOMA, 8)
         words = "\n".join([f"{cells.size:,} pyramidal", *(f"+ {name}" for name in self.area.additions)])
-        self.text((x - 0.3, 5.5), words, style.SOMA, ha="right")
+        self.text((x - 0.3, 5.0), words, style.SOMA, ha="right")
         for name in self.heights.keys() - _HEIGHTS.keys():
             self.ax.plot(x, self.heights[name], "o", color=_ADDED, zorder=4)
 
@@ -77,8 +85,14 @@ class _Drawing:
             self.ax.add_patch(box)
             self.text((x, y), name, "white")
             return
-        self.ax.add_patch(Circle((x, y), _RADIUS, color=colour, zorder=4))
-        self.text((x, y), f"{size:,}\n{label_of(name)}", "white", 9 if len(name) < 5 else 6)
+        self.ax.add_patch(Circle((x, y), _radius(name), color=colour, zorder=4))
+        if name in _POOLS:
+            self.text((x - 0.4, y), "inter-\nneurons", colour, 7, ha="right")
+        elif len(name) < 5:
+            self.text((x, y), f"{size:,}\n{label_of(name)}", "white")
+        else:
+            self.text((x, y), f"{size:,}", "white")
+            self.text((x, y - 1.15), name, colour, 7, bbox={"color": "white", "pad": 0})
 
     def _end(self, population: str, compartment: str, towards: _Point) -> _Point:
         """The point on a population's edge, or on a compartment's, that faces another."""
@@ -88,8 +102,8 @@ class _Drawing:
         x, y = self.places[population]
         if population in _FIBRES:
             return x + 1.05, y
-        angle = math.atan2(towards[1] - y, towards[0] - x)
-        return x + 1.1 * _RADIUS * math.cos(angle), y + 1.1 * _RADIUS * math.sin(angle)
+        angle, reach = math.atan2(towards[1] - y, towards[0] - x), 1.1 * _radius(population)
+        return x + reach * math.cos(angle), y + reach * math.sin(angle)
 
     def _route(self, synapses: Synapses, compartment: str) -> tuple[_Point, _Point, float]:
         """Where a projection starts and ends, and how far it bends."""
@@ -101,7 +115,7 @@ class _Drawing:
             return (x + 0.65, y - 0.45), (x + 0.75, y + 0.45), 1.5
         start = self.places.get(source, (self.x, _HEIGHTS["soma"]))
         end = self.places.get(target, (self.x, self.heights.get(compartment, 0)))
-        if source in _FIBRES and target != "pyramidal":  # round the pyramidal cell
+        if source in _FIBRES and target not in ("pyramidal", *_POOLS):  # round the pyramidal cell
             side = -1 if source == "inputs" else 1
             below = end[0] - 1, end[1] + 2 * side
             return (start[0], start[1] + 0.4 * side), self._end(target, "", below), -0.25 * side
@@ -110,7 +124,7 @@ class _Drawing:
 
     def projection(self, name: str, synapses: Synapses) -> None:
         colour = colour_of(synapses.source)
-        head = {True: "|-|,widthA=0,widthB=0.35", False: "-|>", None: "->"}[synapses.inhibitory]
+        head = {True: "|-|,widthA=0,widthB=0.35", False: "-|>", None: "-"}[synapses.inhibitory]
         for compartment in synapses.compartments:
             start, end, bend = self._route(synapses, compartment)
             look: dict[str, Any] = {
@@ -152,11 +166,11 @@ def microcircuit(circuit: Circuit | None = None, ax: Axes | None = None, *, leve
         for name, synapses in area.projections.items():
             drawing.projection(name, synapses)
         if len(areas) > 1:
-            drawing.text((index * _WIDTH + 1.1, 8.7), f"area{index + 1}", style.SOMA, weight="bold")
+            drawing.text((index * _WIDTH + 1.1, 8.8), f"area{index + 1}", style.SOMA, weight="bold")
         if index:
             drawing.text((index * _WIDTH + 1.1, 2.9), f"from area{index}", style.BASAL, 7)
         if circuit.top_down and index < len(areas) - 1:
-            drawing.text((index * _WIDTH + 1.1, 6.7), f"from area{index + 2}", style.TUFT, 7)
+            drawing.text((index * _WIDTH + 1.1, 8.15), f"from area{index + 2}", style.TUFT, 7)
     key = "Arrows excite, bars inhibit, and thick lines learn."
     ax.text(_WIDTH * len(areas) / 2, -0.3, key, color=style.CONTROL, fontsize=8, ha="center", va="center")
     return ax

@@ -29,6 +29,11 @@ def test_added_parts_are_drawn():
     assert {"7\nVIP", "5\nSST", "20 pyramidal\n+ tiring"} <= words and arrows == 6
 
 
+def test_feedforward_inhibition_reaches_the_compartment_of_its_fibres():
+    projections = anatomy(Circuit(), "cortical")[0].projections
+    assert projections["teacher_interneurons_out"][1:4] == ("pyramidal", ("tuft",), True)
+
+
 @pytest.mark.parametrize("level", ["equations", "dynamic"])
 def test_each_area_of_a_stack_is_drawn(level):
     words, arrows = drawn(Circuit(pyramidal=(9, 6)), level)
