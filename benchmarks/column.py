@@ -27,7 +27,7 @@ SOURCES = {
     "inputs": ("W1", "inputs_to_pv"),
     "teacher": ("W2",),
     "pyramidal": ("R", "pyramidal_to_pv", "recurrent"),
-    "sst": ("Q", "sst_to_sst"),
+    "sst": ("Q",),
     "pv": ("pv_to_pyramidal", "pv_to_pv"),
 }
 
@@ -46,7 +46,9 @@ def traffic(result: Result) -> tuple[int, float]:
     """The synapses, and their events in a simulated second. Absent ones that are stored do not count."""
     state, synapses, events = state_of(result["state"]), 0, 0.0
     for source, names in SOURCES.items():
-        rate = result.scores.get(f"{source}_hz") or state[f"{source}.mean_trace"].mean()
+        rate = result.scores.get(f"{source}_hz") or np.mean(
+            state[f"{source}.offset"] / state[f"{source}.per_spike"]
+        )
         for name in names:
             w = state[f"{name}.w"]
             count = len(w) if name in ("W2", "Q", "R") else np.count_nonzero(state.get(f"{name}.exists", w))
@@ -62,7 +64,7 @@ def main(options: Any) -> None:
     if options.frozen:
         circuit = circuit.replace({"plasticity.freeze": "basal"})
     # The read-out is fitted to as many rows as are held out.
-    with ThreadPoolExecutor() as pool, mock.patch.object(scoring, "IN_VIVO_ROWS", rows):
+    with ThreadPoolExecutor() as pool, mock.patch.object(scoring, "rows_to_score", lambda _: rows):
         settings = {"level": "in-vivo", "presentations": options.presentations, "out": options.out}
         peak = peak_bytes(run := pool.submit(in_cpu_time, circuit, task, **settings))
     result = run.result()

@@ -10,7 +10,7 @@ from ...models.core.blueprint import State, prefixed
 from ...models.theory.stack_steps import read_out
 from ..engines.base import Engine
 from ..engines.brian import BrianResponder
-from ..setup.capacity import IN_VIVO_ROWS
+from ..setup.capacity import rows_to_score
 from ..setup.setup import AreaSetup, Setup
 from ..tasks.scaling import drawn_rows, relative_spreads
 from ..tasks.spike_rows import SpikeRows
@@ -134,7 +134,8 @@ def _most_learned_rows(setup: Setup, backend: str) -> int | None:
     """If rows are held out, all of those are scored, but of the others at most so many."""
     if setup.task.x_test is None:
         return None
-    limits = [IN_VIVO_ROWS] if setup.features.has_conductances else []
+    cells = sum(one.circuit.pyramidal for one in setup.areas)
+    limits = [rows_to_score(cells)] if setup.features.has_conductances else []
     if _is_slow(setup, backend):
         limits.append(max(setup.presentations, _FEWEST_SLOW_ROWS))
     return min(limits, default=None)

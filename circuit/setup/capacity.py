@@ -10,8 +10,11 @@ from .setup import Options, design_of
 # A synapse in the states before and after a step, the checkpoint, the result and the simulator. With
 # conductances most synapses are fixed, and so are seldom copied.
 _BYTES_WITHOUT_NETWORK, _BYTES_OF_CURRENT, _BYTES_OF_CONDUCTANCE = 80, 180, 40
-# With rows held out, in-vivo scores only so many of the others. All would take longer than learning them.
-IN_VIVO_ROWS = 2000
+
+
+def rows_to_score(cells: int) -> int:
+    """With conductances and rows held out: how many of the others are scored, as all would take too long."""
+    return min(max(4_000_000 // cells, 2000), 10_000)
 
 
 def synapses(circuit: Stack, task: Task) -> int:
@@ -47,7 +50,7 @@ def check_circuit(circuit: Stack, task: Task, options: Options) -> None:
     if circuit.activation == "linear":
         values += 4 * task.inputs**2
     if features.has_conductances:
-        scored = rows if task.x_test is None else 3 * min(rows, IN_VIVO_ROWS) + len(task.x_test)
+        scored = rows if task.x_test is None else 3 * min(rows, rows_to_score(cells)) + len(task.x_test)
         each, values = (
             _BYTES_OF_CONDUCTANCE,
             values + scored * cells + rows * task.inputs,

@@ -36,7 +36,7 @@ _START = 1.5  # the starting power of W2, Q and R, over that of y
 
 
 def presentations(data: Moments) -> int:
-    return int(np.clip(round(4 * len(data.x), -3), 20_000, 240_000))
+    return int(np.clip(round(4 * len(data.x), -3), 20_000, 200_000))
 
 
 def with_fibres(circuit: AnyCircuit, task: Task, x: np.ndarray) -> AnyCircuit:

@@ -22,7 +22,7 @@ CELL = {
     "soma.leak": "5 nS",
     "soma.refractory": "3 ms",
     "soma.after_spike": "hold",
-    "soma.current": "16 pA",
+    "soma.current": "100 pA",
     "soma.adaptation": "0.35 nS",
     "basal.capacitance": "600 pF",
     "basal.leak": "30 nS",
@@ -39,7 +39,7 @@ CELL = {
     "plateau.half_activation": "-42 mV",
     "plateau.slope": "4 mV",
     "plateau.amplitude": 1.0,
-    "plateau.burst_conductance": "4.5 nS",
+    "plateau.burst_conductance": "3 nS",
     "sst_cell.capacitance": "200 pF",
     "sst_cell.leak": "10 nS",
     "sst_cell.after_spike": "hold",
@@ -58,14 +58,14 @@ _NETWORK = {
     # block amplifies whatever excitation outweighs them, which makes a cell sharply selective.
     "basal.receptors": "ampa + 2.5 nmda",
     "basal.tau_synapse": "3 ms",
-    "basal.drive": "135 nS",
+    "basal.drive": "110 nS",
     "basal.ceiling": 6.5,
     "basal.recurrent": "0.15 nS",
     "pv_cell.current": "125 pA",
     "pv_cell.from_inputs": "2.3 nS",
     "pv_cell.from_pyramidal": "1.1 nS",
     "pv_cell.onto_basal": "200 nS",
-    "pv_cell.onto_soma": "2.2 nS",
+    "pv_cell.onto_soma": "6 nS",
     "pv_cell.mutual_inhibition": "4 nS",
     "pv_cell.tau_inhibition": "15 ms",
     "tuft.tau_excitation": "35 ms",
@@ -86,12 +86,12 @@ _NETWORK = {
     # The rules run all the time, on traces less their running means.
     "plasticity.timing": "continuous",
     "plasticity.tied": False,
-    "plasticity.mean_rate": 0.002,
+    "plasticity.mean_rate": 0.001,
     "sst_cell.mean_rate": 0.003,
     "plasticity.tau_trace": "50 ms",
     "plasticity.tau_eligibility": "105 ms",
 }
-_RATES = {"plasticity.eta_basal": 0.09, "plasticity.eta_tuft": 0.001, "plasticity.eta_sst": 0.002}
+_RATES = {"plasticity.eta_basal": 0.08, "plasticity.eta_tuft": 0.001, "plasticity.eta_sst": 0.002}
 _FIXED = {"activation": "relu", "synapses.dale": True, "synapses.conductances": True}
 
 
