@@ -28,7 +28,9 @@ NO_SST = {"Q": np.zeros((400, 48))}, Manipulation(kind="freeze", synapses="sst")
 SHORT = 40_000
 
 
-def run(task: Task, seed: int, record: Recording = BRIEF, changes: dict | None = None, **options) -> Result:
+def run(
+    task: Task, seed: int, record: Recording = BRIEF, changes: dict | None = None, **options: object
+) -> Result:
     circuit = Circuit().replace(changes or {})
     return simulate(circuit, task, level="in-vivo", seed=seed, record=record, **options)
 

@@ -17,7 +17,7 @@ from .setup.setup import Options, design_of
 _INHIBITORY = -0.06
 
 
-class Cells(NamedTuple):
+class PopulationSummary(NamedTuple):
     """A population. The size of the fibres depends on the task, and is None."""
 
     size: int | None
@@ -39,7 +39,7 @@ class Synapses(NamedTuple):
 class Anatomy(NamedTuple):
     """One area."""
 
-    populations: dict[str, Cells]
+    populations: dict[str, PopulationSummary]
     projections: dict[str, Synapses]
     additions: tuple[str, ...]  # the user's parts that are neither
     branches: int  # of the tuft
@@ -93,7 +93,7 @@ def anatomy(circuit: Circuit, level: Level | None = None) -> list[Anatomy]:
     networks = design_of(whole, Options(level=level), 1, 1).networks
     for one, network in zip(whole.areas(), networks, strict=True):
         populations = {
-            name: Cells(
+            name: PopulationSummary(
                 None if name in FIBRES else cells.size,
                 tuple(cells.compartments),
                 bool(cells.threshold),

@@ -9,24 +9,25 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.core.blueprint import State, within
-from ...models.core.errors import InputError, unknown
+from ...models.core.blueprint import within
+from ...models.core.errors import InputError
 from ...models.levels.lookup import at_level, features_of
 from ...models.networks.areas import Area, Stack
-from ...models.networks.microcircuit import FIELDS, Microcircuit, filled
+from ...models.networks.microcircuit import FIELDS, filled
 from ...models.theory.bmvr import Weights
 from ...models.theory.optimum import Moments
 from ...models.theory.rivals import RIVALS
-from ..tasks.arrays import real_matrix
 from ..tasks.scaling import Scaling
 from ..tasks.task import Task
 from ..tasks.trials import Trials, require_rows
 from . import capacity, columns, defaults, in_vivo_defaults, replay, rival_defaults, trial_defaults
-from .given_weights import plain_weights
+from .checks import check_data, check_options
+from .continuing import continued_from, with_learned
+from .given_weights import check_names, plain_weights, with_given
 from .order import with_order
 from .schedule import Schedule, plan
 from .seeds import Stream, generator
-from .setup import AreaSetup, Options, Setup, Start, named_weights
+from .setup import AreaSetup, Options, Setup, Start
 
 # Seeds and levels of one task share its moments, which take seconds for large images.
 _scaled: WeakKeyDictionary[Task, dict[tuple[str, str], tuple[Scaling, Moments]]] = WeakKeyDictionary()
@@ -45,47 +46,6 @@ def scale(task: Task, scaling: str, activation: str) -> tuple[Scaling, Moments]:
     return known[scaling, activation]
 
 
-def _check_data(circuit: Microcircuit, data: Moments) -> None:
-    for name, power in (("x", data.input_power), ("y", data.target_power)):
-        if not np.isfinite(power):
-            raise InputError(f"{name} holds values too large to square. Rescale it.")
-        if power == 0:
-            raise InputError(
-                f"{name} is the same in every row, so there is nothing to learn. Check the data."
-            )
-    if circuit.activation == "linear" and data.rank == 0:
-        raise InputError("y is uncorrelated with x, so the linear form cannot learn. Use the ReLU form.")
-
-
-def _check_names(init: Mapping[str, ArrayLike], places: Sequence[Area]) -> None:
-    known = [area.prefix + name for area in places for name in Weights._fields]
-    for name in init:
-        if name in Weights._fields and name not in known:
-            raise InputError(
-                f"The starting {name} does not say which area it is for. Name it {places[0].prefix}{name}, "
-                "and so on, or start from a whole result."
-            )
-        if name not in known:
-            raise InputError(unknown("starting weight", name, known))
-
-
-def _given_weights(init: Mapping[str, ArrayLike], default: Weights, tied: bool) -> Weights:
-    weights = default._asdict()
-    for name, values in init.items():
-        wanted, shape = weights[name].shape, np.shape(values)
-        if shape != wanted:
-            remedy = (
-                "Transpose it." if shape == wanted[::-1] else "Make the circuit's sizes and the array agree."
-            )
-            raise InputError(f"The starting {name} has shape {shape}, but this run needs {wanted}. {remedy}")
-        weights[name] = real_matrix(name, np.atleast_2d(values)).reshape(wanted).copy()
-    if tied:
-        if "R" in init and not np.allclose(weights["R"], weights["Q"].T, rtol=1e-12, atol=0):
-            raise InputError("The starting R is not Q'. Leave it out, or set plasticity.tied to false.")
-        weights["R"] = weights["Q"].T.copy()
-    return Weights(**weights)
-
-
 def _with_second_task(setup: Setup, second: Task | None) -> Setup:
     task, switches = setup.task, any(m.kind == "switch_task" for m in setup.options.manipulations)
     if switches != (second is not None):
@@ -102,80 +62,13 @@ def _with_second_task(setup: Setup, second: Task | None) -> Setup:
         )
     if (second.x_test is None) != (task.x_test is None):
         raise InputError("Only one of the two tasks has held-out rows. Hold rows out of both, or of neither.")
-    _check_options(setup.circuit, second, setup.options)
+    check_options(setup.circuit, second, setup.options)
     second = columns.in_order_of(task, second)
     # The circuit cannot know that the task has changed, so the first one's scaling stays.
     data = Moments(*setup.scaling.rows(second))
-    _check_data(setup.circuit, data)
+    check_data(setup.circuit, data)
     areas = [replace(one, second=replace(one, task=second, data=data)) for one in setup.areas]
     return Setup.of(setup.circuit, areas)
-
-
-def _continued_from(
-    start: Start, circuit: Stack, task: Task, options: Options
-) -> tuple[Stack, dict[str, np.ndarray]]:
-    """A circuit and weights that can go on from a result, whatever its level was."""
-    weights, scaling, features = start.weights, start.scaling, features_of(options.level)
-    afresh = "To scale these data afresh, start from its weights alone: init=result.weights."
-    if (task.inputs, task.targets) != (len(scaling.x_offset), len(scaling.y_offset)):
-        raise InputError(
-            f"The result to start from has {len(scaling.x_offset)} inputs and {len(scaling.y_offset)} "
-            f"targets or classes, unlike {task!r}. Give data of that form."
-        )
-    if not np.array_equal(np.array(task.classes), np.array(scaling.classes)):
-        raise InputError(f"The result to start from learned other classes or values. {afresh}")
-    if options.scaling == "none" != start.scaled:
-        raise InputError(f"The result to start from learned on scaled data, so leave scaling out. {afresh}")
-    if features.has_conductances != features_of(start.level).has_conductances:
-        raise InputError(
-            f"A result of the {start.level} level cannot go on at {options.level}, as only in-vivo has W1 "
-            "in nS. "
-            "Keep the level, or start afresh."
-        )
-    if len(weights) != len(circuit.places):
-        sizes = ",".join(str(len(w.W1)) for w in weights)
-        raise InputError(
-            f"The result to start from has other areas than this circuit. Set pyramidal to {sizes}."
-        )
-
-    def fitted(area: Area, one: Stack) -> Stack:
-        w = weights[area.index]
-        untied = not np.allclose(w.R, w.Q.T, rtol=1e-12, atol=0)
-        return filled(one, {"sst": len(w.R)} | ({"plasticity.tied": False} if untied else {}))
-
-    if circuit.activation == "linear" and not features.has_spikes:
-        weights = [w._replace(zbar=np.zeros_like(w.zbar)) for w in weights]  # a drift of the spiking baseline
-    if (
-        features.has_spikes
-        and (exists := start.state.get(f"{circuit.places[0].prefix}W1.exists")) is not None
-    ):
-        circuit = filled(circuit, {"input_fibres": max(1, exists.size // weights[0].W1.size)})
-    return circuit.in_each_area(fitted), named_weights(circuit.places, weights)
-
-
-def _check_options(circuit: Stack, task: Task, options: Options) -> None:
-    if options.sham and not (options.manipulations or isinstance(task, Trials)):
-        raise InputError(
-            "A sham needs the manipulations that it stands in for. Give them, or leave sham out."
-        )
-    for number, manipulation in enumerate(options.manipulations, 1):
-        try:
-            if manipulation.area is not None:
-                circuit.place(manipulation.area)
-            if manipulation.row is not None and manipulation.row >= len(task.x):
-                raise InputError(f"there is no row {manipulation.row}: the last is {len(task.x) - 1}.")
-        except InputError as error:
-            raise InputError(f"Manipulation {number}, {manipulation.kind}: {error}") from None
-    if not features_of(options.level).has_network and any(area.custom for area in circuit.areas()):
-        raise InputError(
-            "Custom equations are Brian2's, and the equations level has no Brian2. Run the "
-            "rate level, or use circuit.replace(custom={})."
-        )
-    if options.precision != "float64" and features_of(options.level).has_network:
-        raise InputError("precision = 'float32' exists only at the equations level. Leave it out.")
-    lower = [area.name for area in circuit.places[:-1]]
-    if circuit.plasticity.rule in RIVALS and any(m.area in lower for m in options.manipulations):
-        raise InputError("Under a rival rule only the last area has a teacher to manipulate. Leave area out.")
 
 
 def _settled(
@@ -204,7 +97,7 @@ def _settled(
         circuit = defaults.complete(circuit, seen, presentations, features, labelled, area, below)
         weights = defaults.starting_weights(circuit, seen, rng, area)
     if init is not None:
-        weights = _given_weights(within(area.prefix, init), weights, bool(circuit.plasticity.tied))
+        weights = with_given(within(area.prefix, init), weights, bool(circuit.plasticity.tied))
     if features.has_conductances:
         in_vivo_defaults.check_signs(circuit, weights, area)
     if circuit.activation == "linear" and not features.has_spikes:
@@ -228,23 +121,13 @@ def _schedule(
 
 def with_options(setup: Setup, options: Options) -> Setup:
     """The same run with the manipulations of these options. Nothing is chosen again."""
-    _check_options(setup.circuit, setup.task, options)
+    check_options(setup.circuit, setup.task, options)
     areas = []
     for one in setup.areas:
         with one.area.naming():
             schedule = _schedule(one.area, one.circuit, one.task, one.data, options, one.presentations)
         second = one.second and replace(one.second, options=options, schedule=schedule)
         areas.append(replace(one, options=options, schedule=schedule, second=second))
-    return Setup.of(setup.circuit, areas)
-
-
-def _with_learned(setup: Setup, earlier: State) -> Setup:
-    """Its areas take over what else than the weights an earlier run has learned."""
-    areas = list(setup.areas)
-    for index, network in enumerate(setup.design.networks):
-        with areas[index].area.naming():
-            learned = network.taken_over(within(areas[index].area.prefix, earlier))
-        areas[index] = replace(areas[index], learned=learned)
     return Setup.of(setup.circuit, areas)
 
 
@@ -288,23 +171,23 @@ def prepare(
     start = init._as_start() if hasattr(init, "_as_start") else init if isinstance(init, Start) else None
     if start:
         start = columns.start_for(task, start, circuit)
-        circuit, init = _continued_from(start, circuit, task, options)
+        circuit, init = continued_from(start, circuit, task, options)
         options = options.replace(scaling=start.scaled)
     elif not isinstance(init, Mapping | None):
         raise InputError(f"init must be a Result or arrays by name, but is a {type(init).__name__}.")
     init = None if init is None else plain_weights(init)
-    _check_names(init or {}, circuit.places)
+    check_names(init or {}, circuit.places)
     given = circuit.areas()
     circuit, options = _at_level(circuit, task, options)
     capacity.check_circuit(circuit, task, options)
-    _check_options(circuit, task, options)
+    check_options(circuit, task, options)
     with np.errstate(all="ignore"):  # overflow is reported next
         if start:
             scaling, (x, y) = start.scaling, start.scaling.rows(task)
             data = Moments(x, y)
         else:
             scaling, data = scale(task, options.scaling, circuit.activation)
-        _check_data(circuit, data)
+        check_data(circuit, data)
     if features_of(options.level).has_conductances:
         circuit = in_vivo_defaults.with_fibres(circuit, task, data.x)
         capacity.check_circuit(circuit, task, options)
@@ -338,7 +221,7 @@ def prepare(
         areas = _under_rival(circuit, areas, init or {})
     setup = Setup.of(circuit.with_areas([one.circuit for one in areas]), areas)
     if start and start.state:
-        setup = _with_learned(setup, start.state)
+        setup = with_learned(setup, start.state)
     return _with_second_task(setup, second_task)
 
 

@@ -16,7 +16,7 @@ _USERS = ("added.", "custom.")
 
 
 @dataclass(frozen=True)
-class Area:
+class AreaRecipe:
     """Named populations, and projections between their compartments."""
 
     populations: Mapping[str, Mechanism]
@@ -28,7 +28,7 @@ class Area:
 class ComposedArea(Network):
     """An area whose mechanisms have all contributed their text."""
 
-    def __init__(self, area: Area, timing: Timing) -> None:
+    def __init__(self, area: AreaRecipe, timing: Timing) -> None:
         super().__init__(timing)
         parts = []
         for path, part in {**area.populations, **area.projections, **area.others}.items():

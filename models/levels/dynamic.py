@@ -4,7 +4,7 @@ from ..cells.axons import DynamicAxons
 from ..cells.fibres import DynamicFibres
 from ..cells.rate_cells import DynamicPyramidal, DynamicSST
 from ..channels.calcium import GradedCalcium, PlateauSignal, RateGate
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..networks.microcircuit import Microcircuit
 from ..synapses.pathways import FIBRES, PATHWAYS
 from ..synapses.transmission import DynamicSynapses
@@ -13,7 +13,7 @@ from .projections import bmvr_rule, learning, synaptic_decay
 from .recipe import Features, Recipe, Sources
 
 
-def area(c: Microcircuit, sources: Sources) -> Area:
+def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
     plasticity, populations = c.plasticity, {}
     for name in FIBRES:
         if name in sources.senders:
@@ -35,7 +35,7 @@ def area(c: Microcircuit, sources: Sources) -> Area:
         )
         for name in PATHWAYS
     }
-    return Area(populations, projections)
+    return AreaRecipe(populations, projections)
 
 
 RECIPE = Recipe(Features(has_spikes=False), area, equations.defaults)

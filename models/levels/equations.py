@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..networks.microcircuit import Microcircuit
 from ..theory.rivals import RIVALS
 from .recipe import Features, Recipe, Sources
@@ -12,7 +12,7 @@ def defaults(circuit: Microcircuit) -> dict[str, Any]:
     return {"sst": circuit.pyramidal, "plasticity.tied": True}
 
 
-def area(circuit: Microcircuit, sources: Sources) -> Area:
+def area(circuit: Microcircuit, sources: Sources) -> AreaRecipe:
     """It is empty. This only reads the parameters that the rule has."""
     plasticity = circuit.plasticity
     names, kinds = ["t0", "mean_rate"], ["basal", "tuft"]
@@ -30,7 +30,7 @@ def area(circuit: Microcircuit, sources: Sources) -> Area:
         getattr(plasticity, name)
     for kind in kinds:
         circuit.learning_rate(kind)
-    return Area({}, {})
+    return AreaRecipe({}, {})
 
 
 RECIPE = Recipe(Features(has_network=False, has_time=False, has_spikes=False), area, defaults)

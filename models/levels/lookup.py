@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeVar, cast, get_args
 
 from ..cells.holding import FILine
 from ..core.clock import Timing
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..core.errors import InputError, unknown
 from ..core.mechanism import Mechanism
 from ..networks.custom import CustomCells, CustomEquations
@@ -65,14 +65,16 @@ def _users_parts(circuit: Microcircuit) -> dict[str, Mechanism]:
     return found
 
 
-def area_of(circuit: Microcircuit, level: str, sources: Sources, extra: Mapping[str, Mechanism]) -> Area:
+def area_of(
+    circuit: Microcircuit, level: str, sources: Sources, extra: Mapping[str, Mechanism]
+) -> AreaRecipe:
     """The level's parts, then the user's, and then any `extra` ones, such as electrodes."""
     if not features_of(level).has_network:
         raise InputError(
             f"The level {level!r} has no Brian2 network. Choose from: {levels_with('has_network')}."
         )
     own = _recipe(level).area(circuit, sources)
-    return Area(own.populations, own.projections, {**own.others, **_users_parts(circuit), **extra})
+    return AreaRecipe(own.populations, own.projections, {**own.others, **_users_parts(circuit), **extra})
 
 
 def with_defaults(circuit: AnyCircuit, level: str) -> AnyCircuit:

@@ -3,7 +3,7 @@
 from ..cells.axons import RateAxons
 from ..cells.fibres import RateFibres
 from ..cells.rate_cells import RatePyramidal, RateSST
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..networks.microcircuit import Microcircuit
 from ..synapses.pathways import FIBRES, PATHWAYS
 from ..synapses.transmission import RateSynapses
@@ -12,7 +12,7 @@ from .projections import bmvr_rule, learning
 from .recipe import Features, Recipe, Sources
 
 
-def area(c: Microcircuit, sources: Sources) -> Area:
+def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
     populations = {}
     for name in FIBRES:
         kind = RateAxons if name in sources.senders else RateFibres
@@ -22,7 +22,7 @@ def area(c: Microcircuit, sources: Sources) -> Area:
     projections = {
         name: RateSynapses.of(**learning(c, name)).with_parts(*bmvr_rule(c, name)) for name in PATHWAYS
     }
-    return Area(populations, projections)
+    return AreaRecipe(populations, projections)
 
 
 RECIPE = Recipe(Features(has_time=False, has_spikes=False), area, equations.defaults)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..cells.replayed import SpikeCode
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..networks.microcircuit import Microcircuit
 
 
@@ -42,7 +42,7 @@ class Sources:
 @dataclass(frozen=True)
 class Recipe:
     features: Features
-    area: Callable[[Microcircuit, Sources], Area]
+    area: Callable[[Microcircuit, Sources], AreaRecipe]
     """The parameters that this reads are those that act at the level."""
     defaults: Callable[[Microcircuit], Mapping[str, Any]]
     """Its usual values, where those are not the parameters' own. They may depend on what was given."""

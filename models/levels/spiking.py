@@ -12,7 +12,7 @@ import numpy as np
 from ..cells.holding import Currents, FILine, from_membrane
 from ..cells.rate_code import RateCode
 from ..cells.spikes import SteadyCurrent
-from ..core.composer import Area
+from ..core.composer import AreaRecipe
 from ..core.mechanism import Mechanism
 from ..networks.microcircuit import Microcircuit
 from ..synapses.currents import SignedCurrent, TuftConductances
@@ -74,8 +74,8 @@ def _sst(c: Microcircuit) -> Mechanism:
     )
 
 
-def area(c: Microcircuit, sources: Sources) -> Area:
-    return Area(
+def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
+    return AreaRecipe(
         populations={
             **{name: cells.fibres(c, name, sources, knows_baseline=True) for name in FIBRES},
             "pyramidal": _pyramidal(c),

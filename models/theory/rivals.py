@@ -24,7 +24,7 @@ class Settings(NamedTuple):
     inverse_noise: float = 0.0
 
 
-class Sweep(NamedTuple):
+class ForwardPass(NamedTuple):
     """The bottom-up pass."""
 
     u: list[np.ndarray]  # each area's basal input
@@ -62,19 +62,19 @@ def _output(area: Weights, u: np.ndarray, relu: bool) -> np.ndarray:
     return np.maximum(u, 0) - area.zbar if relu else u
 
 
-def sweep(areas: Sequence[Weights], x: np.ndarray, y: np.ndarray, relu: bool) -> Sweep:
+def sweep(areas: Sequence[Weights], x: np.ndarray, y: np.ndarray, relu: bool) -> ForwardPass:
     u, z = [], [x]
     for area in areas:
         u.append(z[-1] @ area.W1.T)
         z.append(_output(area, u[-1], relu))
-    return Sweep(u, z, y - z[-1] @ areas[-1].W2.T)
+    return ForwardPass(u, z, y - z[-1] @ areas[-1].W2.T)
 
 
-def _with_read_out(lessons: list[Lesson], up: Sweep) -> list[Lesson]:
+def _with_read_out(lessons: list[Lesson], up: ForwardPass) -> list[Lesson]:
     return [*lessons[:-1], lessons[-1]._replace(W2=Change(up.error, up.z[-1]))]
 
 
-def sent_down(feedback: Sequence[np.ndarray], up: Sweep, relu: bool) -> list[Lesson]:
+def sent_down(feedback: Sequence[np.ndarray], up: ForwardPass, relu: bool) -> list[Lesson]:
     """Backprop and feedback alignment: the error, passed through these matrices and each cell's gate."""
     lessons, delta = [], up.error
     for i in reversed(range(len(feedback))):
@@ -84,20 +84,22 @@ def sent_down(feedback: Sequence[np.ndarray], up: Sweep, relu: bool) -> list[Les
     return _with_read_out(lessons, up)
 
 
-def backprop(areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]) -> list[Lesson]:
+def backprop(
+    areas: Sequence[Weights], up: ForwardPass, s: Settings, noise: Sequence[np.ndarray]
+) -> list[Lesson]:
     """The error goes down through the transposes of the forward weights."""
     return sent_down([*(area.W1.T for area in areas[1:]), areas[-1].W2.T], up, s.relu)
 
 
 def feedback_alignment(
-    areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]
+    areas: Sequence[Weights], up: ForwardPass, s: Settings, noise: Sequence[np.ndarray]
 ) -> list[Lesson]:
     """Lillicrap et al. (2016): the error goes down through Q, which is random and fixed."""
     return sent_down([area.Q for area in areas], up, s.relu)
 
 
 def target_propagation(
-    areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]
+    areas: Sequence[Weights], up: ForwardPass, s: Settings, noise: Sequence[np.ndarray]
 ) -> list[Lesson]:
     """Lee et al. (2015): targets go down through g(z) = f(Q z), a learned inverse of the area above.
 
@@ -125,7 +127,7 @@ def target_propagation(
 
 
 def dendritic_error(
-    areas: Sequence[Weights], up: Sweep, s: Settings, noise: Sequence[np.ndarray]
+    areas: Sequence[Weights], up: ForwardPass, s: Settings, noise: Sequence[np.ndarray]
 ) -> list[Lesson]:
     """Sacramento et al. (2018), with the two-step approach to the steady state that they use for MNIST.
 
@@ -151,7 +153,7 @@ def dendritic_error(
     return _with_read_out(lessons, up)
 
 
-Teach = Callable[[Sequence[Weights], Sweep, Settings, Sequence[np.ndarray]], list[Lesson]]
+Teach = Callable[[Sequence[Weights], ForwardPass, Settings, Sequence[np.ndarray]], list[Lesson]]
 RIVALS: dict[str, Teach] = {
     "backprop": backprop,
     "feedback_alignment": feedback_alignment,

@@ -30,9 +30,9 @@ from .settings import (
     PLACES,
     Data,
     Experiment,
+    Init,
     Origin,
     Settings,
-    Start,
     as_tables,
     checked,
     dotted,
@@ -85,7 +85,7 @@ def _open_task(data: Data, is_as_recorded: bool) -> Task:
     return task or opening()
 
 
-def _open_weights(start: Start) -> Any:
+def _open_weights(start: Init) -> Any:
     path = Path(start.file or "")
     return Result.load(path) if path.suffix.lower() == ".nc" else WeightsFile(read_arrays(path), path)
 
@@ -136,7 +136,7 @@ class Planner:
                 settings[f"{part}.fingerprint"] = fingerprint(data)
         return toml_text(as_toml({"format": EXPERIMENT_FORMAT, **as_tables(settings), "sweep": sweep}))
 
-    def _data(self, part: str, origin: Data | Start, changes: Settings) -> Any:
+    def _data(self, part: str, origin: Data | Init, changes: Settings) -> Any:
         noun, how = _SUPPLIED[part]
         place = origin.data if isinstance(origin, Data) else origin.file
         changed = [name for name in changes if name.startswith(f"{part}.") and name != f"{part}.fingerprint"]
@@ -145,7 +145,7 @@ class Planner:
                 raise InputError(f"{changed[0]} can have no effect, as {part}=... is given too. Drop one.")
             data, place = self._supplied[part], f"The {noun} supplied"
             if part == "init" and isinstance(data, str | os.PathLike):
-                data = _open_weights(Start(file=os.fspath(data)))
+                data = _open_weights(Init(file=os.fspath(data)))
             if part != "init" and not isinstance(data, Task):
                 raise InputError(f"{part} must be a Task, but is a {type(data).__name__}.")
             if isinstance(data, Task) and data._reload and origin.fingerprint not in (None, data.fingerprint):

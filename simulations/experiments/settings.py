@@ -69,7 +69,7 @@ class Data(Origin):
     exact: bool | None = None
 
 
-class Start(Origin):
+class Init(Origin):
     """Starting weights."""
 
     file: str | None = None
@@ -84,7 +84,7 @@ class Experiment:
     record: Recording
     task: Data
     second_task: Data
-    init: Start
+    init: Init
 
 
 _PARTS: dict[str, type[Parameters]] = {
@@ -93,7 +93,7 @@ _PARTS: dict[str, type[Parameters]] = {
     "record": Recording,
     "task": Data,
     "second_task": Data,
-    "init": Start,
+    "init": Init,
 }
 _BARE = ("circuit", "options")  # whose names need no prefix
 # The setting that says where each kind of data is.

@@ -19,7 +19,7 @@ from ..datasets import CurrentStep
 _AROUND_SPIKE = (0.002, 0.005)
 
 
-class Cell(NamedTuple):
+class FitCell(NamedTuple):
     """What is fitted, in SI units. The capacitance is that of the soma and the basal dendrites together."""
 
     capacitance: float
@@ -55,11 +55,11 @@ _NAMES = ("soma.capacitance", "basal.capacitance", "soma.leak", "basal.leak", "b
 _NAMES += ("soma.refractory",)
 
 
-def described(circuit: Microcircuit) -> tuple[Cell, Frame]:
+def described(circuit: Microcircuit) -> tuple[FitCell, Frame]:
     values, usual = circuit.values(), Adaptation()
     soma, basal, soma_leak, basal_leak, coupling, reset, refractory = (float(values[n]) for n in _NAMES)
     tau, threshold = (soma + basal) / (soma_leak + basal_leak), float(circuit.soma.threshold)
-    cell = Cell(
+    cell = FitCell(
         soma + basal,
         tau,
         float(circuit.soma.rest),
@@ -74,21 +74,21 @@ def described(circuit: Microcircuit) -> tuple[Cell, Frame]:
     )
 
 
-def _compartments(cell: Cell, frame: Frame) -> tuple[float, float, float, float, float]:
+def _compartments(cell: FitCell, frame: Frame) -> tuple[float, float, float, float, float]:
     """Both capacitances, both leaks and the coupling."""
     soma, basal = cell.capacitance * frame.soma_share, cell.capacitance * (1 - frame.soma_share)
     coupling = (frame.evening_rate - 1 / cell.tau) / (1 / soma + 1 / basal)
     return soma, basal, soma / cell.tau, basal / cell.tau, coupling
 
 
-def _resistances(cell: Cell, frame: Frame) -> tuple[float, float]:
+def _resistances(cell: FitCell, frame: Frame) -> tuple[float, float]:
     """The steady voltage of the soma and of the basal dendrites, for each ampere into the soma."""
     _, _, soma_leak, basal_leak, coupling = _compartments(cell, frame)
     transfer = coupling / (coupling + basal_leak)
     return (resistance := 1 / (soma_leak + transfer * basal_leak)), transfer * resistance
 
 
-def changes_for(circuit: Microcircuit, cell: Cell, frame: Frame) -> dict[str, Any]:
+def changes_for(circuit: Microcircuit, cell: FitCell, frame: Frame) -> dict[str, Any]:
     def text(value: float, unit: str) -> str:
         return f"{value * {'m': 1e3, 'n': 1e9, 'p': 1e12}[unit[0]]:.4g} {unit}"
 
@@ -138,7 +138,7 @@ class Recorded(NamedTuple):
 
 
 @numba.njit
-def _advance(state: Any, current: float, cell: Cell, frame: Frame, rates: Any, is_refractory: bool) -> Any:
+def _advance(state: Any, current: float, cell: FitCell, frame: Frame, rates: Any, is_refractory: bool) -> Any:
     soma, basal, conductance = state
     per_charge, leak, into_soma, into_basal, decay = rates
     gap, adapting = basal - soma, conductance * (frame.reversal - soma)
@@ -150,7 +150,7 @@ def _advance(state: Any, current: float, cell: Cell, frame: Frame, rates: Any, i
 
 
 @numba.njit
-def _run(cell: Cell, frame: Frame, rates: Any, resistances: Any, data: Recorded) -> np.ndarray:
+def _run(cell: FitCell, frame: Frame, rates: Any, resistances: Any, data: Recorded) -> np.ndarray:
     found, reset = np.zeros((5, len(data.currents))), cell.threshold - cell.drop
     for row, current in enumerate(data.currents):
         held = data.holding[row]
@@ -191,7 +191,7 @@ class Responses(NamedTuple):
     firing: np.ndarray
 
 
-def respond(cell: Cell, frame: Frame, data: Recorded) -> Responses:
+def respond(cell: FitCell, frame: Frame, data: Recorded) -> Responses:
     (soma, basal, _, _, coupling), dt = _compartments(cell, frame), frame.dt
     rates = (
         dt / soma,

@@ -79,7 +79,7 @@ def _search(circuit: Circuit, steps: Sequence[CurrentStep], extra: np.ndarray, s
     # The search is over each value's ratio to the circuit's own, on a logarithmic scale.
     bounds = np.sort(np.log(np.array(list(ranges.values())) / sizes[:, None]))
 
-    def cell_at(place: np.ndarray) -> fit_model.Cell:
+    def cell_at(place: np.ndarray) -> fit_model.FitCell:
         return usual._replace(**dict(zip(ranges, (sizes * np.exp(place)).tolist(), strict=True)))
 
     def cost(place: np.ndarray) -> float:

@@ -19,7 +19,7 @@ import scipy
 from ...models.core.lazy import h5py
 from .arrays import NamedArrays
 from .guards import Budget, open_hdf5, parsing, read_dataset
-from .matlab_cells import Cells, unreadable, value_at
+from .matlab_cells import CellArray, unreadable, value_at
 
 _parsing = partial(parsing, "a MATLAB file of version 5 to 7.3", "Save it again with save -v7 or -v7.3.")
 # From MathWorks' "MAT-File Format": types of data element, and classes of array.
@@ -151,9 +151,9 @@ def _opened_v5(name: str, budget: Budget, value: Any) -> Any:
         raise unreadable(name)
     if fields := value.dtype.names:
         structs = [{field: each[field] for field in fields} for each in value.ravel("F")]
-        return structs[0] if len(structs) == 1 else Cells(structs, value.shape)
+        return structs[0] if len(structs) == 1 else CellArray(structs, value.shape)
     if value.dtype.kind == "O":
-        return Cells(list(value.ravel("F")), value.shape)
+        return CellArray(list(value.ravel("F")), value.shape)
     return np.char.rstrip(value) if value.dtype.kind == "U" else value
 
 
@@ -174,7 +174,7 @@ def _hdf5_struct(fields: dict[str, Any], budget: Budget) -> Any:
     lists = [np.asarray(read_dataset(field, budget)).T for field in fields.values()]
     budget.spend(1000 * lists[0].size, "the array of structs")
     structs = zip(*([first.file[ref] for ref in refs.ravel("F")] for refs in lists), strict=True)
-    return Cells([dict(zip(fields, items, strict=True)) for items in structs], lists[0].shape)
+    return CellArray([dict(zip(fields, items, strict=True)) for items in structs], lists[0].shape)
 
 
 def _opened_hdf5(name: str, budget: Budget, item: Any) -> Any:
@@ -198,7 +198,7 @@ def _opened_hdf5(name: str, budget: Budget, item: Any) -> Any:
         raise unreadable(name)
     array = np.asarray(read_dataset(item, budget)).T  # MATLAB stores columns first
     if kind == "cell":
-        return Cells([item.file[cell] for cell in array.ravel("F")], array.shape)
+        return CellArray([item.file[cell] for cell in array.ravel("F")], array.shape)
     if kind == "char":
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le").rstrip() for row in array])
     return array["real"] + 1j * array["imag"] if array.dtype.names else array

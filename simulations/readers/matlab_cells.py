@@ -19,7 +19,7 @@ _STEP = re.compile(r"\.([^.{(]+)|[{(](\d+(?:,\d+)*)[})]")
 _SPIKES = re.compile(r"(spike|spk|unit|(spike)?train)s?\d*", re.IGNORECASE)
 
 
-class Cells(NamedTuple):
+class CellArray(NamedTuple):
     items: list[Any]  # down the columns, as MATLAB counts them
     shape: tuple[int, ...]
 
@@ -39,7 +39,11 @@ def _gathered(
         raise unreadable(name)
     node = opened(item)
     if steps and isinstance(place := steps[0], tuple):
-        cells = node if isinstance(node, Cells) else Cells([node] if isinstance(node, dict) else [], (1, 1))
+        cells = (
+            node
+            if isinstance(node, CellArray)
+            else CellArray([node] if isinstance(node, dict) else [], (1, 1))
+        )
         shape = cells.shape if len(place) > 1 else (len(cells.items),)
         if len(place) != len(shape) or not all(1 <= i <= n for i, n in zip(place, shape, strict=True)):
             raise InputError(
@@ -47,8 +51,8 @@ def _gathered(
             )
         at = np.ravel_multi_index([i - 1 for i in place], shape, order="F")
         return _gathered(name, cells.items[at], steps[1:], opened, depth + 1)
-    if isinstance(node, Cells):
-        return Cells([_gathered(name, each, steps, opened, depth + 1) for each in node.items], node.shape)
+    if isinstance(node, CellArray):
+        return CellArray([_gathered(name, each, steps, opened, depth + 1) for each in node.items], node.shape)
     if isinstance(node, dict):
         fields = list(node)
         if steps:
@@ -68,19 +72,21 @@ def _gathered(
     return node
 
 
-def _leaves(cells: Cells) -> Iterator[np.ndarray]:
+def _leaves(cells: CellArray) -> Iterator[np.ndarray]:
     for item in cells.items:
-        yield from _leaves(item) if isinstance(item, Cells) else [item]
+        yield from _leaves(item) if isinstance(item, CellArray) else [item]
 
 
-def _has_rows_and_columns(cells: Cells) -> bool:
-    inner = (item for item in cells.items if isinstance(item, Cells))
+def _has_rows_and_columns(cells: CellArray) -> bool:
+    inner = (item for item in cells.items if isinstance(item, CellArray))
     return sum(length > 1 for length in cells.shape) > 1 or any(map(_has_rows_and_columns, inner))
 
 
-def _has_sessions(cells: Cells, levels: int = 0) -> bool:
+def _has_sessions(cells: CellArray, levels: int = 0) -> bool:
     """Whether nested lists go beyond tetrodes and their cells, or hold recordings made one after another."""
-    inner = [item for item in cells.items if isinstance(item, Cells) and any(a.size for a in _leaves(item))]
+    inner = [
+        item for item in cells.items if isinstance(item, CellArray) and any(a.size for a in _leaves(item))
+    ]
     groups = [[train for train in _leaves(item) if train.size > 20] for item in inner]
     spans = sorted(span for trains in groups if len(trains) > 1 and (span := span_of(trains, None)))
     if any(one[1] <= other[0] for one, other in itertools.pairwise(spans)):
@@ -89,8 +95,8 @@ def _has_sessions(cells: Cells, levels: int = 0) -> bool:
     return levels > 1 or any(_has_sessions(item, levels) for item in inner)
 
 
-def _joined(name: str, cells: Cells, any_times: bool) -> np.ndarray | Spikes:
-    arrays, nested = list(_leaves(cells)), any(isinstance(item, Cells) for item in cells.items)
+def _joined(name: str, cells: CellArray, any_times: bool) -> np.ndarray | Spikes:
+    arrays, nested = list(_leaves(cells)), any(isinstance(item, CellArray) for item in cells.items)
     filled = [array for array in arrays if array.size]
     shape = (len(arrays), 1) if nested else cells.shape
     if all(array.dtype.kind == "U" and array.size == 1 for array in filled):
@@ -144,6 +150,8 @@ def value_at(
         raise InputError(f"{name} cannot be followed. Name fields as in a.b, and single cells as in a{{1}}.")
     steps = [field or tuple(map(int, place.split(","))) for field, place in _STEP.findall(left)]
     value = _gathered(name, item, steps, opened, depth=0)
-    if isinstance(value := _joined(name, value, any_times) if isinstance(value, Cells) else value, Spikes):
+    if isinstance(
+        value := _joined(name, value, any_times) if isinstance(value, CellArray) else value, Spikes
+    ):
         return value
     return value.ravel() if value.ndim == 2 and 1 in value.shape else value  # MATLAB has no vectors

@@ -29,7 +29,7 @@ class Dimension:
 
 
 @dataclass(frozen=True)
-class Design:
+class SweepDesign:
     dimensions: list[Dimension]
     seeds: list[int] | None  # None is the experiment's own
     slurm: Slurm | None
@@ -71,7 +71,7 @@ def _points(points: Any) -> Dimension:
     return Dimension(POINT, steps, [str(point["label"]) if "label" in point else None for point in listed])
 
 
-def design(table: Any, given: Mapping[str, Any]) -> Design:
+def design(table: Any, given: Mapping[str, Any]) -> SweepDesign:
     """The design in a file's [sweep] table. The keys that are `given` besides override it."""
     if not isinstance(table, Mapping):
         raise InputError("sweep must be a table. Start it with a line [sweep].")
@@ -98,4 +98,6 @@ def design(table: Any, given: Mapping[str, Any]) -> Design:
     if (runs := np.prod([float(len(d.steps)) for d in dimensions]) * len(chosen or [0])) > MOST_RUNS:
         raise InputError(f"This sweep has {runs:,.0f} runs, and the limit is {MOST_RUNS:,}. Split it.")
     slurm = from_table(table["slurm"]) if "slurm" in table else None
-    return Design(dimensions, chosen, slurm, Measures.of(table["measure"]) if "measure" in table else None)
+    return SweepDesign(
+        dimensions, chosen, slurm, Measures.of(table["measure"]) if "measure" in table else None
+    )

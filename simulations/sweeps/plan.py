@@ -21,7 +21,7 @@ from ..batch.digest import digest
 from ..experiments.planner import PlannedRun, Planner, fingerprint
 from ..experiments.settings import Experiment, Settings, located
 from .checkpoints import is_long
-from .design import Design
+from .design import SweepDesign
 from .labels import coordinates, words
 from .measures import Measures
 
@@ -77,7 +77,7 @@ def _ready(
     return run
 
 
-def plan(planner: Planner, changes: Settings, design: Design) -> Plan:
+def plan(planner: Planner, changes: Settings, design: SweepDesign) -> Plan:
     dimensions, folder = design.dimensions, planner.document.folder
     varied = [name for dimension in dimensions for name in dimension.names]
     if design.seeds:
@@ -152,7 +152,7 @@ def _warn_of_unused(unused: list[Unused], varied: list[str], points: int, planne
 
 
 def _refuse_what_never_runs(
-    design: Design,
+    design: SweepDesign,
     cells: dict[tuple[int, ...], PlannedRun | InputError],
     experiments: list[dict[int, Experiment]],
 ) -> None:
