@@ -341,9 +341,6 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
         chosen["synapses.tuft_inhibition"] = (0.3 if labelled else 0.7) * signal
         if _is_signed(circuit, data):
             chosen["synapses.basal_inhibition"] = (0.6 if _share_heard(circuit) > 0.9 else 0.15) * basal
-        if circuit.is_rectified and not labelled and circuit.plasticity.mean_rate != 0:
-            # Cells for high and for low values are anticorrelated, and would otherwise overstate both.
-            chosen["synapses.sst_inhibition"] = 0.12 * signal
         if circuit.activation == "linear":
             chosen["synapses.sst_inhibition"] = 0.5 * signal
             if synapses.basal_connectivity != 1:
@@ -354,6 +351,19 @@ def _biology(circuit: Microcircuit, data: Moments, labelled: bool) -> dict[str, 
     if synapses.bounded:
         chosen |= {"synapses.basal_limit": 4 * basal, "synapses.tuft_limit": signal / 2}
     return chosen
+
+
+def _for_values(circuit: Microcircuit, data: Moments) -> dict[str, Any]:
+    """Under Dale's law, ReLU cells need these to give graded answers, and not just the right class."""
+    # Cells for high and for low values are anticorrelated, and would otherwise overstate both.
+    chosen = {"synapses.sst_inhibition": float(f"{0.12 * signal_variance(circuit, data) ** 0.5:.3g}")}
+    if _is_signed(circuit, data):
+        return chosen
+    return chosen | {
+        "synapses.basal_inhibition": float(f"{0.3 * data.input_power**-0.5:.3g}"),
+        "inputs.irregularity": 0.0,
+        "soma.gain": f"{2 * _pyramidal_gain(circuit, data, labelled=False):.3g} Hz",
+    }
 
 
 def complete(
@@ -381,6 +391,10 @@ def complete(
         circuit = _with_fibres(circuit, data)
         if _has_fine_borders(circuit, data, labelled) and circuit.presentation is None:
             circuit = filled(circuit, _FOR_FINE_BORDERS)
+        # With no running mean, as in trials, no two cells are anticorrelated.
+        has_values = not (labelled or area.senders) and given.mean_rate != 0
+        if has_values and circuit.is_rectified and circuit.synapses.dale:
+            circuit = filled(circuit, _for_values(circuit, data))
     chosen = _timing(circuit, below) if features.has_time else {}
     if features.has_spikes:
         numbers |= _biology(circuit, data, labelled)
