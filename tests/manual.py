@@ -16,7 +16,13 @@ def blocks(page, language):
 
 
 def run(page):
-    """Run a page's Python as one script, and return the names that it defines."""
+    """Run a page's Python as one script, and return the names that it defines.
+
+    Experiment files whose first line is their name are saved first.
+    """
+    for file in blocks(page, "toml"):
+        if name := re.match(r"# (\w+\.toml)\n", file):
+            Path(name[1]).write_text(file, encoding="utf-8")
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     return names

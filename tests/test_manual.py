@@ -28,7 +28,7 @@ def test_commands_have_the_options_that_are_shown():
 
 
 def test_every_command_is_listed_and_every_option_has_help():
-    assert [name for name in COMMANDS if f"| `bmvr {name}" not in manual.text("cli.md")] == []
+    assert [name for name in COMMANDS if f"| `bmvr {name}" not in manual.text("running.md")] == []
     options = [(name, option) for name, command in COMMANDS.items() for option in command.params]
     assert [(name, option.name) for name, option in options if (option.help or "[")[0] == "["] == []
 

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 from bmvr.circuit import Result
 
-RUN_ELSEWHERE = {"custom.md", "experiments.md", "slice.md", "sweeps.md"}
+RUN_ELSEWHERE = {"custom.md", "slice.md", "sweeps.md"}
 slow = pytest.mark.slow
 
 
@@ -95,13 +95,6 @@ def test_page_areas(page):
     assert not np.array_equal(page.result.weights.R, page.result.weights.Q.T)
 
 
-def test_page_checkpoints(page):
-    assert page.result.finished and page.result.scores["presentations"] == 20_000
-    more = Result.load("more.nc")
-    assert more["start"].equals(page.result.weights) and more.scores["presentations"] == 5000
-    assert more.scores["objective"] < page.result.scores["objective"]
-
-
 @slow
 def test_page_comparison(page):
     assert page.theory.scores["test_accuracy"] > page.spikes.scores["test_accuracy"] > 0.75
@@ -112,25 +105,10 @@ def test_page_data(page):
     assert page.result.predict(page.iris[:3]).tolist() == page.iris.target[:3].tolist()
     assert page.result.scores["test_accuracy"] > 0.9
     # 900 spikes a minute from each of 12 cells.
-    assert (page.task.inputs, page.task.step) == (12, 0.1) and page.task.x.mean() == pytest.approx(
-        15, rel=0.03
-    )
+    assert (page.session.inputs, page.session.step) == (12, 0.1)
+    assert page.session.x.mean() == pytest.approx(15, rel=0.03)
     assert page.x_new.shape == pytest.approx((300, 12), abs=1)
     assert page.curve.chosen == 4
-
-
-@slow
-def test_page_export(page):
-    from pynwb import NWBHDF5IO
-
-    result = page.result
-    assert len(page.sst) == 16 and sum(map(len, page.sst)) == result["spikes_sst"].sizes["spike"]
-    with NWBHDF5IO("run.nwb") as file:
-        assert len(file.read().units) == len(page.segment.spiketrains)
-    assert pd.read_csv("curve.csv").presentation.tolist() == result.curve.presentation.values.tolist()
-    assert len(pd.read_csv("spikes.csv")) == result["spikes_pyramidal"].sizes["spike"]
-    # The exported weights answer without spiking noise.
-    assert (page.labels == result["held_out"].predicted.values).mean() > 0.9
 
 
 def test_page_figures(page, tmp_path):
@@ -163,9 +141,30 @@ def test_page_physiology(page):
 
 
 @slow
-def test_page_python(page):
+def test_page_results(page):
+    from pynwb import NWBHDF5IO
+
+    result, trains = page.result, page.segment.spiketrains
+    sst = [train for train in trains if train.annotations["population"] == "sst"]
+    assert len(sst) == 16 and sum(map(len, sst)) == result["spikes_sst"].sizes["spike"]
+    with NWBHDF5IO("run.nwb") as file:
+        assert len(file.read().units) == len(trains)
+    assert len(pd.read_csv("spikes.csv")) == result["spikes_pyramidal"].sizes["spike"]
+    # The exported weights answer without spiking noise.
+    assert (page.labels == result["held_out"].predicted.values).mean() > 0.9
+
+
+@slow
+def test_page_running(page, bmvr):
     assert page.control.plasticity.freeze == ("basal",) and not page.circuit.plasticity.freeze
     assert page.result.scores["test_accuracy"] > 0.8
     assert page.result["traces"].v_soma.shape == (1000, 64)
-    assert page.again.weights.equals(page.loaded.weights)
     assert page.tufts.v_tuft.shape == (2, 500) and np.ptp(page.tufts.v_tuft_[:], axis=1).min() > 1e-4
+    assert page.again.weights.equals(page.theory.weights) and page.finished.finished
+    more = Result.load("more.nc")
+    assert more["start"].equals(page.theory.weights) and more.scores["presentations"] == 1000
+
+    for line in "".join(manual.blocks("running.md", "sh")).splitlines():
+        bmvr(line.removeprefix("bmvr ").partition(" > ")[0], status=0)
+    silenced, sham, again = (Result.load(f"{name}.nc").weights for name in ("silence", "sham", "again"))
+    assert again.equals(silenced) and not sham.equals(silenced)

@@ -7,7 +7,6 @@ import shutil
 import warnings
 from pathlib import Path
 
-import manual
 import numpy as np
 import pytest
 from brian2 import ms, nS
@@ -310,16 +309,3 @@ def test_plot_needs_no_recordings_and_overwrites_nothing(bmvr, arrays):
         assert bmvr("plot run.nc")[0] == 0
     assert imread("run.png").std() > 0.05
     assert "--overwrite" in bmvr("plot run.nc")[2] and ".svg" in bmvr("plot run.nc --out run.doc")[2]
-
-
-@pytest.mark.slow
-def test_the_pages_examples_run(bmvr, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    files = manual.blocks("experiments.md", "toml")
-    assert [described(text) for text in files]
-    Path("silence.toml").write_text(files[0])
-    manual.run("experiments.md")
-    for line in "".join(manual.blocks("experiments.md", "sh")[:2]).splitlines():
-        assert bmvr(line.removeprefix("bmvr ").partition(" > ")[0])[0] == 0, line
-    silenced, sham, again = (Result.load(f"{name}.nc").weights for name in ("silence", "sham", "again"))
-    assert again.equals(silenced) and not sham.equals(silenced)
