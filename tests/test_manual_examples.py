@@ -66,9 +66,9 @@ def test_page_studies(page):
 @slow
 def test_page_contributing(page):
     gate, v = (page.result["traces"][name].values for name in ("m", "v_soma"))
-    # The voltage at the end of one step opens the gate in the next.
+    # The voltage at the end of one step opens the gate in the next, to single precision.
     np.testing.assert_allclose(
-        np.diff(gate, axis=0), (1 / (1 + np.exp((-45 - v) / 5)) - gate)[:-1] / 50, atol=1e-12
+        np.diff(gate, axis=0), (1 / (1 + np.exp((-45 - v) / 5)) - gate)[:-1] / 50, atol=1e-7
     )
     assert gate.mean() > 0.01
 
