@@ -104,7 +104,7 @@ def _scores(result: Result, task: Task) -> xr.Dataset:
         raise InputError("The held-out targets do not vary, so there is nothing to score. Hold out others.")
     found = {"fitted": read_outs(result.scores).get("fitted", np.nan), "read_out": result.scores[name]}
     if result.features.has_spikes:
-        shown = task._spikes.get("held-out inputs", task.x_test)
+        shown: Any = task._spikes.get("held-out inputs", task.x_test)
         found["rate"] = result.responses(shown[:: -(-len(shown) // _RATE_ROWS)]).mean()
     return xr.Dataset(found | {"curve": result.curve[name]}, attrs={"score": name})
 

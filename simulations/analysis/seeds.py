@@ -83,7 +83,7 @@ def for_seeds(
 
 def by_seed(found: Found, *needed: str) -> xr.Dataset:
     """What a plot is given, always along `seed`: an analysis, a list of them, or one point of a sweep."""
-    each = found if isinstance(found, list | tuple) else [found]
+    each: list[Any] = list(found) if isinstance(found, list | tuple) else [found]
     if not each or not all(isinstance(one, xr.Dataset) for one in each):
         raise InputError("Give what the analysis returns, a list of those, or a sweep that measured it.")
     data = each[0] if len(each) == 1 and "seed" in each[0].dims else _joined(each, range(len(each)))

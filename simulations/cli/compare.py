@@ -51,7 +51,7 @@ def compare(
     if as_json:
         typer.echo(json.dumps(_as_json(table) | {"seeds": chosen, "notes": [*run.task.notes, *notes]}))
     else:
-        typer.echo(table[["mean", "ci_low", "ci_high"]].to_string(float_format="{:.3f}".format, na_rep=""))
+        typer.echo(table[["mean", "ci_low", "ci_high"]].to_string(float_format="%.3f", na_rep=""))
     for note in notes:
         typer.echo(f"Note: {note}", err=True)
     typer.echo(f"The table and the figure are in {out}.", err=True)

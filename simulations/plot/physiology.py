@@ -47,8 +47,8 @@ def _cumulative(ax: Axes, measured: xr.Dataset, looks: Looks, name: str) -> bool
         values, colour = measured[f"{kind}_{name}_percentiles"], look["color"]
         ax.plot(values, values["percentile"], color=colour, linestyle=look["linestyle"], linewidth=1.3)
         if f"{values.name}_ci_low" in measured:
-            ends = (measured[f"{values.name}_ci_{end}"] for end in ("low", "high"))
-            ax.fill_betweenx(values["percentile"], *ends, color=colour, alpha=0.2, linewidth=0)
+            low, high = (measured[f"{values.name}_ci_{end}"] for end in ("low", "high"))
+            ax.fill_betweenx(values["percentile"], low, high, color=colour, alpha=0.2, linewidth=0)
         marks = {"color": colour, "marker": look["marker"], "mfc": "white", "markersize": 4, "linestyle": ""}
         if "in_vivo" in values.attrs:
             ax.plot(values.attrs["in_vivo"], values.attrs["in_vivo_percentiles"], **marks)

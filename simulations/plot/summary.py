@@ -83,7 +83,7 @@ def summary(found: xr.Dataset, figure: Figure | None = None) -> Figure:
     figure = figure or style.new_figure()
     figure.set_size_inches(_SIZE)
     with matplotlib.rc_context({"font.size": _POINTS, "lines.linewidth": 1}):
-        rows = figure.subfigures(3, height_ratios=(1.2, 1.2, 0.9))
+        rows: Any = figure.subfigures(3, height_ratios=(1.2, 1.2, 0.9))
         top, middle = (row.subplots(1, 3, width_ratios=(1, 1, 1.25)) for row in rows[:2])
         panels = [style.axes(ax) for ax in (*top, *middle, rows[2].subplots())]
         theory.plateau_against_equations(found, panels[0], chance=False)

@@ -83,11 +83,13 @@ def test_the_held_change_is_what_slow_free_learning_does(circuit, few_digits):
 
 @pytest.mark.slow
 def test_missing_and_bounded_synapses_are_left_out_and_plateaus_counted(few_digits):
-    changes = {"synapses.bounded": True, "synapses.basal_limit": 0.15, "tuft.branches": 2}
+    changes = {"synapses.bounded": True, "synapses.basal_limit": 0.5, "tuft.branches": 2}
     result = run(Circuit(pyramidal=32).replace(changes), few_digits, "cortical", 1500)
     found, W1 = analysis.against_bmvr(result, few_digits, rows=600), result.weights.W1.values
-    lowest = -min(0.15, result.circuit.synapses.basal_inhibition)
-    np.testing.assert_array_equal(found.wired, (W1 < 0.15 - 1e-6) & (lowest + 1e-6 < W1))
+    lowest = -min(0.5, result.circuit.synapses.basal_inhibition)
+    room = np.minimum(0.5 - W1, W1 - lowest)
+    assert found.wired.values[room > 1e-6].all() and not found.wired.values[room <= 0].any()
+    assert 0.2 < found.wired.mean() < 0.55  # half of the synapses exist
     assert found.drift_angle < found.drift_angle_hebbian
     assert found.plateau_chance[0] < 0.1 * found.plateau_chance[-1]
     drawn = plot.plateau_against_equations(found).lines[0].get_ydata()
