@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from ..circuit import Circuit, Manipulation, Result, Task
 from ..circuit.run.scoring import fitted_to
-from ..circuit.setup.setup import Options, named_weights
+from ..circuit.setup.setup import Options, Setup, named_weights
 from ..circuit.storage.files import check_writable, saved_together
 from ..circuit.tasks.trials import require_rows
 from ..models import Homeostasis
@@ -44,6 +44,8 @@ _FILES = ("compare.csv", "compare.png", "compare.pdf")
 _RATE_ROWS = 500
 # The current that matches a control's rate can move this far in a run, and at least this far in a second.
 _REACH_PA, _SLOWEST_PA = 1000, 0.5
+# A control whose rate is off by more than this share settles for so many rows, with a faster current.
+_MATCHED, _SETTLING_ROWS, _SETTLING_PA = 0.15, 3000, 2
 
 
 def _check(run: PlannedRun) -> None:
@@ -58,17 +60,15 @@ def _check(run: PlannedRun) -> None:
         raise InputError("A rival rule has no plateau and no SST loop to test. Use bmvr rivals.")
 
 
-def _at_rates(run: PlannedRun, rates: Sequence[float]) -> Circuit:
-    """The circuit with a slow current that holds each area's cells at its rate, if nothing else does."""
-    setup, added = run.setup(), {}
-    if not (setup.features.has_spikes and setup.circuit.activation == "relu"):
-        return run.circuit
-    speed = max(_SLOWEST_PA, _REACH_PA / (setup.presentations * setup.circuit.presentation_seconds))
-    for one, hz in zip(setup.areas, rates, strict=True):
-        if not one.circuit.homeostasis.pyramidal_rate:
-            name = f"{one.area.name}.added.matching" if one.area.sizes else "added.matching"
-            added[name] = Homeostasis(rate=f"{hz:.3g} Hz", speed=f"{speed:.3g} pA", limit="10 nA")
-    return run.circuit.replace(added)
+def _matching(setup: Setup, rates: Sequence[float], speed: float) -> dict[str, Homeostasis]:
+    """A current that holds each area's cells at its rate, if nothing else does. `speed` is in pA a second."""
+    added = {}
+    if setup.features.has_spikes and setup.circuit.activation == "relu":
+        for one, hz in zip(setup.areas, rates, strict=True):
+            if hz and not one.circuit.homeostasis.pyramidal_rate:
+                name = f"{one.area.name}.added.matching" if one.area.sizes else "added.matching"
+                added[name] = Homeostasis(rate=f"{hz:.3g} Hz", speed=f"{speed:.3g} pA", limit="10 nA")
+    return added
 
 
 def _variant(run: PlannedRun, condition: str, rates: Sequence[float]) -> PlannedRun:
@@ -80,7 +80,9 @@ def _variant(run: PlannedRun, condition: str, rates: Sequence[float]) -> Planned
             name: getattr(setup.circuit, name) for name in ("pyramidal", "sst", "activation", "top_down")
         }
         return replace(run, circuit=Circuit(**sizes), options=options.replace(level="equations"), init=None)
-    circuit, init, manipulations = _at_rates(run, rates), run.init, []
+    seconds = setup.presentations * setup.circuit.presentation_seconds if setup.features.has_spikes else 1
+    circuit = run.circuit.replace(_matching(setup, rates, max(_SLOWEST_PA, _REACH_PA / seconds)))
+    init, manipulations = run.init, []
     if condition == "frozen":
         circuit = circuit.replace({"plasticity.freeze": sorted({*circuit.plasticity.freeze, "basal"})})
     elif condition == "shuffled_teacher":
@@ -98,14 +100,21 @@ def _seeded(run: PlannedRun, seed: int) -> PlannedRun:
     return replace(run, options=run.options.replace(seed=seed))
 
 
+def _rates(result: Result, task: Task) -> list[float]:
+    """Each area's mean firing rate as it is scored, on some of the held-out rows. NaN without spikes."""
+    if not result.features.has_spikes:
+        return [np.nan] * len(result.areas)
+    shown: Any = task._spikes.get("held-out inputs", task.x_test)
+    shown = shown[:: -(-len(shown) // _RATE_ROWS)]
+    return [float(result.area(name).responses(shown).mean()) for name in result.areas]
+
+
 def _scores(result: Result, task: Task) -> xr.Dataset:
     name = "test_r2" if task.classes is None else "test_accuracy"
     if result.scores[name] is None:
         raise InputError("The held-out targets do not vary, so there is nothing to score. Hold out others.")
     found = {"fitted": read_outs(result.scores).get("fitted", np.nan), "read_out": result.scores[name]}
-    if result.features.has_spikes:
-        shown: Any = task._spikes.get("held-out inputs", task.x_test)
-        found["rate"] = result.responses(shown[:: -(-len(shown) // _RATE_ROWS)]).mean()
+    found["rate"] = _rates(result, task)[-1]
     return xr.Dataset(found | {"curve": result.curve[name]}, attrs={"score": name})
 
 
@@ -124,21 +133,39 @@ def _learned(run: PlannedRun, seed: int) -> tuple[xr.Dataset, dict[str, xr.Datas
         scores["input_spikes"] = xr.Dataset(
             {"fitted": fitted_to(run.setup(), network.backend, network.input_counts)}
         )
-    rates = [result.area(name).scores["pyramidal_hz"] for name in result.areas]
-    return found, scores, rates, result.warnings
+    return found, scores, _rates(result, run.task), result.warnings
+
+
+def _settled(run: PlannedRun, control: Result, rates: Sequence[float]) -> dict[str, float]:
+    """A control's score and rate once its current has settled with the teacher off and the weights frozen."""
+    setup, all_synapses = run.setup(), {"plasticity.freeze": ("basal", "tuft", "sst")}
+    if not (matching := _matching(setup, rates, _SETTLING_PA)):
+        return {}
+    untaught = [Manipulation(kind="remove_teacher")]
+    options = run.options.replace(presentations=_SETTLING_ROWS, score=False, manipulations=untaught)
+    circuit = run.circuit.replace(matching | all_synapses)
+    result = run_in_thread(replace(run, circuit=circuit, options=options, init=control))
+    network = held_network(result, result.circuit.places[-1])
+    return {
+        "fitted": fitted_to(setup, network.backend, network.outputs),
+        "rate": _rates(result, run.task)[-1],
+    }
 
 
 def _other(run: PlannedRun, job: tuple[int, str, list[float]]) -> tuple[xr.Dataset, str | None]:
     """Its scores, and what went wrong with it. That a control learns little is no news."""
     seed, condition, rates = job
-    result, outcome = attempt(_variant(_seeded(run, seed), condition, rates))
+    run = _variant(_seeded(run, seed), condition, rates)
+    result, outcome = attempt(run)
     if result is None:
         return xr.Dataset({"fitted": np.nan}), outcome["reason"]
+    scores = _scores(result, run.task)
     if (done := result.scores["presentations"]) < result.options["presentations"]:
-        return _scores(
-            result, run.task
-        ), f"It diverged, and is scored as it was after {done:,} presentations."
-    return _scores(result, run.task), None
+        return scores, f"It diverged, and is scored as it was after {done:,} presentations."
+    # The teacher's bursts count towards a set point, and weights may change faster than the current follows.
+    if abs(scores["rate"] - rates[-1]) > _MATCHED * rates[-1]:
+        scores = scores.assign(_settled(run, result, rates))
+    return scores, None
 
 
 def _side_by_side(scores: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -105,18 +105,22 @@ class HeldNetwork(BrianResponder):
             self._now += len(rows)
             yield recorded
 
+    def _kinds(self, area: Area) -> int:
+        """2 if every second input fibre of the area carries the negative of its column, and otherwise 1."""
+        return 1 + (f"{area.prefix}inputs.polarity" in self._state)
+
     def _change(self, presentations: int) -> np.ndarray:
         """The mean over an input's synapses, of those that exist and are not at a bound."""
-        circuit = self._design.areas[self._area.index].circuit
+        circuit, kinds = self._design.areas[self._area.index].circuit, self._kinds(self._area)
         synapses = within(f"{self._area.prefix}W1.", self._state)
-        w, shape = synapses["w"], (-1, self._area.copies(circuit)[0], circuit.pyramidal)
-        low, high = (
-            np.asarray(synapses.get(n, b), w.dtype) for n, b in (("w_min", -np.inf), ("w_max", np.inf))
-        )
-        free = ((w > low) & (w < high) & (synapses.get("exists", 1) > 0)).reshape(shape)
-        eta = self._rate / self._share * synapses.get("w_step", 1)
+        w, shape = synapses["w"], (-1, self._area.copies(circuit)[0] // kinds, kinds, circuit.pyramidal)
+        low, high = synapses.get("w_min", -np.inf), synapses.get("w_max", np.inf)
+        is_within = (w > np.asarray(low, w.dtype)) & (w < np.asarray(high, w.dtype))
+        free = (is_within & (synapses.get("exists", 1) > 0)).reshape(shape)
         with np.errstate(invalid="ignore"):
-            change = (synapses["held_change"].reshape(shape) * free).sum(axis=1) / free.sum(axis=1)
+            by_kind = (synapses["held_change"].reshape(shape) * free).sum(axis=1) / free.sum(axis=1)
+        change = by_kind[:, 0] - by_kind[:, 1] if kinds == 2 else by_kind[:, 0]
+        eta = self._rate / self._share * synapses.get("w_step", 1)
         return change.T / (eta * presentations)
 
     def show(self, x: np.ndarray, y: np.ndarray, spikes: SpikeRows | None = None) -> Block:
@@ -137,12 +141,18 @@ class HeldNetwork(BrianResponder):
         return block._replace(had_plateau=np.diff(counts, axis=0, prepend=counted[None]) > 0)
 
     def input_counts(self, x: np.ndarray, spikes: SpikeRows | None = None) -> np.ndarray:
-        """The spikes that each column's fibres fire in the presentation of each row."""
-        first, counts = self._design.areas[0], np.zeros(x.shape)
+        """The spikes that each column's fibres fire for each row. Opponent fibres are counted apart."""
+        first = self._design.areas[0]
+        counts = np.zeros((*x.shape, kinds := self._kinds(first.area)))
         fibres, began = f"{first.area.prefix}inputs", self._now
         silent, watch = np.zeros((len(x), self._design.targets)), in_group(fibres, watch_spikes=True)
         for recorded in self._chunks(x, silent, spikes, watch):
             steps = np.rint(recorded[f"{fibres}_spikes.t"] / self._blueprint.dt).astype(int)
-            columns = recorded[f"{fibres}_spikes.i"] // first.circuit.input_fibres
-            np.add.at(counts, (steps // self._steps - began, columns), 1)
-        return counts
+            fibre = recorded[f"{fibres}_spikes.i"]
+            column = fibre // first.circuit.input_fibres
+            np.add.at(counts, (steps // self._steps - began, column, fibre % kinds), 1)
+        return counts.reshape(len(x), -1)
+
+    def outputs(self, x: np.ndarray, spikes: SpikeRows | None = None) -> np.ndarray:
+        """The area's z for each row, as when it is scored."""
+        return self.respond(self._state, x, self._now, spikes)[self._area.index]

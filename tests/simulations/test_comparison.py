@@ -37,7 +37,7 @@ def test_spiking_controls_fire_as_fast_and_learn_less(circuit, digits):
     found = run_comparison(circuit, digits, presentations=10_000, seeds=2)
     controls = ["frozen", "shuffled_teacher", "no_sst"]
     rates = found.rate_mean.sel(condition=controls) / found.rate_mean.sel(condition="learned")
-    np.testing.assert_allclose(rates, 1, atol=0.35)
+    np.testing.assert_allclose(rates, 1, atol=0.2)
     assert (found.advantage.sel(condition=controls) > 0.02).all() and (found.drift_angle < 10).all()
     assert abs(found.advantage_mean.sel(condition="input_spikes")) < 0.05
     for ax in plot.summary(found, Figure(layout="constrained")).axes[-2:]:
