@@ -60,7 +60,7 @@ def main(options: Any) -> None:
     mnist, rows = datasets.load("mnist", split="test-only"), options.rows
     task = Task(mnist.x[:IMAGES].copy(), mnist.y[:IMAGES], mnist.x[-rows:].copy(), mnist.y[-rows:])
     del mnist
-    circuit = Circuit(pyramidal=options.pyramidal, sst=options.sst)
+    circuit = Circuit(pyramidal=options.pyramidal, sst=options.sst, input_fibres=1)
     if options.frozen:
         circuit = circuit.replace({"plasticity.freeze": "basal"})
     # The read-out is fitted to as many rows as are held out.

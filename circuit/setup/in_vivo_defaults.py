@@ -22,11 +22,14 @@ from ..tasks.task import Task
 from ..tasks.trials import Trials
 
 _FIBRES = {"inputs": 768, "teacher": 100}
+# The input's Poisson noise limits the score most, so a column gets several fibres unless that makes too many.
+_LEAST_INPUT_FIBRES, _MOST_FIBRES = 3, 2400
 _LEAST_TEACHER_FIBRES = 10
+_UNEVEN = 1.5  # the largest class over the smallest
 _ROWS = 5000
 _TEACHER_DELAY = 0.078  # seconds
-# The root-mean-square swing of a cell's taught signal, over its mean rate.
-_PYRAMIDAL_SWING, _SST_SWING = 0.93, 1.05
+# How far a cell's taught signal swings, in units of its mean rate.
+_PYRAMIDAL_SWING, _SST_SWING = 1.02, 1.05
 # Beyond so many taught directions a cell serves only some, and so need not swing further.
 _DIRECTIONS = 10
 _TEACHER_NS, _SST_NS = 2.0, 4.0  # in a tuft, for one standard deviation of a or of Qn
@@ -36,7 +39,13 @@ _START = 1.5  # the starting power of W2, Q and R, over that of y
 
 
 def presentations(data: Moments) -> int:
-    return int(np.clip(round(4 * len(data.x), -3), 20_000, 200_000))
+    return int(np.clip(round(4 * len(data.x), -3), 20_000, 150_000))
+
+
+def _is_uneven(labels: np.ndarray) -> bool:
+    """Without its negative entries W2 z is too small, and a rare class would never outweigh a common one."""
+    counts = np.unique(labels, return_counts=True)[1]
+    return bool(counts.max() >= _UNEVEN * counts.min())
 
 
 def with_fibres(circuit: AnyCircuit, task: Task, x: np.ndarray) -> AnyCircuit:
@@ -44,7 +53,11 @@ def with_fibres(circuit: AnyCircuit, task: Task, x: np.ndarray) -> AnyCircuit:
 
     Conductances have one sign, so a value of either sign needs fibres for both.
     """
-    can_oppose = {"inputs": bool((x < 0).any()), "teacher": task.classes is None}
+    can_oppose = {"inputs": bool((x < 0).any()), "teacher": task.classes is None or _is_uneven(task.y)}
+    least = {
+        "inputs": min(_LEAST_INPUT_FIBRES, _MOST_FIBRES // task.inputs),
+        "teacher": _LEAST_TEACHER_FIBRES,
+    }
     columns, chosen = {"inputs": task.inputs, "teacher": task.targets}, {}
     for name, count in {"inputs": "input_fibres", "teacher": "teacher_fibres"}.items():
         is_odd = count in circuit.given_names() and getattr(circuit, count) % 2
@@ -55,7 +68,7 @@ def with_fibres(circuit: AnyCircuit, task: Task, x: np.ndarray) -> AnyCircuit:
             opponent = can_oppose[name] and not (is_odd or name in task._spikes or isinstance(task, Trials))
         # Each branch of a tuft gets the same share of every target's fibres.
         multiple = (2 if opponent else 1) * (circuit.tuft.branches if name == "teacher" else 1)
-        each = max(_FIBRES[name] / columns[name], _LEAST_TEACHER_FIBRES if name == "teacher" else 1)
+        each = max(_FIBRES[name] / columns[name], least[name])
         chosen |= {f"{name}.opponent": opponent, count: multiple * math.ceil(each / multiple)}
     return filled(circuit, chosen)
 
@@ -120,7 +133,7 @@ def _scales(circuit: Microcircuit, data: Moments, spikes: float, variance: float
     # A cell's taught signal may take it down to silence, but no further.
     swing = min(1.0, 1 / depth)
     few = min(directions, _DIRECTIONS)
-    z_hz = _PYRAMIDAL_SWING * swing * usual_rate(circuit, "pyramidal") * math.sqrt(k / (few + 1))
+    z_hz = _PYRAMIDAL_SWING * swing * usual_rate(circuit, "pyramidal") * math.sqrt(k / (few + 3))
     n_hz = _SST_SWING * swing * usual_rate(circuit, "sst") * math.sqrt(s / power)
     a = power / math.sqrt(directions * k)
     # The trace of a fibre varies by its own spikes too.

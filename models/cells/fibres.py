@@ -25,7 +25,7 @@ class Fibres(Changes):
     """Rate for its smallest value, or for zero if that is lower."""
     opponent: Annotated[bool | None, Switch()] = None
     """With conductances: whether every second fibre of a column carries its negative, as OFF cells do. Left
-    out, true for inputs of either sign and for targets that are amounts, unless the task has trials.
+    out, true for inputs of either sign, amounts as targets, and uneven classes, unless the task has trials.
     """
     irregularity: Share | None = None
     """Coefficient of variation of the spike intervals: 1 is Poisson, 0 is clockwork. A value of 1 / √F has

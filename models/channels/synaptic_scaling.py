@@ -26,7 +26,7 @@ class SynapticScaling(Mechanism):
     constants = {"tau_scaling": "tau_scaling"}
     on = {
         "cycle": """
-            shortfall = clip(1 - trace / (per_spike * set_point), -8, 1)
+            shortfall = clip(1 - trace / (per_spike * set_point), -25, 1)
             scaling *= 1 + homeostasis_speedup * cycle_steps * dt / tau_scaling * shortfall
             scaling = clip(scaling, 0.05, 20)
             """

@@ -49,7 +49,7 @@ CELL = {
 _NETWORK = {
     # Poisson fibres of 1 to 50 Hz carry each stimulus for 200 to 400 ms.
     "presentation": "300 ms",
-    "settle": "40 ms",
+    "settle": "20 ms",
     **{f"{name}.peak_rate": "50 Hz" for name in FIBRES},
     **{f"{name}.spontaneous_rate": "1 Hz" for name in FIBRES},
     **{f"{name}.irregularity": 1.0 for name in FIBRES},
@@ -77,7 +77,7 @@ _NETWORK = {
     "variability.noise": "1.5 mV",
     "variability.sst_noise": "2.2 mV",
     # Homeostasis keeps the firing rates, and the SST cells' gain.
-    "homeostasis.pyramidal_rate": "6.5 Hz",
+    "homeostasis.pyramidal_rate": "7.2 Hz",
     "homeostasis.sst_rate": "12 Hz",
     "homeostasis.pv_rate": "30 Hz",
     "homeostasis.calcium_per_spike": "3 ms",
