@@ -36,10 +36,16 @@ def move_slider(page: Any, count: int) -> float:
     return slider.evaluate(_DELAY, "ArrowLeft" if count % 2 else "ArrowRight")
 
 
+def cpu_seconds() -> float:
+    """Of the server, the kernel, the simulator and the browser together."""
+    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+
+
 def speed(page: Any) -> None:
-    first, began = number(page), time.perf_counter()
+    first, began, used = number(page), time.perf_counter(), cpu_seconds()
     page.wait_for_timeout(30_000)
     print(f"{(number(page) - first) / (time.perf_counter() - began):.1f} frames a second, scoring included")
+    print(f"{1000 * (cpu_seconds() - used) / (number(page) - first):.0f} ms of CPU time for each frame")
     delays = []
     for count in range(40):
         delays.append(move_slider(page, count))

@@ -250,9 +250,9 @@ class LiveRun:
         if not self.done:
             raise InputError("Nothing has been shown yet. Run at least one presentation.")
         setup = self._now.setup
-        begun = [
+        begun = {
             t.manipulation for t in setup.schedule.timed if t.course.start < self.done * setup.schedule.steps
-        ]
+        }
         timed = [m for m in self.manipulations if m == _OPSINS or m in begun]
         options = self._given.replace(presentations=self.done, manipulations=timed)
         data = self._data | ({} if any(m.kind == "switch_task" for m in timed) else {"second_task": None})

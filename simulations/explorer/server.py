@@ -70,6 +70,11 @@ def _write_template(folder: Path) -> None:
     (template / "index.html.j2").write_text(_TEMPLATE, encoding="utf-8")
 
 
+def _set_xsrf_cookie(request: Any, **_: Any) -> None:
+    """Reading the token sets the cookie. Without it, a page that closes may not end its kernel."""
+    request.xsrf_token  # noqa: B018
+
+
 def serve(file: str | None, level: str | None, port: int, opens_browser: bool) -> None:
     """Run until interrupted. Port 0 is any that is free."""
     require_extra("ipywidgets", "anywidget", "voila", "ipykernel")
@@ -120,10 +125,9 @@ def serve(file: str | None, level: str | None, port: int, opens_browser: bool) -
         _write_template(folder)
         code = f"from {__name__} import page\npage({str(Path.cwd())!r}, {file!r}, {level!r})"
         culling = {"cull_idle_timeout": _ABANDONED, "cull_interval": 5, "cull_busy": True}
+        voila = {"file_allowlist": [], "template": "bmvr", "prelaunch_hook": _set_xsrf_cookie}
         app = Server(
-            config=Config(
-                MappingKernelManager=culling, VoilaConfiguration={"file_allowlist": [], "template": "bmvr"}
-            ),
+            config=Config(MappingKernelManager=culling, VoilaConfiguration=voila),
             notebook_path=str(_write_notebook(folder, code)),
             config_file_paths=[name],
             ip="127.0.0.1",
