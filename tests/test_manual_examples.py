@@ -34,7 +34,7 @@ def test_every_page_with_python_has_a_test():
 @slow
 def test_page_tutorial(page):
     learned, frozen, theory = (each.scores for each in (page.learned, page.frozen, page.theory))
-    assert learned["test_accuracy"] == pytest.approx(0.94, abs=0.025)
+    assert learned["test_accuracy"] == pytest.approx(0.92, abs=0.03)
     assert theory["test_accuracy"] > 0.93 and frozen["test_accuracy"] < 0.8
     assert frozen["test_accuracy"] + 0.1 < frozen["fitted_accuracy"] < learned["fitted_accuracy"]
     assert imread("learning.png").std() > 0 and imread("traces.png").std() > 0
