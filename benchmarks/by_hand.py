@@ -12,9 +12,9 @@ import sys
 from pathlib import Path
 
 # Brian2's own flags are -O3 -ffast-math -march=native. The first addition lets the compiler vectorise loops
-# over many variables, and the linker's flag makes denormal numbers count as zero.
+# over many variables, the last does the same for exp, and the linker's flag makes denormal numbers zero.
 PREFERENCES = '''
-flags = ["--param=vect-max-version-for-alias-checks=1000", "-funroll-loops"]
+flags = ["--param=vect-max-version-for-alias-checks=1000", "-funroll-loops", "-D__FAST_MATH__"]
 prefs.devices.cpp_standalone.extra_make_args_unix = []
 prefs.codegen.cpp.extra_link_args += ["-ffast-math"]
 # Brian2 2.9 asks the kernel for the CPU time at every step, and later versions do not. It is spared that.
