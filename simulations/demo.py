@@ -41,7 +41,7 @@ def _figure(results: dict[str, Result], task: Task) -> Figure:
     grid = figure.add_gridspec(1, 2, width_ratios=(1.2, 1))
     left, right = (figure.add_subfigure(grid[0, column]) for column in range(2))
     panels = left.subplot_mosaic([["circuit", "plateau"], ["curves", "curves"]], height_ratios=(1.1, 1))
-    plot.microcircuit(panels["circuit"])
+    plot.microcircuit(ax=panels["circuit"])
     plot.plateau_against_equations(
         analysis.plateau_against_equations(results["spiking"], task, rows=200), panels["plateau"]
     )

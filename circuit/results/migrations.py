@@ -120,4 +120,4 @@ def from_format_1(tree: xr.DataTree) -> None:
     if "state" in tree.children:
         tree["state"] = state_group(states.converted(state_of(tree["state"].to_dataset())))
     elif within("state/", state_of(tree["checkpoint"].to_dataset())):
-        tree["checkpoint"] = states.checkpoint(tree["checkpoint"].to_dataset(inherit=False))
+        tree["checkpoint"] = states.checkpoint(tree.children["checkpoint"].to_dataset(inherit=False))

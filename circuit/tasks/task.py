@@ -76,7 +76,7 @@ class Task:
             step = seconds("step", step, above=0)
         if step is not None and not (isinstance(step, numbers.Real) and 0 < float(step) < math.inf):
             raise InputError(f"step is {step!r}. Give the seconds that a row lasts, as a number above 0.")
-        self.name, self.step = name, step and float(step)
+        self.name, self.step = name, None if step is None else float(step)
         self.source: dict[str, Any] | None = None
         self.train_rows: np.ndarray | None = None
         self.test_rows: np.ndarray | None = None

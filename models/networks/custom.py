@@ -111,9 +111,8 @@ def _decays(custom: Custom, given: dict[str, np.ndarray]) -> Iterator[tuple[str,
         ):
             slope = as_sympy(line.right).diff(as_sympy(line.name))
             if all(str(symbol) in constant or str(symbol) in UNITS for symbol in slope.free_symbols):
-                known = {
-                    s: float(np.min(given.get(str(s), UNITS.get(str(s), 0)))) for s in slope.free_symbols
-                }
+                values: dict[str, Any] = {**UNITS, **given}
+                known = {s: float(np.min(values.get(str(s), 0))) for s in slope.free_symbols}
                 if (rate := slope.subs(known)).is_negative:
                     yield line.name, -1 / float(rate)
 

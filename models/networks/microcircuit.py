@@ -57,7 +57,7 @@ class Microcircuit(Changes):
     """The read-out ignores activity this early in a presentation."""
     dt: Duration = "1 ms"
     """The time step, at the levels that have time."""
-    plasticity: Plasticity = Plasticity()
+    plasticity: Plasticity = Plasticity.model_validate({})
     basal: Basal = Basal()
     soma: Soma = Soma()
     tuft: Tuft = Tuft()
@@ -66,9 +66,9 @@ class Microcircuit(Changes):
     inputs: Fibres = Fibres()
     teacher: Fibres = Fibres()
     plateau: Plateau = Plateau()
-    synapses: Synapses = Synapses()
+    synapses: Synapses = Synapses.model_validate({})
     variability: Variability = Variability()
-    homeostasis: SetPoints = SetPoints()
+    homeostasis: SetPoints = SetPoints.model_validate({})
     custom: dict[Name, Custom] = {}
     """The user's own equations, by the name of the group that they extend or make."""
     added: dict[Name, AnyMechanism] | None = None
@@ -160,9 +160,16 @@ class Microcircuit(Changes):
 
     def rule(self) -> Rule:
         """The constants of the equations' updates."""
-        p, rates = self.plasticity, map(self.learning_rate, ("basal", "tuft", "sst"))
+        p, (basal, tuft, sst) = self.plasticity, map(self.learning_rate, ("basal", "tuft", "sst"))
         return Rule(
-            self.is_rectified, *rates, p.t0 or math.inf, p.mean_rate or 0.0, p.plateau_gain, ridge=p.ridge
+            self.is_rectified,
+            basal,
+            tuft,
+            sst,
+            p.t0 or math.inf,
+            p.mean_rate or 0.0,
+            p.plateau_gain,
+            ridge=p.ridge,
         )
 
     def pyramidal_decay(self) -> np.ndarray:

@@ -83,7 +83,7 @@ class _Script:
         self.description = description = start.description
         self.last = start.setup.areas[-1].area.prefix
         needed = {(f"{self.last}pyramidal", name) for name in ("offset", "per_spike")}
-        needed |= {tuple(key.split(".")) for key in self.final if key.endswith("teacher.polarity")}
+        needed.add((f"{self.last}teacher", "polarity"))
         self.model = with_slow_clocks(plain_model(description, start.state, needed))
         code = re.sub(r'(?s)""".*?"""|#[^\n]*|"[^"\n]*"|\$\w+|\.\w+', "", script_frame.SCRIPT.template)
         self.text = BrianText(
