@@ -224,7 +224,7 @@ class LiveRun:
         """Each parameter that acts in an area, by dotted name: its `value` now, its `unit` and `meaning`."""
         one = self._stages.at(self.done).areas[area]
         circuit = only_acting(one.circuit, [acting_in(one)])
-        return described_parameters(circuit, circuit.flat(self._given.level))
+        return described_parameters(circuit, circuit.flat(self._given.level))  # pyright: ignore
 
     def weights(self) -> tuple[Weights, ...]:
         """W1, W2, Q, R and zbar of each area, lowest first."""
@@ -250,9 +250,8 @@ class LiveRun:
         if not self.done:
             raise InputError("Nothing has been shown yet. Run at least one presentation.")
         setup = self._now.setup
-        begun = {
-            t.manipulation for t in setup.schedule.timed if t.course.start < self.done * setup.schedule.steps
-        }
+        steps = self.done * setup.schedule.steps
+        begun = set(t.manipulation for t in setup.schedule.timed if t.course.start < steps)
         timed = [m for m in self.manipulations if m == _OPSINS or m in begun]
         options = self._given.replace(presentations=self.done, manipulations=timed)
         data = self._data | ({} if any(m.kind == "switch_task" for m in timed) else {"second_task": None})

@@ -1,5 +1,7 @@
 """The explorer's view as a Matplotlib figure."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from ..plot import style
@@ -29,7 +31,7 @@ def figure_of(panels: list[Panel], title: str) -> Figure:
             ax.set(**{f"{name}lim": limits})
         ax.set_xlabel(panel.x_label, fontsize=8)
         if any(one.label for one in panel.series):
-            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+            place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
             place = {"loc": "lower right"} if column else place  # a narrow panel has no room by its title
             ax.legend(ncols=3, fontsize=7, frameon=False, handlelength=1, columnspacing=0.8, **place)
     return figure

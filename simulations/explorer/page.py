@@ -68,7 +68,7 @@ class Explorer(w.VBox):
 
     def _lay_out(self) -> None:
         thousands = [(f"{count:,}", count) for count in (1000, 5000, 20_000)]
-        count = w.Dropdown(options=thousands, layout={"width": "78px"})
+        count: Any = w.Dropdown(options=thousands, layout={"width": "78px"})
         running = [
             self._play,
             self._button("Step", self._step, tooltip="Show one more stimulus"),

@@ -186,8 +186,8 @@ def _plateau_rate(session: Session) -> Panel:
 def _plateau_against_error(session: Session) -> Panel:
     error, plateau = (np.concatenate(part) for part in zip(*session.plateaus, strict=True))
     bins = [each for each in np.array_split(np.argsort(error), _BINS) if each.size]
-    means = (np.array([values[each].mean() for each in bins]) for values in (error, plateau))
-    line = Series("line", *means, COLOURS["plateau"])  # pyright: ignore[reportArgumentType]
+    x, y = (np.array([values[each].mean() for each in bins]) for values in (error, plateau))
+    line = Series("line", x, y, COLOURS["plateau"])
     return Panel(
         "Mean plateau against a \u2212 Qn", (5, 3, 6, 4), [line], "a \u2212 Qn: teacher less inhibition"
     )

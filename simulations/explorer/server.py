@@ -96,9 +96,9 @@ def serve(file: str | None, level: str | None, port: int, opens_browser: bool) -
     url = f"http://127.0.0.1:{port}/?token={token}"
 
     class Server(Voila):
-        def init_handlers(self) -> list[Any]:
+        def init_handlers(self) -> list[Any]:  # pyright: ignore
             """Voilà's own handler of the kernel's messages hangs on a binary one, after a reconnection."""
-            usual = super().init_handlers()
+            usual: Any = super().init_handlers()
             return [
                 (one[0], KernelWebsocketHandler) if one[0].endswith("/channels") else one for one in usual
             ]

@@ -116,7 +116,8 @@ class Session:
         timed = (
             ["spikes", *(name for name in _TRACES if name in pyramidal.variables)] if self.has_spikes else []
         )
-        return Recording(variables=["activity", *timed], pyramidal=cells, areas=self.area_name)
+        areas = (self.area_name,) if self.area_name else None
+        return Recording(variables=("activity", *timed), pyramidal=tuple(cells.tolist()), areas=areas)
 
     def step(self) -> None:
         """Show one presentation, and record it."""

@@ -1,6 +1,5 @@
 """`bmvr explore`, in Chromium."""
 
-import time
 import urllib.request
 
 import numpy as np
@@ -62,12 +61,10 @@ def test_a_session_from_start_to_end(served):
         assert np.array_equal(names["result"].weights.W1, Result.load(folder / "explored.nc").weights.W1)
         assert [each for each in asked if each.startswith("http") and not each.startswith(home)] == []
 
-        assert any(child.name() == "main" for child in process.children(recursive=True))
-        page.goto("about:blank")
-        deadline = time.monotonic() + 60
-        while process.children(recursive=True) and time.monotonic() < deadline:
-            time.sleep(0.2)
-        assert process.children(recursive=True) == []
+        simulators = [child for child in process.children(recursive=True) if child.name() == "main"]
+        assert len(simulators) == 1
+        page.close(run_before_unload=True)
+        assert psutil.wait_procs(simulators, timeout=60)[1] == []
 
 
 def test_the_server_is_on_the_loopback_address_and_needs_its_token(served):
