@@ -30,6 +30,7 @@ _ROWS = 5000
 _TEACHER_DELAY = 0.078  # seconds
 # How far a cell's taught signal swings, in units of its mean rate.
 _PYRAMIDAL_SWING, _SST_SWING = 1.02, 1.05
+_EVENT_SWING = 1.6
 # Beyond so many taught directions a cell serves only some, and so need not swing further.
 _DIRECTIONS = 10
 _TEACHER_NS, _SST_NS = 2.0, 4.0  # in a tuft, for one standard deviation of a or of Qn
@@ -90,17 +91,19 @@ class _Targets(NamedTuple):
     power: float
     directions: float  # over how many its variance is spread
     depth: float  # how many standard deviations it falls below its mean
+    is_event: bool  # whether it is one quantity, which mostly rests at one end of its range
 
     @classmethod
     def of(cls, data: Moments, opponent: bool) -> Self:
         y = data.y[:: -(-len(data.y) // _ROWS)]
+        is_event = y.shape[1] == 1 and abs(np.quantile(y, [0.02, 0.98])).min() < 0.7 * y.std()
         if opponent:
             y = np.maximum(np.hstack([y, -y]), 0)
             y -= y.mean(axis=0)
         gram = y.T @ y / len(y)
         power = float(np.trace(gram))
         depth = -np.quantile(y, 0.02, axis=0) @ np.sqrt(gram.diagonal()) / power
-        return cls(power, power**2 / float(np.vdot(gram, gram)), max(float(depth), 1e-3))
+        return cls(power, power**2 / float(np.vdot(gram, gram)), max(float(depth), 1e-3), bool(is_event))
 
 
 def _input_rates(
@@ -129,11 +132,13 @@ def _scales(circuit: Microcircuit, data: Moments, spikes: float, variance: float
     # In nS x Hz: what all of a cell's basal synapses add up to, were every fibre connected.
     drive = 1e9 * float(circuit.basal.drive) / open_seconds(receptors_of(circuit, "W1"))
     drive /= circuit.synapses.basal_connectivity or 1
-    power, directions, depth = _Targets.of(data, bool(circuit.teacher.opponent))
+    power, directions, depth, is_event = _Targets.of(data, bool(circuit.teacher.opponent))
     # A cell's taught signal may take it down to silence, but no further.
     swing = min(1.0, 1 / depth)
     few = min(directions, _DIRECTIONS)
     z_hz = _PYRAMIDAL_SWING * swing * usual_rate(circuit, "pyramidal") * math.sqrt(k / (few + 3))
+    if is_event:  # the cells can then fire fast during it, and still keep their mean rates
+        z_hz *= _EVENT_SWING
     n_hz = _SST_SWING * swing * usual_rate(circuit, "sst") * math.sqrt(s / power)
     a = power / math.sqrt(directions * k)
     # The trace of a fibre varies by its own spikes too.
@@ -148,7 +153,7 @@ def _scales(circuit: Microcircuit, data: Moments, spikes: float, variance: float
         "tuft.teacher_conductance": f"{_TEACHER_NS / a:.3g} nS",
         "tuft.sst_conductance": f"{_SST_NS / a:.3g} nS",
         "sst_cell.conductance": f"{_SST_NS_PER_HZ * n_hz:.3g} nS",
-        "synapses.sst_limit": float(f"{_SST_LIMIT * math.sqrt(power * few / (k * s)):.3g}"),
+        "synapses.sst_limit": float(f"{_SST_LIMIT * math.sqrt(power * max(few, 3) / (k * s)):.3g}"),
         "plateau.threshold": float(f"{0.005 * data.largest_target_variance:.3g}"),
     }
 
