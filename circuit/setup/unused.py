@@ -62,7 +62,12 @@ def only_in_tuft_voltage(circuit: Stack) -> list[str]:
     tuft = circuit.tuft
     is_felt = tuft.to_soma or circuit.synapses.conductances or "nmda" in tuft.excitatory_receptors
     is_felt = is_felt or circuit.plateau.voltage_gated or circuit.plateau.regenerative
-    if is_felt or circuit.plasticity.sst_rule == "cancelling" or circuit.custom or circuit.added:
+    if (
+        is_felt
+        or circuit.plasticity.sst_rule in ("cancelling", "sacramento")
+        or circuit.custom
+        or circuit.added
+    ):
         return []
     return ["plateau.tuft_current", *(f"tuft.{name}" for name in _TUFT_MEMBRANE)]
 

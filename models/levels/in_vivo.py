@@ -152,6 +152,7 @@ def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
         projections={
             **{name: projections.conductance_synapses(c, name, sources) for name in PATHWAYS},
             **projections.fixed_synapses(c),
+            **projections.nudge(c, sources),
         },
     )
 

@@ -10,9 +10,12 @@ from ..rules.cancelling import Cancelling
 from ..rules.hebbian import CompetitiveHebbian, Hebbian, TracedHebbian
 from ..rules.milstein import Milstein
 from ..rules.plateau import PlateauRule
+from ..rules.sacramento import PredictsNudge
+from ..rules.vogels import Vogels
 from ..synapses.dale import FeedforwardInhibition
 from ..synapses.fixed import FixedSynapses
 from ..synapses.limits import WeightLimits
+from ..synapses.nudge import Nudge
 from ..synapses.pathways import FIBRES, PATHWAYS
 from ..synapses.receptors import RECEPTORS, Receptor, receptors_in
 from ..synapses.transmission import BasalConductanceSynapses, ConductanceSynapses, CurrentSynapses
@@ -79,9 +82,13 @@ def _spiking_rule(c: Microcircuit, name: str, fibres: int, is_conductance: bool)
         return []
     if name == "W2" and plasticity.tau_eligibility_tuft:
         return [TracedHebbian.of(plasticity)]
+    if name == "R" and plasticity.sst_rule == "sacramento" and plasticity.hebbian_r is None:
+        return [PredictsNudge()]
     if name == "R" and plasticity.competition is not None:
         return [CompetitiveHebbian.of(plasticity)]
-    if name == "Q" and plasticity.sst_rule == "cancelling":
+    if name == "Q" and plasticity.sst_rule == "vogels":
+        return [Vogels.of(target_rate=usual_rate(c, "pyramidal"))]
+    if name == "Q" and plasticity.sst_rule in ("cancelling", "sacramento"):
         drive = _VOLTS_PER_LEAK * float(c.tuft.sst_conductance or 0) if is_conductance else c.tuft.current
         return [Cancelling.of(plasticity, volts_per_unit=float(drive or 0) / float(c.tuft.leak))]
     return bmvr_rule(c, name)
@@ -91,7 +98,7 @@ def _spiking_values(c: Microcircuit, name: str, sources: Sources) -> dict[str, A
     pathway, plasticity = PATHWAYS[name], c.plasticity
     values = learning(c, name) | {"receptors": receptors_of(c, name)}
     values["fibres"] = sources.copies(c, pathway.source) if pathway.source in FIBRES else 1
-    learns = {"Q": plasticity.sst_rule != "fixed", "R": plasticity.sst_rule == "bmvr"}
+    learns = {"Q": plasticity.sst_rule != "fixed", "R": plasticity.sst_rule in ("bmvr", "sacramento")}
     if plasticity.hebbian_r is not None:
         learns["R"] = plasticity.hebbian_r
     # A rate of zero, and not another rule, so that the theories share one build.
@@ -145,6 +152,17 @@ def conductance_synapses(c: Microcircuit, name: str, sources: Sources) -> Mechan
     return BasalConductanceSynapses.of(weight=c.basal.weight, **values).with_parts(
         *parts, *_limits(c, name, fibres, sharing=fibres)
     )
+
+
+def nudge(c: Microcircuit, sources: Sources) -> dict[str, Mechanism]:
+    """The teacher's synapses on the SST cells, which only Sacramento et al.'s circuit has."""
+    if c.plasticity.sst_rule != "sacramento" or c.plasticity.hebbian_r is not None or _has_own_rule(c, "R"):
+        return {}
+    cell, ampa = c.sst_cell, RECEPTORS["ampa"]
+    amperes = float(cell.gain or 0) * float(cell.capacitance * (cell.threshold - cell.reset))
+    means = {"soma": amperes / (ampa.reversal - float(cell.threshold))}
+    ends = {"source": "teacher", "target": "sst", "fibres": sources.copies(c, "teacher")}
+    return {"nudge": Nudge.of(receptor=ampa, probability=1.0, means=means, **ends)}
 
 
 def fixed_synapses(c: Microcircuit) -> dict[str, Mechanism]:

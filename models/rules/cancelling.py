@@ -13,11 +13,11 @@ from .rule import PlasticityRule
 class Cancelling(PlasticityRule):
     """An SST synapse grows when its cell fires and the tuft is above its set point, and shrinks if below.
 
-    The set point is the tuft's own running mean. After Vogels et al. (2011) and Sacramento et al. (2018).
+    This is the rule of Sacramento et al. (2018), but the set point is the tuft's running mean, not its rest.
     """
 
     cancelling_speed: Positive = 1.0
-    """The cancelling rule's learning rate, as a multiple of eta_sst."""
+    """Q's learning rate under the rules cancelling and sacramento, as a multiple of eta_sst."""
     volts_per_unit: Supplied
     """About how far the tuft moves for each unit of a - Qn."""
 

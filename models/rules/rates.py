@@ -60,10 +60,12 @@ class LearningRates(Parameters):
     """With spikes: if false, the basal synapses of a silent cell change too."""
     tau_eligibility: Annotated[Duration | None, Switch()] = None
     """With spikes: time constant of the inputs' traces, if not tau_trace."""
-    sst_rule: Annotated[Literal["bmvr", "cancelling", "fixed"], Switch(off="bmvr")] = "bmvr"
+    sst_rule: Annotated[
+        Literal["bmvr", "vogels", "sacramento", "cancelling", "fixed"], Switch(off="bmvr")
+    ] = "bmvr"
     """With spikes: how Q, the SST cells' synapses on the tufts, learns."""
     hebbian_r: bool | None = None
-    """With spikes: whether R, the synapses onto SST cells, follows BMVR's rule. Left out, only if Q does."""
+    """With spikes: whether R, the synapses onto SST cells, follows BMVR's rule. Left out, sst_rule says."""
     tau_trace: Duration | None = None
     """Time constant of the traces that stand for x, y, z and n in the rules. Left out, 40 ms, or 80 ms in the
     linear form.

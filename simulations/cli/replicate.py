@@ -31,7 +31,7 @@ def _print(table: "pd.DataFrame") -> None:
         for _, finding in study.groupby("finding", sort=False):
             rows = finding.to_dict("records")
             cells = (f"{figures.in_words(row)}\n{figures.interval_text(row)}" for row in rows)
-            printed.add_row(Text(f"{rows[0]['published']} ({rows[0]['unit']})"), *cells)
+            printed.add_row(Text(figures.finding_text(rows[0])), *cells)
         printed.add_section()
     Console().print(printed)
 
@@ -41,7 +41,9 @@ def replicate(
         list[str],
         Argument(metavar="STUDY...", help="all, names such as campbell_2025, or your own .py files."),
     ],
-    rules: Annotated[str, Option(metavar="NAMES", help="The theories.")] = "bmvr,cancelling,fixed",
+    rules: Annotated[
+        str, Option(metavar="NAMES", help="Any of bmvr, vogels, sacramento, cancelling and fixed.")
+    ] = "bmvr,vogels,sacramento,fixed",
     seeds: Annotated[
         int | None, Option(min=2, metavar="N", help=f"How many animals, from seed 0.  [default: {_SEEDS}]")
     ] = None,
@@ -59,7 +61,7 @@ def replicate(
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Replay published experiments under three theories of the tuft's inhibition."""
+    """Replay published experiments under rival theories of the tuft's inhibition."""
     if quick and seeds:
         raise InputError("--quick chooses the number of seeds. Give either it or --seeds.")
     from .. import replications

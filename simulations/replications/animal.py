@@ -24,7 +24,7 @@ from ...circuit import (
 )
 from ...models.core.errors import unknown
 from ..analysis import microscope
-from .regions import REGIONS, RULES, TUNED, circuit_of
+from .regions import REGIONS, RULES, circuit_of
 
 _SPIKES = Recording(variables=("spikes",), fibres=False, curve_points=1)
 _SESSION: dict[str, Any] = {"level": "in-vivo", "backend": "standalone", "progress": False}
@@ -51,10 +51,10 @@ class Animal:
     """One seed of a region's circuit, under one theory.
 
     Attributes:
-        factors: on the values that the region and the theory give, by dotted name.
+        factors: on the values that the circuit has, by dotted name.
         efficacy: of its opsins. It scales every light.
         blocked: whether all its synapses are frozen in every session.
-        tuned: the theory's settings, in place of those that it was tuned to.
+        changes: parameters that take the place of the region's, by dotted name.
     """
 
     region: str = "cortex"
@@ -63,7 +63,7 @@ class Animal:
     factors: Mapping[str, float] = field(default_factory=dict)
     efficacy: float = 1.0
     blocked: bool = False
-    tuned: Mapping[str, Any] | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, value, known in (("region", self.region, REGIONS), ("rule", self.rule, RULES)):
@@ -79,16 +79,14 @@ class Animal:
     def circuit_for(self, trials: Trials) -> Circuit:
         """The animal's circuit. The first session decides the values that are chosen for a task."""
         if self._circuit is None:
-            circuit = circuit_of(self.region, self.rule)
-            tuned = TUNED[self.region, self.rule] if self.tuned is None else self.tuned
-            usual, changes = _usual_values(circuit, trials) if tuned or self.factors else {}, {}
-            for name, value in (*tuned.items(), *self.factors.items()):
+            circuit = circuit_of(self.region, self.rule).replace(self.changes)
+            usual = _usual_values(circuit, trials) if self.factors else {}
+            for name in self.factors:
                 if name not in usual:
                     raise InputError(unknown("parameter", name, usual))
-                if usual[name] is None and not isinstance(value, bool):
+                if usual[name] is None:
                     raise InputError(f"{name} has no value here that a factor could change. Leave it out.")
-                changes[name] = value if isinstance(value, bool) else changes.get(name, usual[name]) * value
-            self._circuit = circuit.replace(changes)
+            self._circuit = circuit.replace({name: usual[name] * by for name, by in self.factors.items()})
         return self._circuit
 
     def session(self, trials: Trials, after: Result | None = None, *, learn: bool = True) -> Result:

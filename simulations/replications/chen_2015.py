@@ -2,7 +2,8 @@
 
 We assume that the inputs tell the time since the cue, that the teacher is the wanted activity of four
 muscles, and that the read-out is the movement. In every training trial, the light adds 30 Hz or stops
-80 % of the spikes. Every fifth trial is a probe without light, teacher or plasticity.
+80 % of the spikes. Every fifth trial is a probe without light, teacher or plasticity. Summed weights
+stand for the numbers of boutons and spines.
 """
 
 from collections.abc import Generator, Mapping, Sequence
@@ -14,8 +15,9 @@ from matplotlib.axes import Axes
 from ...circuit import Epoch, Manipulation, Response, Trials
 from ..datasets.behaviour import bumps
 from . import Animal, Finding, Study, panels
+from .regions import RULES
 
-TIMES, TRIALS = (np.arange(8) + 0.5) / 8, 150
+TIMES, TRIALS = (np.arange(8) + 0.5) / 8, 100
 INPUTS, MUSCLES = bumps(TIMES, np.arange(48) / 48, 0.12), bumps(TIMES, (np.arange(4) + 0.5) / 4, 0.1)
 
 
@@ -39,15 +41,16 @@ def training(count: int, light: Manipulation | None = None) -> Trials:
 def protocol(animal: Animal) -> dict[str, Any]:
     naive = animal.session(training(60), learn=False)
     lights = {"control": None, "driven": animal.drive("sst", 30), "silenced": animal.silence("sst", 0.8)}
-    skill = {
-        name: animal.session(training(TRIALS, light), naive).trials["skill"].dropna().to_numpy()
-        for name, light in lights.items()
-    }
-    late = {name: values[-10:].mean() for name, values in skill.items()}
+    trained = {name: animal.session(training(TRIALS, light), naive) for name, light in lights.items()}
+    skill = {name: result.trials["skill"].dropna().to_numpy() for name, result in trained.items()}
+    before, after = naive.weights, trained["control"].weights
+    late = {name: values[-8:].mean() for name, values in skill.items()}
     return skill | {
         "learning": (late["control"], naive.trials["skill"].mean()),
         "driving": (late["driven"], late["control"]),
         "silencing": (late["silenced"], late["control"]),
+        "sst_boutons": (100 * float(after["Q"].sum() / before["Q"].sum()), 100),
+        "basal_spines": (100 * float(abs(after["W1"] - before["W1"]).sum() / before["W1"].sum()), 0),
     }
 
 
@@ -56,17 +59,22 @@ def draw(axes: Sequence[Axes], data: Mapping[str, np.ndarray]) -> None:
     panels.curves(
         axes[0], np.arange(5, TRIALS + 1, 5), skill, "Trial", "Correlation with the\nwanted movement"
     )
+    panels.bars(axes[1], data["sst_boutons"], ("before", "after"), "Summed SST weights (%)")
+    axes[1].set_title("published: a fall", loc="right", fontsize="small")
 
 
 STUDY = Study(
     source="Chen, Kim, Peters and Komiyama 2015, Nature Neuroscience 18:1109",
     region="cortex",
     findings={
-        "learning": Finding("The movement is learned", "more", 0.03, "r", calibrated=True),
+        "learning": Finding("The movement is learned", "more", 0.03, "r", built_in=RULES),
         "driving": Finding("Driving SST cells impairs it", "less", 0.03, "r"),
         "silencing": Finding("Silencing SST cells impairs it", "less", 0.03, "r"),
+        "sst_boutons": Finding("SST boutons decrease", "less", 5, "%"),
+        "pv_boutons": Finding("PV boutons increase", "more", 5, "%", lacks="plastic PV synapses"),
+        "basal_spines": Finding("Spines near the soma do not change", "same", 10, "%", False, built_in=RULES),
     },
     protocol=protocol,
     draw=draw,
-    panels=1,
+    panels=2,
 )

@@ -1,10 +1,7 @@
-"""An experiment whose outcome has one sign under BMVR, and the other under the cancelling rule.
+"""Two experiments that might have told BMVR from its rivals. Neither needs the whole theory.
 
-Five SST cells are lit in every trial, together with two groups of 30 pyramidal cells. Group A's somata are
-depolarised and its tufts hyperpolarised, and group B gets the reverse. BMVR's synapses follow the spikes, and
-so grow onto A. Cancelling synapses follow the tuft, and so grow onto B.
-
-Each trial then tests both groups twice: with those SST cells lit, and with five others that were not paired.
+`crossed_pairing` asks what the SST cells' synapses see: the pyramidal cell's spikes, or its tuft.
+`taught_cues` asks whether learning bounds and evens out the taught directions of activity.
 """
 
 from collections.abc import Generator
@@ -26,14 +23,23 @@ def _watching(rng: np.random.Generator, duration: float, **more: Any) -> Epoch:
     return Epoch(x=_SCENES[scene], y=np.eye(2)[scene % 2], duration=duration, **more)
 
 
-def crossed_pairing(animal: Animal, trials: int = 160, soma: float = 500, tuft: float = 300) -> np.ndarray:
+def crossed_pairing(
+    animal: Animal, trials: int = 160, soma: float = 500, tuft: float = 300, spill: float = 0
+) -> np.ndarray:
     """How much more the paired SST cells lower the tuft's dF/F than the others do, in A less that in B.
+
+    Five SST cells are lit in every trial, together with two groups of 30 pyramidal cells. Group A's somata
+    are depolarised and its tufts hyperpolarised, and group B gets the reverse. Each trial then tests both
+    groups twice: with those SST cells lit, and with five others. Synapses that follow the spikes grow onto
+    A, and those that follow the tuft grow onto B.
 
     Returns percentage points of dF/F, as trials x pairs of cells, with one cell of each group in a pair.
 
     Args:
         soma, tuft: the currents of the pairing, in pA.
+        spill: the share of each current that also reaches the other compartment.
     """
+    soma, tuft = soma - spill * tuft, tuft - spill * soma
     sst = {name: animal.drive("sst", 50, cells) for name, cells in _ENSEMBLES.items()}
     pairing, firing = [sst["paired"]], animal.inject("soma", 500, np.r_[_A, _B])
     for sign, cells in ((1, _A), (-1, _B)):
@@ -58,3 +64,29 @@ def crossed_pairing(animal: Animal, trials: int = 160, soma: float = 500, tuft: 
     tufts = {name: epochs["tuft"].to_numpy()[epochs["name"] == name] for name in sst}
     lowered = 100 * (tufts["other"] - tufts["paired"])
     return lowered[:, _A] - lowered[:, _B]
+
+
+def taught_cues(animal: Animal, trials: int = 300) -> dict[str, np.ndarray]:
+    """How training changes the responses to a "rare" and a "common" cue, each with a teacher of its own.
+
+    Of three cues, the rare one comes in a tenth of the training trials. For each of the two, returns
+    percentage points of the somata's dF/F, after less before, as probes x cells. A probe has no teacher.
+    """
+    cues = np.kron(np.eye(3), np.ones(16))
+    shape: dict[str, Any] = {"inputs": 48, "targets": 3, "examples": cues}
+
+    def training(rng: np.random.Generator, state: dict[str, Any]) -> Generator[Epoch, Response, None]:
+        cue = rng.choice(3, p=[0.1, 0.45, 0.45])
+        yield Epoch(duration=0.4)
+        yield Epoch(x=cues[cue], y=np.eye(3)[cue], duration=0.4)
+
+    def probe(rng: np.random.Generator, state: dict[str, Any]) -> Generator[Epoch, Response, None]:
+        for cue, name in enumerate(("rare", "common")):
+            yield Epoch(duration=1.0, learn=False)
+            yield Epoch(x=cues[cue], duration=0.4, learn=False, name=name)
+
+    settled = animal.session(Trials(training, 100, **shape), learn=False)
+    trained = animal.session(Trials(training, trials, **shape), settled)
+    before, after = (animal.image(animal.session(Trials(probe, 10, **shape), r)) for r in (settled, trained))
+    change = 100 * (after["soma"].to_numpy() - before["soma"].to_numpy())
+    return {name: change[after["name"] == name] for name in ("rare", "common")}

@@ -9,12 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..plot import style
+from .regions import RULES
 from .store import Observed
 from .study import Study
 
-NAMES = {"bmvr": "BMVR", "cancelling": "Cancelling", "fixed": "Fixed"}
-_SHADES = {"agrees": "#A6D8C7", "disagrees": "#F4C2A1", "undecided": "#E8E8E8"}
-MARKS = "c: calibrated. b: built in. Neither counts as a success. s: all three theories share the verdict."
+NAMES = {rule: rule.title() for rule in RULES} | {"bmvr": "BMVR"}
+_SHADES = {
+    "agrees": "#A6D8C7",
+    "wrong sign": "#F0A988",
+    "too small": "#F9E3B0",
+    "undecided": "#E8E8E8",
+    "out of scope": "#FFFFFF",
+}
+MARKS = "c: calibrated. b: built in. Neither is counted, for or against. s: all theories share the verdict."
 
 
 def study_figure(study: Study, by_rule: Mapping[str, Mapping[int, Observed]]) -> Figure:
@@ -50,11 +57,21 @@ def in_words(row: Mapping[Any, Any]) -> str:
 
 
 def interval_text(row: Mapping[Any, Any]) -> str:
+    if row["lacks"]:
+        return ""
     if row["reason"]:
         return "a run failed"
     digits = max(0, 1 - int(np.floor(np.log10(row["margin"]))))
     effect, low, high = (f"{round(row[name], digits) + 0.0:.{digits}f}" for name in ("effect", "low", "high"))
     return f"{effect} ({low} to {high})"
+
+
+def finding_text(row: Mapping[Any, Any]) -> str:
+    """What was published, with its size if that is known."""
+    if row["lacks"]:
+        return f"{row['published']} (no {row['lacks']})"
+    size = "" if pd.isna(row["size"]) else f"{row['size']:g} "
+    return f"{row['published']} ({size}{row['unit']})"
 
 
 def scoreboard(table: pd.DataFrame) -> Figure:
@@ -64,14 +81,15 @@ def scoreboard(table: pd.DataFrame) -> Figure:
     ax, left = figure.add_subplot(), -4.6 / 2.75
     text: dict[str, Any] = {"va": "center", "fontsize": 8, "parse_math": False}
     for place, rule in enumerate(rules):
-        own = table[table["rule"] == rule]
-        counts = f"{own['success'].sum()} successes, {(own['verdict'] == 'disagrees').sum()} disagree"
-        ax.text(place + 0.5, -0.2, f"{NAMES[rule]}: {counts}", ha="center", fontweight="bold", **text)
+        own = table.loc[(table["rule"] == rule) & table["counted"], "verdict"].tolist()
+        counts = ", ".join(f"{own.count(name)} {name}" for name in ("agrees", "wrong sign", "too small"))
+        ax.text(place + 0.5, -0.3, NAMES[rule], ha="center", fontweight="bold", **text)
+        ax.text(place + 0.5, 0.7, counts, ha="center", **text)
     for name, study in table.groupby("study", sort=False):
         ax.text(left, lines := lines + 1, str(name).replace("_", " ").title(), fontweight="bold", **text)
         for _, finding in study.groupby("finding", sort=False):
             rows = finding.to_dict("records")
-            ax.text(left + 0.05, lines := lines + 1, f"{rows[0]['published']} ({rows[0]['unit']})", **text)
+            ax.text(left + 0.05, lines := lines + 1, finding_text(rows[0]), **text)
             for place, row in enumerate(rows):
                 ax.add_patch(
                     Rectangle((place + 0.01, lines - 0.46), 0.98, 0.92, color=_SHADES[row["verdict"]])

@@ -14,11 +14,15 @@ from matplotlib.axes import Axes
 from ...circuit import Epoch, Manipulation, Response, Result, Trials
 from ..datasets.behaviour import bumps
 from . import Animal, Finding, Study, panels
+from .regions import RULES
 
 TARGET, STEPS, TRIALS = 6, 30, 120
 ROLES = np.repeat([1, -1], 5)  # of the first ten cells
 # Half of the inputs show the grating, and the others a context that differs from trial to trial.
 SEEN = np.c_[bumps(np.arange(TARGET + 1) / 12, np.arange(24) / 24, 0.12), np.full((TARGET + 1, 24), 0.4)]
+# As the authors of BurstCCN digitised them, in the order of the figure: control, and inhibition driven.
+RESIDUALS = (0.005, -0.100, -0.139, 0.049), (-0.022, 0.057, 0.001, 0.025)
+ERRORS = (0.015, 0.023, 0.016, 0.023), (0.054, 0.042, 0.054, 0.042)
 
 
 def interface(count: int, limits: Any = None, light: Manipulation | None = None) -> Trials:
@@ -101,19 +105,20 @@ def draw(axes: Sequence[Axes], data: Mapping[str, np.ndarray]) -> None:
     panels.curves(axes[1], ends, groups, "Trial", "Somatic ΔF/F (% of first)")
     for ax, arm, name in zip(axes[2:], (0, 1), ("control", "SST driven"), strict=True):
         panels.bars(ax, data["residuals"][:, arm], labels, f"Dendritic residual (z),\n{name}")
+        panels.published(ax, range(4), RESIDUALS[arm], ERRORS[arm])
 
 
 STUDY = Study(
     source="Francioni et al. 2026, Nature, doi:10.1038/s41586-026-10190-7",
     region="cortex",
     findings={
-        "plus_signal": Finding("P+ tufts are more active as the error falls", "more", 0.03, "z"),
-        "minus_signal": Finding("P- tufts are more active as it rises", "less", 0.03, "z"),
-        "drive_removes": Finding("Driving the inhibition removes that signal", "less", 0.06, "z"),
-        "learning": Finding("Hits grow more frequent", "more", 5, "% of trials"),
-        "plus_keeps": Finding(
-            "P+ cells keep their activity", "same", 10, "%", False, built_in=("bmvr", "cancelling", "fixed")
+        "plus_signal": Finding("P+ tufts are more active as the error falls", "more", 0.05, "z", size=0.105),
+        "minus_signal": Finding("P- tufts are more active as it rises", "less", 0.09, "z", size=-0.188),
+        "drive_removes": Finding(
+            "Driving the inhibition removes that signal", "less", 0.12, "z", size=-0.238
         ),
+        "learning": Finding("Hits grow more frequent", "more", 5, "% of trials"),
+        "plus_keeps": Finding("P+ cells keep their activity", "same", 10, "%", False, built_in=RULES),
         "minus_loses": Finding("P- cells lose theirs", "less", 5, "%"),
         "drive_impairs": Finding("Driving the inhibition impairs learning", "less", 5, "% of trials"),
     },

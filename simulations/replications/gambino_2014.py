@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from ...circuit import Epoch, Manipulation, Response, Trials
 from . import Animal, Finding, Study, panels
+from .regions import RULES
 
 WHISKERS = np.kron(np.eye(2), np.ones(24))
 
@@ -45,13 +46,12 @@ def draw(axes: Sequence[Axes], data: Mapping[str, np.ndarray]) -> None:
     panels.bars(axes[1], data["weights"], labels, "The whisker's synapses\n(% of before)")
 
 
-ALL = ("bmvr", "cancelling", "fixed")
 STUDY = Study(
     source="Gambino et al. 2014, Nature 515:116",
     region="cortex",
     findings={
         "plateaus": Finding("POm gives plateaus with no somatic spike", "more", 1, "a minute", False),
-        "potentiation": Finding("They potentiate the whisker's synapses", "more", 5, "%", built_in=ALL),
+        "potentiation": Finding("They potentiate the whisker's synapses", "more", 5, "%", built_in=RULES),
     },
     protocol=protocol,
     draw=draw,

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from . import Animal, Finding, Study, belt, panels
 
-LAPS, BLOCK, CUE = 32, 8, 58.0
+LAPS, CUE = 24, 58.0
 
 
 def protocol(animal: Animal) -> dict[str, Any]:
@@ -25,19 +25,14 @@ def protocol(animal: Animal) -> dict[str, Any]:
     results = {name: animal.session(laps, day_0) for name, laps in sessions.items()}
     maps = {name: belt.maps(animal, result) for name, result in results.items()}
     late = {name: belt.fields(each[LAPS // 2 :]) for name, each in maps.items()}
-    blocks = [belt.maps(animal, day_0)[-BLOCK:], *np.split(maps["control"], LAPS // BLOCK)]
-    ever = np.maximum.accumulate([~np.isnan(belt.fields(block)) for block in blocks]).mean(axis=1)
-    new, share = 100 * np.diff(ever), belt.share_near(late["control"])
+    share = belt.share_near(late["control"])
     epochs, is_place_cell = results["control"]["epochs"], ~np.isnan(late["control"])
     hz = belt.by_lap((epochs["spike_counts"] / (epochs["stop"] - epochs["start"])).to_numpy())[LAPS // 2 :]
     peaks = hz.mean(axis=0).max(axis=0)[is_place_cell] if is_place_cell.any() else [0]
     return {
         "crowding": (share, 20),
-        "twofold": (share, 100 / 3),
         "needs_teacher": (belt.share_near(late["silenced"]), share),
         "follows_cue": (belt.share_near(late["cued"], CUE), belt.share_near(late["cued"])),
-        "formation_declines": (new[-1], new[0]),
-        "new": new,
         "maps": (maps["control"][LAPS // 2 :].mean(axis=0) * is_place_cell).T.round(3),
         "place_cells": 100 * is_place_cell.mean(),
         "peak_hz": (np.median(peaks), np.max(peaks)),
@@ -50,25 +45,23 @@ def draw(axes: Sequence[Axes], data: Mapping[str, np.ndarray]) -> None:
     labels, zone = ("Position (cm)", "Fields (% of cells in 12 cm)"), (belt.REWARD - 18, belt.REWARD + 18)
     lit = {"control": data["control"], "teacher silenced": data["silenced"]}
     panels.curves(axes[1], belt.PLACES[1::3], lit, *labels, zone)
+    elsewhere = data["control"][:, ~belt.near(belt.PLACES[1::3])].mean()
+    panels.published(axes[1], [belt.REWARD], [2 * elsewhere])
     cued = {"no cue": data["control"], f"cue at {CUE:g} cm": data["cued"]}
     panels.curves(axes[2], belt.PLACES[1::3], cued, *labels, zone)
-    ends = np.arange(BLOCK, LAPS + 1, BLOCK)
-    panels.curves(axes[3], ends, {"": data["new"]}, "Lap", "New place cells (%)")
 
 
 STUDY = Study(
     source="Grienberger and Magee 2022, Nature 611:554",
     region="ca1",
     findings={
-        "crowding": Finding("Fields crowd at the reward", "more", 3, "% of fields"),
-        "twofold": Finding("Their density there about doubles", "same", 7, "% of fields", calibrated=True),
-        "needs_teacher": Finding("Silencing the teacher there undoes it", "less", 3, "% of fields"),
-        "follows_cue": Finding("With a cue, more lie there than at the reward", "more", 3, "% of fields"),
-        "formation_declines": Finding(
-            "Fewer fields form late than early", "less", 3, "% of cells", against_frozen=True
+        "crowding": Finding("Fields are twice as dense at the reward", "more", 6.7, "% of fields", size=13.3),
+        "needs_teacher": Finding(
+            "Silencing the teacher there undoes it", "less", 6.7, "% of fields", size=-13.3
         ),
+        "follows_cue": Finding("With a cue, more lie there than at the reward", "more", 3, "% of fields"),
     },
     protocol=protocol,
     draw=draw,
-    panels=4,
+    panels=3,
 )

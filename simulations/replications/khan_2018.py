@@ -44,7 +44,7 @@ def measured(animal: Animal, result: Result) -> tuple[dict[str, np.ndarray], np.
 
 
 def protocol(animal: Animal) -> dict[str, Any]:
-    naive, training = (Trials(trial, count, inputs=48, targets=2, examples=GRATINGS) for count in (120, 240))
+    naive, training = (Trials(trial, count, inputs=48, targets=2, examples=GRATINGS) for count in (120, 200))
     first = animal.session(naive, learn=False)
     before, coupling = measured(animal, first)
     after, coupling_after = measured(animal, animal.session(training, first))
@@ -52,7 +52,7 @@ def protocol(animal: Animal) -> dict[str, Any]:
     return {kind: (after[kind].mean(), before[kind].mean()) for kind in KINDS} | {
         "decorrelation": (coupling_after.mean(), coupling.mean()),
         "coupling_predicts": (np.corrcoef(coupling, gain)[0, 1], 0),
-        "gain": [part.mean() for part in np.split(gain[np.argsort(coupling)], 5)],
+        "gain": [part.mean() for part in np.array_split(gain[np.argsort(coupling)], 5)],
     }
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..plot import style
 
-__all__ = ["bars", "curves", "sorted_fields"]
+__all__ = ["bars", "curves", "published", "sorted_fields"]
 
 _COLOURS = (style.SOMA, style.PLATEAU, style.BASAL, style.TUFT)
 
@@ -57,6 +57,12 @@ def curves(
             columnspacing=0.8,
             borderpad=0,
         )
+
+
+def published(ax: Axes, x: ArrayLike, values: ArrayLike, errors: ArrayLike | None = None) -> None:
+    """The paper's values, in black over the model's."""
+    ax.errorbar(x, values, errors, fmt="D", color="black", markersize=4, capsize=2, zorder=5)
+    ax.set_title("◆ published", loc="right", fontsize="small")
 
 
 def sorted_fields(ax: Axes, maps: np.ndarray, length: float) -> None:

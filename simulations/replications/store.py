@@ -14,7 +14,7 @@ from ...circuit import InputError, SimulationError
 from ...circuit.engines.builds import NoCompiler
 from ...circuit.storage.files import atomic_write, check_writable
 from .animal import Animal
-from .regions import TUNED, circuit_of
+from .regions import circuit_of
 from .study import StudyFile
 
 FORMAT_VERSION = 1
@@ -66,7 +66,7 @@ class AnimalStore:
     def _path(self, job: Job) -> Path:
         file, animal = job
         kind = animal.region, animal.rule
-        described = [self._digests[file], circuit_of(*kind).model_dump_json(), TUNED[kind], asdict(animal)]
+        described = [self._digests[file], circuit_of(*kind).model_dump_json(), asdict(animal)]
         digest = hashlib.sha256(
             json.dumps([*described, version("bmvr")], sort_keys=True).encode()
         ).hexdigest()

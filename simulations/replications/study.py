@@ -17,7 +17,7 @@ from ..batch.digest import digest
 from .animal import Animal
 from .regions import REGIONS, RULES
 
-Verdict = Literal["agrees", "disagrees", "undecided"]
+Verdict = Literal["agrees", "wrong sign", "too small", "undecided", "out of scope"]
 _HERE = Path(__file__).parent
 _SIGNS = {"more": 1, "less": -1, "same": 0}
 
@@ -35,6 +35,8 @@ class Finding:
         built_in: the theories under which it follows from the equations, with no run needed.
         against_frozen: whether to subtract the difference that the same animal shows with frozen synapses.
             A comparison of early with late needs that, as homeostasis and chance also change things.
+        size: the published effect, in `unit`, if it is known.
+        lacks: a mechanism behind it that the model does not have. It is then out of scope, and not measured.
     """
 
     published: str
@@ -45,6 +47,8 @@ class Finding:
     calibrated: bool = False
     built_in: tuple[str, ...] = ()
     against_frozen: bool = False
+    size: float | None = None
+    lacks: str = ""
 
     def __post_init__(self) -> None:
         if self.expected not in _SIGNS:
@@ -56,14 +60,18 @@ class Finding:
 
     def verdict(self, effect: float, low: float, high: float) -> Verdict:
         """Judge an effect, which is the mean of treated less control, with its interval."""
+        if self.lacks:
+            return "out of scope"
         if not (sign := _SIGNS[self.expected]):
             if -self.margin < low and high < self.margin:
                 return "agrees"
-            return "disagrees" if low > self.margin or high < -self.margin else "undecided"
+            return "wrong sign" if low > self.margin or high < -self.margin else "undecided"
         least, most = sorted((sign * low, sign * high))
         if least > 0 and sign * effect >= self.margin:
             return "agrees"
-        return "disagrees" if most < self.margin else "undecided"
+        if most < 0:
+            return "wrong sign"
+        return "too small" if most < self.margin else "undecided"
 
 
 @dataclass(frozen=True)

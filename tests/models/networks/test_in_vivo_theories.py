@@ -18,6 +18,8 @@ SMALL = Circuit(pyramidal=16, sst=4).replace({"input_fibres": 8})
     [
         ({}, [True, True]),
         ({"plasticity.sst_rule": "cancelling"}, [True, False]),
+        ({"plasticity.sst_rule": "vogels"}, [True, False]),
+        ({"plasticity.sst_rule": "sacramento"}, [True, True]),
         ({"plasticity.sst_rule": "fixed"}, [False, False]),
         ({"plasticity.sst_rule": "fixed", "plasticity.hebbian_r": True}, [False, True]),
         ({"plasticity.hebbian_r": True, "plasticity.freeze": "sst"}, [False, False]),
@@ -61,9 +63,42 @@ def test_the_cancelling_rule_is_sst_activity_times_the_tufts_voltage_above_its_m
     assert np.array_equal(after.weights.R, start["start"].R)
 
 
+def two_cues(rng, state):
+    cue = np.eye(2)[rng.integers(2)]
+    yield Epoch(x=cue, y=cue, duration=0.6)
+
+
+@pytest.mark.slow
+def test_vogels_rule_is_the_published_sum_over_pairs_of_spikes():
+    values = {"sst_rule": "vogels", "eta_sst": 1e-5}
+    circuit = SMALL.replace({f"plasticity.{name}": value for name, value in values.items()})
+    circuit = circuit.replace({"homeostasis.rate_spread": 0, "synapses.sst_limit": 1})
+    trials, start = Trials(two_cues, 40, inputs=2, targets=2), {"Q": np.full((16, 4), 0.05)}
+    result = simulate(circuit, trials, level="in-vivo", init=start, record=Recording(variables="spikes"))
+    post, pre = result["spikes_pyramidal"], result["spikes_sst"]
+    pairs = np.exp(-abs(post.time.to_numpy()[:, None] - pre.time.to_numpy()) / 20)
+    onto, out_of = np.eye(16)[post.cell.to_numpy()], np.eye(4)[pre.cell.to_numpy()]
+    depression = 2 * 0.02 * float(result.circuit.homeostasis.pyramidal_rate)
+    expected = (onto.T @ pairs @ out_of - depression * out_of.sum(axis=0)).ravel()
+    change = result.weights.Q.to_numpy().ravel() - 0.05
+    assert expected.min() < 0 < expected.max()
+    np.testing.assert_allclose(change / change.std(), expected / expected.std(), atol=0.1)
+
+
+@pytest.mark.slow
+def test_sacramentos_sst_cells_learn_to_predict_their_partners():
+    circuit = SMALL.replace({"plasticity.sst_rule": "sacramento", "input_fibres": 100}, pyramidal=40)
+    result = simulate(circuit, Trials(two_cues, 400, inputs=2, targets=2), level="in-vivo")
+    first, second = result.responses(np.eye(2)) @ result.weights.R.to_numpy().T
+    predicted = (first - second) / float(result.circuit.soma.gain)
+    # Two cells share each target, so a partner swings by the root of a half. Noise in z shrinks a prediction.
+    share = predicted / (np.array([1, -1, 1, -1]) * 0.5**0.5)
+    assert share.min() > 0.4 and share.max() < 1.1
+
+
 @pytest.mark.slow
 def test_five_long_plateaus_give_a_ca1_cell_a_field_of_a_realistic_rate():
-    circuit = SMALL.replace(preset("ca1-in-vivo") | {"basal.drive": "15 nS", "pv_cell.from_inputs": "2 nS"})
+    circuit = SMALL.replace(preset("ca1-in-vivo"))
     evoke = Manipulation(kind="evoke_plateau", cells=range(4))
     laps = belt.laps(34, lambda lap, place: evoke if 21 <= lap < 26 and place == 50 else None, reward=140)
     circuit = circuit.replace({"plasticity.freeze": ["tuft", "sst"]}, sst=12)

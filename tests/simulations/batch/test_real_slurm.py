@@ -146,7 +146,7 @@ def test_the_ladder_gives_the_numbers_that_it_gives_here(start, bmvr):
 
 
 def test_a_replication_gives_the_numbers_that_it_gives_here(start, bmvr):
-    line = "replicate udakis --rules bmvr --seeds 2"
+    line = "replicate gambino --rules bmvr --seeds 2"
     assert bmvr(f"{line} --workers 0 --out here")[0] == 0
     assert "Submitted to SLURM" in start(table(), f"{line} --scheduler s.toml --out there").ends(0)
     here, there = (pd.read_csv(f"{out}/findings.csv") for out in ("here", "there"))

@@ -19,7 +19,7 @@ import numpy as np
 from bmvr.circuit import SimulationError
 from . import Finding, Study, panels
 
-SIZE = {"bmvr": 5, "cancelling": -5, "fixed": 0}
+SIZE = {"bmvr": 5, "vogels": 5, "sacramento": -5, "cancelling": -5, "fixed": 0}
 
 def protocol(animal):
     with Path(__file__).with_name("calls").open("a") as file:
@@ -34,6 +34,7 @@ def draw(axes, data):
 
 findings = {"grows": Finding("It grows", "more", 1, "mV")}
 findings["stays"] = Finding("It stays", "same", 1, "$", calibrated=True)
+findings["absent"] = Finding("Glia swell", "more", 1, "%", lacks="glia")
 STUDY = Study("Nobody 2000", "cortex", findings, protocol, draw, 1)
 '''
 
@@ -56,13 +57,13 @@ def undrawn(monkeypatch):
         ("more", (3, 1, 5), "agrees"),
         ("more", (3, -1, 7), "undecided"),
         ("more", (1.5, 0.5, 2.5), "undecided"),
-        ("more", (0.5, 0.4, 0.6), "disagrees"),  # significant, but too small to matter
-        ("more", (-3, -5, -1), "disagrees"),
+        ("more", (0.5, 0.4, 0.6), "too small"),  # significant, but too small to matter
+        ("more", (-3, -5, -1), "wrong sign"),
         ("less", (-3, -5, -1), "agrees"),
-        ("less", (0, 0, 0), "disagrees"),
+        ("less", (0, 0, 0), "too small"),
         ("same", (0, -1.9, 1.9), "agrees"),
         ("same", (0, -2.1, 2.1), "undecided"),
-        ("same", (-3, -3.5, -2.5), "disagrees"),
+        ("same", (-3, -3.5, -2.5), "wrong sign"),
     ],
 )
 def test_a_verdict_follows_the_interval_and_the_margin(expected, interval, verdict):
@@ -72,10 +73,9 @@ def test_a_verdict_follows_the_interval_and_the_margin(expected, interval, verdi
 def test_the_command_judges_a_users_study_and_draws_it(own, bmvr):
     rows = json.loads(bmvr("replicate own.py --quick --json --workers 0", status=0)[1])["findings"]
     found = {(row["finding"], row["rule"]): row for row in rows}
-    assert [found["grows", rule]["verdict"] for rule in ("bmvr", "cancelling", "fixed")] == [
-        "agrees",
-        *["disagrees"] * 2,
-    ]
+    verdicts = [found["grows", rule]["verdict"] for rule in ("bmvr", "vogels", "sacramento", "fixed")]
+    assert verdicts == ["agrees", "agrees", "wrong sign", "too small"]
+    assert [found["absent", "bmvr"][name] for name in ("verdict", "counted")] == ["out of scope", False]
     values = [5 + np.random.default_rng(seed).normal(0, 0.1) for seed in range(3)]
     grows, stays = found["grows", "bmvr"], found["stays", "bmvr"]
     assert (grows["low"], grows["high"]) == pytest.approx(
@@ -85,6 +85,14 @@ def test_the_command_judges_a_users_study_and_draws_it(own, bmvr):
     assert (stays["verdict"], stays["success"], stays["shared"]) == ("agrees", False, True)
     written = {path.name for path in (own.parent / "bmvr-replicate").glob("[!.]*.*")}
     assert written == {"findings.csv", "own.png", "scoreboard.png"}
+
+
+def test_a_verdict_on_the_edge_is_repeated_half_of_the_time(own, undrawn):
+    # The interval is far from zero, so the verdict turns only on whether the mean reaches the margin.
+    mean = np.mean([5 + np.random.default_rng(seed).normal(0, 0.1) for seed in range(6)])
+    own.write_text(STUDY.replace('"more", 1, "mV"', f'"more", {mean - 1e-9}, "mV"'))
+    table = replicate(own, rules="bmvr", seeds=6, workers=0)
+    assert table["repeatability"][:2].tolist() == pytest.approx([0.5, 1], abs=0.05)
 
 
 def test_only_what_is_new_or_changed_is_run(own, undrawn):
@@ -134,7 +142,7 @@ STUDY = Study("", "cortex", {"effect": Finding("", "more", 1, "")}, PROTOCOL, la
 
 def test_what_a_frozen_circuit_also_shows_is_not_put_down_to_learning(own, undrawn):
     drifting = STUDY.replace("(not animal.blocked) + noise", "(not animal.blocked) + 20 + noise")
-    for flag, effect, verdict in ((False, 15, "agrees"), (True, -5, "disagrees")):
+    for flag, effect, verdict in ((False, 15, "agrees"), (True, -5, "wrong sign")):
         own.write_text(drifting.replace('1, "mV"', f'1, "mV", against_frozen={flag}'))
         row = replicate(own, rules="cancelling", seeds=2, workers=0).iloc[0]
         assert (row["effect"].round(), row["verdict"]) == (effect, verdict)
@@ -170,7 +178,7 @@ def test_bad_input_names_its_cause(own, old, new, options, words):
 def test_a_copy_of_each_built_in_study_loads_from_anywhere(tmp_path):
     copies = [shutil.copy(path, tmp_path / f"my_{name}.py") for name, path in study.built_in().items()]
     sources = [file.study().source for file in study.study_files(copies)]
-    assert len(sources) >= 7 and sources == [file.study().source for file in study.study_files("all")]
+    assert len(sources) >= 6 and sources == [file.study().source for file in study.study_files("all")]
     with pytest.raises(InputError, match="campbell_2025"):
         study.study_files("campbel_2025")
 
@@ -188,7 +196,7 @@ def test_a_field_is_a_reliable_peak(rng):
 def test_plateaus_without_spikes_change_no_synapse_in_cortex(tmp_path):
     table = replicate("gambino", tmp_path, rules="bmvr", seeds=2, workers=0).set_index("finding")
     found = table.loc["potentiation", ["treated", "control", "verdict"]].tolist()
-    assert found == pytest.approx([100, 100, "disagrees"])
+    assert found == pytest.approx([100, 100, "too small"])
     stored = [json.loads(path.read_text())["values"] for path in (tmp_path / "animals").iterdir()]
     assert all(abs(values["weights"][2] - 100) > 1 for values in stored)  # as they do with spikes
     assert pd.read_csv(tmp_path / "findings.csv")["seeds"].tolist() == [2, 2]
