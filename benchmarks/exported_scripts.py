@@ -1,4 +1,4 @@
-"""Firing rates and learning of exported scripts beside bmvr's, over seeds. docs/results.md has the figures.
+"""Firing rates and learning of exported scripts beside bmvr's, over seeds.
 
 python benchmarks/exported_scripts.py [NAME...]
 

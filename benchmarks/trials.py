@@ -1,4 +1,4 @@
-"""The measurements of docs/trials.md and docs/trials.md.
+"""The measurements of docs/trials.md.
 
 python benchmarks/trials.py FOLDER [speed go-no-go in-vivo trace interface belt kills]
 

@@ -54,6 +54,10 @@ def test_page_adding(page):
     assert (
         synapses.sizes["recurrent_synapse"] == 403 and (synapses.recurrent != synapses.recurrent_start).any()
     )
+    upper, lower = page.stacked, page.stacked.area("area1")
+    assert min(upper.scores["test_accuracy"], lower.scores["test_accuracy"]) > 0.9
+    assert np.array_equal(lower.weights.R, lower.weights.Q.T)
+    assert not np.array_equal(upper.weights.R, upper.weights.Q.T)
 
 
 @slow
@@ -85,14 +89,6 @@ def test_page_trials(page):
 def test_page_imaging(page):
     assert page.frames.tuft.shape[1] == 20 and page.frames.time[0] == page.result.trials.start[40]
     assert page.frames.tuft.max() > 1
-
-
-def test_page_areas(page):
-    lower = page.result.area("area1")
-    assert page.result.scores["test_accuracy"] > 0.9 > lower.scores["test_accuracy"] > 0.8
-    assert lower["activity"].sizes["presentation"] == 100 and "activity" not in page.result
-    assert np.array_equal(lower.weights.R, lower.weights.Q.T)
-    assert not np.array_equal(page.result.weights.R, page.result.weights.Q.T)
 
 
 @slow

@@ -1,4 +1,4 @@
-"""Users' own equations: the manual's two examples, a rule, and mistakes."""
+"""Users' own equations: the manual's examples, a rule, and mistakes."""
 
 import manual
 import numpy as np
@@ -50,6 +50,17 @@ def test_the_nmda_current_reaches_the_tuft_and_its_calcium(examples, few_digits)
     assert added.calcium == pytest.approx(
         float(added.I_nmda) * 1e-12 / float(on.circuit.tuft.current), rel=0.01
     )
+
+
+@pytest.mark.slow
+def test_the_in_vivo_example_has_its_current_and_its_decay(examples):
+    result = examples["with_h"]
+    traces = result["traces"]
+    v = traces.v_tuft.values
+    # Over 1.5 s, the gate's mean is close to that of its steady state.
+    gate = traces.I_h.values / (5 * (-30 - v))
+    assert np.median(gate.mean(0) / (1 / (1 + np.exp((v + 80) / 8))).mean(0)) == pytest.approx(1, abs=0.05)
+    assert result.weights.W1.mean() < 0.95 * result["start"].W1.mean()
 
 
 @pytest.mark.slow
