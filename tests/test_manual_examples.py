@@ -1,5 +1,6 @@
 """The manual's Python runs, and gives what its page says. Each page has a test here, or by its topic."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import manual
@@ -11,7 +12,7 @@ from matplotlib.image import imread
 
 from bmvr.circuit import Result
 
-RUN_ELSEWHERE = {"custom.md", "slice.md", "sweeps.md"}
+RUN_ELSEWHERE = {"custom.md", "slice.md"}
 slow = pytest.mark.slow
 
 
@@ -61,10 +62,11 @@ def test_page_adding(page):
 
 
 @slow
-def test_page_studies(page):
+def test_page_sweeps(page):
+    assert Path("sizes.nc").exists() and (page.data.largest > 0).all()
     needed = page.needed.set_index(["rule", "cells"])
     assert len(needed) == 4 and (needed.effect > 0).all()
-    assert needed.animals["bmvr", 20] > needed.animals["bmvr", 160]
+    assert needed.animals["bmvr", 20] > needed.animals["bmvr", 80]
 
 
 @slow

@@ -347,10 +347,8 @@ except InputError as error:
 
 
 @pytest.mark.slow
-def test_the_pages_examples_run(tmp_path, monkeypatch):
+def test_the_pages_files_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first, listed, _ = manual.blocks("sweeps.md", "toml")
     for text in (first, listed):
         assert (sweep(text, seeds=1, workers=0).outcome != "refused").all()
-    manual.run("sweeps.md")
-    assert Path("sizes.nc").exists()
