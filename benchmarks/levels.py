@@ -25,7 +25,9 @@ def measure(name: str, level: Level, out: Path) -> None:
     if name == "mnist":
         assert task.x_test is not None and task.y_test is not None
         task = Task(task.x[:5000], task.y[:5000], task.x_test[:2000], task.y_test[:2000], name="MNIST")
-        options = {"seeds": 2, "presentations": 6000 if level == "in-vivo" else 20_000}
+        options = {"seeds": 2, "presentations": 20_000}
+    if level == "in-vivo":
+        options = {"seeds": 1, "presentations": 6000}
     if level == "dynamic":  # which sums every synapse at every step
         options = {"seeds": 2, "presentations": 5000}
     before = sum(os.times()[:4])
