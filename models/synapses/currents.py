@@ -63,11 +63,16 @@ class SignedCurrent(UnitCurrent):
         if not self.is_limited:
             cells.add(f"{self.compartment}.current", current)
             return
-        cells.define(f"g_{current} = abs({current}) / ({_NEAR}) : siemens")
-        limits = (f"g_{current} * ({reversal} - {v})" for reversal in ("E_inhibitory", "E_excitatory"))
-        cells.add(f"{self.compartment}.current", f"clip({current}, {', '.join(limits)})")
-        cells.add(f"{self.compartment}.conductance", f"g_{current}")
-        cells.locate(self.compartment, f"g_{current}")
+        force, conductance = f"force_{current}", f"g_{current}"
+        reversal = f"E_inhibitory + int({current} > 0 * amp) * (E_excitatory - E_inhibitory)"
+        cells.define(
+            f"{force} = {reversal} - {v} : volt",
+            f"{conductance} = abs({current}) / clip(abs({force}), {_NEAR}, inf * volt) : siemens",
+        )
+        cells.add(f"{self.compartment}.current", f"{conductance} * {force}")
+        cells.add(f"{self.compartment}.conductance", conductance)
+        for name in (force, conductance):
+            cells.locate(self.compartment, name)
 
     def start(self, site: Site, context: InitContext) -> State:
         reversals = site.values(E_excitatory=self.excitatory_reversal, E_inhibitory=self.inhibitory_reversal)
