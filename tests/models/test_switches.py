@@ -273,8 +273,8 @@ def test_dynamic_tends_to_rate_as_its_time_constants_shrink(circuit, few_digits)
 def test_halving_the_time_step_changes_no_conclusion(circuit, digits, level):
     def scores(dt, freeze=""):
         changed = circuit.replace({"plasticity.freeze": freeze}, dt=dt)
-        # With spikes, two runs differ by up to three points on these 397 rows.
-        seeds = range(3 if level == "spiking" and not freeze else 1)
+        # With spikes, about one run in five is late to learn a class, which costs it four points.
+        seeds = range(12 if level == "spiking" and not freeze else 1)
         runs = [
             simulate(changed, digits, level=level, presentations=12_000, seed=s, record=BRIEF) for s in seeds
         ]
