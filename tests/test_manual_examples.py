@@ -88,12 +88,6 @@ def test_page_trials(page):
 
 
 @slow
-def test_page_imaging(page):
-    assert page.frames.tuft.shape[1] == 20 and page.frames.time[0] == page.result.trials.start[40]
-    assert page.frames.tuft.max() > 1
-
-
-@slow
 def test_page_comparison(page):
     assert page.theory.scores["test_accuracy"] > page.spikes.scores["test_accuracy"] > 0.75
     assert all(ax.has_data() for ax in page.axes.flat) and imread("comparison.png").std() > 0
@@ -136,6 +130,7 @@ def test_page_physiology(page):
     assert page.measured.seconds == 60 and page.measured.repeats_of == "class"
     assert page.measured.sst_mean_hz == pytest.approx(page.result.scores["sst_hz"], rel=0.1)
     assert page.measured.sst_cv < 0.7 and all(ax.has_data() for ax in pyplot.gcf().axes[:7])
+    assert page.frames.soma.shape == pytest.approx((1800, 20), abs=1) and page.frames.soma.max() > 1
 
 
 @slow

@@ -1,4 +1,4 @@
-"""Calcium indicators as linear filters, from plain arrays of events. docs/imaging.md gives the sources."""
+"""Calcium indicators as linear filters, from plain arrays of events. docs/physiology.md gives the sources."""
 
 import math
 from functools import cache
