@@ -161,7 +161,7 @@ def tuning_change(change: Found, axes: Sequence[Axes] | np.ndarray | None = None
     limits = min(0, before.min(), after.min()) - 0.03 * top, 1.03 * top
     cells.set(xlabel="Before (%)", ylabel="After (%)", xlim=limits, ylim=limits, aspect="equal")
     cells.set(xticks=(0, top / 2, top), yticks=(0, top / 2, top))
-    cells.set_title(style.literal(f"Variance due to {by}"), fontsize="medium", loc="left")
+    cells.set_title("Variance explained", fontsize="medium", loc="left")
     return panels
 
 
