@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-NOTEBOOKS ?= off
+NOTEBOOKS ?= cache
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST = $(BIN)/python -m pytest -n 2 --dist worksteal
 

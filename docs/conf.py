@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from jupyter_client import KernelManager
+
 TOOLS = Path(__file__).parent / "tools"
 sys.path.insert(0, str(TOOLS))
 
@@ -28,6 +30,7 @@ highlight_language = "none"
 
 default_role = "literal"
 add_module_names = False
+autodoc_default_options = {"inherited-members": True}
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_param = False
@@ -41,6 +44,8 @@ nb_execution_show_tb = True
 nb_output_stderr = "warn"
 nb_merge_streams = True
 os.environ["MATPLOTLIBRC"] = str(TOOLS / "matplotlibrc")
+# A kernel warns if its traffic is not encrypted, and MyST-NB has no setting for that.
+KernelManager.transport_encryption = "auto"
 
 html_theme = "furo"
 html_show_copyright = False

@@ -22,7 +22,7 @@ def test_a_notebook_is_listed_is_stored_clean_and_uses_the_public_interface(path
     assert code.count("FULL = False") == 1
     for module in re.findall(r"from (bmvr\S+) import", code):
         assert f"automodule:: {module}\n" in manual.text("reference.md")
-    assert code.count('"figures/') == code.count("overwrite=True"), "A cell must be able to run twice."
+    assert code.count('"figures/') == code.count("overwrite=True") == 1, "It saves one figure, repeatably."
 
 
 @pytest.mark.slow
