@@ -4,7 +4,7 @@ import functools
 import json
 import tomllib
 from collections.abc import Callable, Sequence
-from typing import Concatenate, ParamSpec, TypeGuard
+from typing import Any, Concatenate, ParamSpec, TypeGuard
 
 import xarray as xr
 
