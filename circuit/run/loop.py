@@ -34,7 +34,8 @@ class _Pace:
         self._kind = (False, False)
 
     def stop(self, start: int, limit: int, watched: bool) -> int:
-        for manipulated in (False, True):
+        is_under_way = self._schedule.is_active(start, start + 1).any()
+        for manipulated in (True,) if is_under_way else (False, True):
             self._kind = (watched, manipulated)
             limit = min(limit, start + self._sizes.get(self._kind, self._least))
             if not (self._schedule.timed and self._schedule.is_active(start, limit).any()):
