@@ -111,9 +111,9 @@ def test_memory_does_not_grow_with_the_presentations(circuit, few_digits, record
     def peak(presentations):
         tracemalloc.start()
         record = Recording(curve_points=1, curve_rows=20)
-        simulate(
-            circuit.replace(presentation="40 ms"), few_digits, presentations=presentations, record=record
-        )
+        # Given a rate, the longer run tries none beforehand.
+        given = circuit.replace({"plasticity.eta_basal": 0.1}, presentation="40 ms")
+        simulate(given, few_digits, presentations=presentations, record=record)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size

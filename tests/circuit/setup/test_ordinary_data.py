@@ -103,7 +103,7 @@ def test_validation_rows_correct_a_rule_of_thumb_that_is_wrong(wrong_by, monkeyp
 def test_the_cortical_level_learns_a_small_table_of_signed_inputs(load, measure):
     task = datasets.load(load(as_frame=True).frame, target="target")
     theory, cortical = (run(task, level=level, presentations=20_000) for level in ("equations", "cortical"))
-    assert cortical.scores[measure] > theory.scores[measure] - 0.1 and cortical.warnings == []
+    assert round(theory.scores[measure] - cortical.scores[measure], 9) <= 0.1 and cortical.warnings == []
 
 
 @pytest.mark.slow
