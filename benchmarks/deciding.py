@@ -22,8 +22,6 @@ CIRCUITS = {
     "Vogels": ("vogels", {}),
     "Sacramento": ("sacramento", {}),
     "fixed": ("fixed", {}),
-    "Sacramento, Q 25 times faster": ("sacramento", {"plasticity.cancelling_speed": 25}),
-    "fixed, tuft synapses frozen": ("fixed", {"plasticity.freeze": ["tuft"]}),
     "BMVR, coupled, with spill": ("bmvr", {"tuft.from_soma": "2 nS", "tuft.to_soma": "2 nS"}),
 }
 

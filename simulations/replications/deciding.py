@@ -70,7 +70,8 @@ def taught_cues(animal: Animal, trials: int = 300) -> dict[str, np.ndarray]:
     """How training changes the responses to a "rare" and a "common" cue, each with a teacher of its own.
 
     Of three cues, the rare one comes in a tenth of the training trials. For each of the two, returns
-    percentage points of the somata's dF/F, after less before, as probes x cells. A probe has no teacher.
+    the firing rates in Hz, after less before, as probes x cells. A probe has no teacher. Imaging would not
+    do, as the indicator saturates and would hide a difference between two high rates.
     """
     cues = np.kron(np.eye(3), np.ones(16))
     shape: dict[str, Any] = {"inputs": 48, "targets": 3, "examples": cues}
@@ -87,6 +88,6 @@ def taught_cues(animal: Animal, trials: int = 300) -> dict[str, np.ndarray]:
 
     settled = animal.session(Trials(training, 100, **shape), learn=False)
     trained = animal.session(Trials(training, trials, **shape), settled)
-    before, after = (animal.image(animal.session(Trials(probe, 10, **shape), r)) for r in (settled, trained))
-    change = 100 * (after["soma"].to_numpy() - before["soma"].to_numpy())
+    before, after = (animal.session(Trials(probe, 10, **shape), r)["epochs"] for r in (settled, trained))
+    change = (after["spike_counts"].to_numpy() - before["spike_counts"].to_numpy()) / 0.4
     return {name: change[after["name"] == name] for name in ("rare", "common")}

@@ -76,7 +76,7 @@ def finding_text(row: Mapping[Any, Any]) -> str:
 
 def scoreboard(table: pd.DataFrame) -> Figure:
     rules, lines = list(table["rule"].unique()), 0
-    height = len(table) // len(rules) + len(set(table["study"])) + 3
+    height = len(table) // len(rules) + len(set(table["study"])) + 4
     figure = Figure(figsize=(4.6 + 2.75 * len(rules), 0.235 * height), layout="constrained")
     ax, left = figure.add_subplot(), -4.6 / 2.75
     text: dict[str, Any] = {"va": "center", "fontsize": 8, "parse_math": False}
@@ -99,10 +99,10 @@ def scoreboard(table: pd.DataFrame) -> Figure:
     seeds = table["seeds"].iloc[0]
     ax.text(
         left,
-        lines + 1.3,
-        f"Effects have 95 % intervals over {seeds} seeds. {MARKS}",
+        lines + 1.6,
+        f"Effects have 95 % intervals over {seeds} seeds.\n{MARKS}",
         **text,
     )
-    ax.set(xlim=(left, len(rules)), ylim=(lines + 1.8, -0.8))
+    ax.set(xlim=(left, len(rules)), ylim=(lines + 2.5, -0.8))
     ax.set_axis_off()
     return figure
