@@ -73,7 +73,12 @@ class Circuit(Stack):
             return "\n".join(map(inspect.getsource, functions))
         if not has_network:
             step = backprop.step if self.plasticity.rule == "backprop" else bmvr.step
-            functions = (bmvr.output, bmvr.respond, step, *[stack_steps.step] * (len(self.places) > 1))
+            functions = (
+                bmvr.output,
+                bmvr.respond,
+                step,
+                *([stack_steps.step] if len(self.places) > 1 else []),
+            )
             return "\n".join(map(inspect.getsource, functions))
         circuit = self.in_each_area(lambda _, one: at_level(one, level))
         return listing(Description(design_of(circuit, Options().replace(level=level), 1, 1)))

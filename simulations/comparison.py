@@ -197,7 +197,7 @@ def compare_planned(
     for path in files:
         check_writable(path, overwrite)
     _check(run)
-    others = [*CONTROLS, *["equations"] * run.setup().features.has_network]
+    others = [*CONTROLS, *(["equations"] if run.setup().features.has_network else [])]
     for condition in others:
         _variant(run, condition, [1] * len(run.circuit.places)).setup()
     with open_batch("compare", expected=len(seeds) * (1 + len(others)), **batch_options) as batch:

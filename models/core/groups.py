@@ -346,7 +346,7 @@ class Connections(Group):
                 raise InputError(f"{self.name} needs the event {event!r}, which {cells.name} does not have.")
             arrives = (event, side) == ("spike", "pre")
             heard = self.written("{arrival}") or cells.written("{output}") if arrives else event
-            operations += [Operation(text, self._slot(event, side), heard, side)] * bool(text)
+            operations += [Operation(text, self._slot(event, side), heard, side)] if text else []
         ends = self.source.name, self.target.name
         definitions = self._written_definitions()
         return SynapseGroup(self.name, definitions, tuple(operations), *ends, self.count, self.summed_at)

@@ -75,7 +75,9 @@ def _define(group: Group, custom: Custom, text: UserText) -> None:
     for line in defined.values():
         is_unflagged = isinstance(group, Connections) and line.left != line.name and not line.flags
         group.redefine(
-            line._replace(right=text.equation(line.right), flags=line.flags or "clock-driven" * is_unflagged)
+            line._replace(
+                right=text.equation(line.right), flags=line.flags or ("clock-driven" if is_unflagged else "")
+            )
         )
     for line in (line for line in given if not line.unit):
         lefts = [known.left for known in group.definitions.values() if known.right]

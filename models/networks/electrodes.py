@@ -68,7 +68,7 @@ def _change_spikes(cells: Cells, channels: list[str]) -> None:
     if "spikes_left" in channels:
         draw, ready = (
             "uniform(noise_key + 2, i, t_in_timesteps)",
-            "not_refractory and " * bool(cells.refractory),
+            ("not_refractory and " if cells.refractory else ""),
         )
         failure = Event("failure", f"{ready}{condition} and {draw} > spikes_left", Slot("thresholds", 1))
         cells.event(failure, Slot("resets", 0))

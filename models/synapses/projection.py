@@ -178,7 +178,7 @@ class Synaptic(Parameters):
             synapses.provide("arrival", delay_line(synapses.source, name, longest))
         if self.rule or self.on_post:
             rate = 1.0 if self.learning_rate is None else self.learning_rate
-            offer_plasticity(synapses, rate, limits="w = clip(w, 0, inf)" * bool(self.receptor))
+            offer_plasticity(synapses, rate, limits=("w = clip(w, 0, inf)" if self.receptor else ""))
         return synapses
 
     def conductances(self, name: str) -> Conductances:

@@ -222,7 +222,7 @@ def _calibrated(result: Result) -> list[str]:
         rates = ("mean_hz", "median_hz", "skewness", "silent_share")
         each = [f"{cells}_{name}" for cells in ("pyramidal", "sst", "pv") for name in rates]
         return [*each, "plateau_share", "plateau_hz"]
-    return ["sst_mean_hz", *["pyramidal_mean_hz"] * (result.circuit.activation == "linear")]
+    return ["sst_mean_hz", *(["pyramidal_mean_hz"] if result.circuit.activation == "linear" else [])]
 
 
 @for_seeds

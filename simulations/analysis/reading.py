@@ -48,7 +48,7 @@ def onsets(result: Result) -> list[tuple[str, float]]:
     seconds = result.circuit.presentation_seconds
     return [
         (
-            m.kind.replace("_", " ").replace("sst", "SST") + f" in {m.area}" * bool(m.area),
+            m.kind.replace("_", " ").replace("sst", "SST") + (f" in {m.area}" if m.area else ""),
             float(m.start) / seconds if isinstance(m.start, Quantity) else m.start,
         )
         for m in Options(**result.options).manipulations

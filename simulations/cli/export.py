@@ -70,4 +70,4 @@ def export(
         raise InputError("--table chooses what goes into a .csv file. Leave it out, or end --out in .csv.")
     else:
         writers[suffix](loaded(), out, overwrite=overwrite)
-    typer.echo(f"Wrote {out}" + f" and {data_beside(out)}" * (suffix == ".py") + ".")
+    typer.echo(f"Wrote {out}" + (f" and {data_beside(out)}" if suffix == ".py" else "") + ".")

@@ -18,7 +18,7 @@ _MOST_LINES = 60
 
 
 def _cells(entry: "Entry") -> list[str]:
-    shape = " x ".join(map(str, entry.shape)) + " trains" * (entry.kind == "spikes")
+    shape = " x ".join(map(str, entry.shape)) + (" trains" if entry.kind == "spikes" else "")
     span = "{:g} to {:g}".format(*entry.span) if entry.span else ""
     cells = [entry.name, entry.kind, shape, entry.unit, span, entry.remark]
     return ["".join(c if c.isprintable() else "?" for c in cell) for cell in cells]

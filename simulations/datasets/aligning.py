@@ -78,8 +78,7 @@ def _check_clocks(parts: Sequence[Series], trusted: bool) -> None:
                 f"The clocks {'do not' if shared <= 0 else 'hardly'} overlap: {clocks}. Check that all "
                 "times are in seconds from the same moment. A file's unit is set by --spike-unit ms or "
                 '--clock "NAME in ms", and its start by --clock "30 Hz from 12 s".'
-                + " If they are right, say so with --spike-unit s (start in Python)."
-                * bool(shared > 0)
+                + (" If they are right, say so with --spike-unit s (start in Python)." if shared > 0 else "")
             )
 
 

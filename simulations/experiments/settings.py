@@ -112,7 +112,7 @@ def _owners() -> dict[str, str]:
     return {"preset": "circuit"} | {
         name: part
         for part, kind in _PARTS.items()
-        for name in _names(kind(), f"{part}." * (part not in _BARE))
+        for name in _names(kind(), (f"{part}." if part not in _BARE else ""))
     }
 
 

@@ -165,8 +165,8 @@ class BrianText:
     def _regularly(self, group: Group, op: Operation) -> Iterator[str]:
         used = names(op.statements)
         words = next((text for name, text in _EVERY_STEP.items() if name in used and not op.event), "")
-        yield f"# {words or cause(op).capitalize()}" + ". t - dt is the time step just ended." * (
-            op.slot.when == "before_start" and "t" in used
+        yield f"# {words or cause(op).capitalize()}" + (
+            ". t - dt is the time step just ended." if op.slot.when == "before_start" and "t" in used else ""
         )
         timing = [f"clock={_CLOCKS[op.event]}"] if op.event else []
         yield _call(

@@ -64,7 +64,10 @@ def _described(table: pd.DataFrame) -> dict[str, tuple[str, Any]]:
         "stop_time",
     )
     return {
-        str(name).replace(":", "_") + "_" * (name in taken): (f"bmvr's {name}.", table[name].tolist())
+        str(name).replace(":", "_") + ("_" if name in taken else ""): (
+            f"bmvr's {name}.",
+            table[name].tolist(),
+        )
         for name in table.columns.drop(["start", "stop"])
     }
 

@@ -181,7 +181,7 @@ def rate_maps(maps: Found, ax: Axes | None = None, *, cells: int | Sequence[int]
     rate = pooled_cells(maps, "rate")["rate"]
     values = rate.to_numpy().reshape(len(rate), -1)
     chosen = _chosen(cells, np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True)))
-    peaks, unit = np.nanmax(values[chosen], axis=1), " Hz" * (rate.attrs["units"] == "Hz")
+    peaks, unit = np.nanmax(values[chosen], axis=1), (" Hz" if rate.attrs["units"] == "Hz" else "")
     shares = (rate.to_numpy()[chosen].T / np.where(peaks > 0, peaks, 1)).T
     labels = [
         f"{cell}\n{peak:.2g}{unit}" if peak < 10 else f"{cell}\n{peak:.0f}{unit}"

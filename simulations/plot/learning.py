@@ -69,7 +69,7 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
     drawn: list[tuple[str, bool]] = []
     ends: list[float] = []
     for name in names:
-        runs = compared[[f"curve_{score}", *[fitted] * has_fitted]].isel(run=conditions == name)
+        runs = compared[[f"curve_{score}", *([fitted] if has_fitted else [])]].isel(run=conditions == name)
         runs = runs.isel(
             presentation=(runs["presentation"] > 0) & runs[f"curve_{score}"].notnull().any("run")
         )
@@ -85,7 +85,9 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
         elif starts:
             look["marker"] = "."  # between two points, curves seem to part before the onset
         drawn.append(kind)
-        words = style.literal(style.capitalised(name)) + f" ({seeds} seeds)" * (seeds > 1 and len(sizes) > 1)
+        words = style.literal(style.capitalised(name)) + (
+            f" ({seeds} seeds)" if seeds > 1 and len(sizes) > 1 else ""
+        )
         ax.plot(curve["presentation"], factor * curve, label=words, markersize=4, **look)
         if seeds > 1:
             _spread(ax, runs[f"curve_{score}"], means, factor, colour)
@@ -101,7 +103,7 @@ def comparison(compared: xr.Dataset, ax: Axes | None = None, *, score: str | Non
             if seeds > 1:
                 ax.vlines(place, *np.clip([low, high], *style.possible(score)), color=colour, linewidth=0.8)
     if len(names) < len(conditions):
-        words = "95 % interval" + f", {max(sizes)} seeds" * (len(sizes) == 1)
+        words = "95 % interval" + (f", {max(sizes)} seeds" if len(sizes) == 1 else "")
         ax.fill_between([], [], color=style.CONTROL, alpha=0.3, linewidth=0, label=words)
     if has_fitted:
         ax.scatter([], [], 18, style.SOMA, marker="D", label="fitted read-out")

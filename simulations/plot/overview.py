@@ -174,5 +174,5 @@ def overview(result: Result, figure: Figure | None = None) -> list[Axes]:
     title = f"{result.tree.attrs['task']}: {result.level} level, seed {result.seed}"
     if (area := result._in_stack()[1]).sizes:
         title += f", {area.name} of {len(area.sizes)}"
-    figure.suptitle(title + " (ran away)" * bool(result.outcome), parse_math=False)
+    figure.suptitle(title + (" (ran away)" if result.outcome else ""), parse_math=False)
     return axes

@@ -89,7 +89,7 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
         missed = rule["seeds"] - rule["seeds_at_criterion"]
         for ax, note in (
             (score, rule["trouble"]),
-            (needed, f"{missed} of {rule['seeds']} never" * bool(missed)),
+            (needed, (f"{missed} of {rule['seeds']} never" if missed else "")),
         ):
             ax.text(0.02, place, note, transform=ax.get_yaxis_transform(), va="center", fontsize=7)
         for number, column in enumerate(angles):
@@ -110,7 +110,7 @@ def rivals(comparison: RuleComparison, axes: Sequence[Axes] | None = None) -> li
     fewest = np.nanmin([*runs["presentations_needed"], length / 10])
     needed.set_xlim(max(fewest, 1) / 4, 1.2 * length)
     needed.set_xscale("log")
-    unit = " %" * (factor == 100)
+    unit = " %" if factor == 100 else ""
     needed.set_xlabel(f"Presentations to reach {criterion:g}{unit}\nmedian", fontsize="small")
     angle.axvline(90, color="0.6", linewidth=0.8, linestyle=":")
     angle.set_xlim(-5, np.nanmax([95, *(5 + comparison.table[angles].to_numpy().ravel())]))

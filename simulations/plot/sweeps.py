@@ -248,8 +248,8 @@ def sweep_lines(
         style.within_percent(ax)
     seeds, scored = data.sizes["seed"], data["seeds_scored"]
     key = [f"Mean and 95 % interval of {seeds} seeds" if seeds > 1 else "One seed"]
-    key += ["hollow: some seeds have no score"] * bool(((scored > 0) & (scored < seeds)).any())
-    key += ["crosses on the axis: no score"] * bool(data[f"{score}_mean"].isnull().any())
+    key += ["hollow: some seeds have no score"] if ((scored > 0) & (scored < seeds)).any() else []
+    key += ["crosses on the axis: no score"] if data[f"{score}_mean"].isnull().any() else []
     ax.set_title(textwrap.fill("; ".join(key), 60), fontsize="small", loc="left")
     ax.set(xlabel="" if dims[0] in _UNTITLED else axis_label(along), ylabel=label)
     if dims[1:]:
@@ -300,13 +300,13 @@ def sweep_map(
             text, dark = outcomes.pop() if len(outcomes) == 1 else "no score", False
         else:
             text, dark = f"{value:.3g}", value < np.interp(0.6, (0, 1), image.get_clim())
-        text = text * (mean.size <= _MOST_NUMBERS) + "*" * bool(short[row, column])
+        text = text * (mean.size <= _MOST_NUMBERS) + ("*" if short[row, column] else "")
         ax.text(column, row, text, ha="center", va="center", fontsize=7, color="white" if dark else "black")
     _ticks(ax, *_cell_ticks(data[dims[0]]))
     ax.set_yticks(*_cell_ticks(data[dims[1]]))
     ax.set(xlabel=axis_label(data[dims[0]]), ylabel=axis_label(data[dims[1]]))
     key = f"Mean of {data.sizes['seed']} seeds" if data.sizes["seed"] > 1 else "One seed"
-    ax.set_title(key + "; *: some seeds have no score" * bool(short.any()), fontsize="small", loc="left")
+    ax.set_title(key + ("; *: some seeds have no score" if short.any() else ""), fontsize="small", loc="left")
     return ax
 
 
