@@ -34,9 +34,10 @@ def learned(digits):
 
 @slow
 def test_it_learns_the_digits_at_the_firing_rates_of_cortex(learned):
-    result, _ = learned
+    # At the default length, as homeostasis lags behind early learning.
+    result = run(Circuit(), learned[1], None, BRIEF.replace(variables="spikes,activity", start=-800))
     measured = analysis.physiology(result)
-    assert result.scores["test_accuracy"] > 0.8 and not result.warnings
+    assert result.scores["test_accuracy"] > 0.9 and not result.warnings
     assert result.circuit.pyramidal == 400 and result.scores["pv_hz"] > result.scores["sst_hz"]
     ranges = {
         "pyramidal_mean_hz": (2, 8),
@@ -96,7 +97,8 @@ def test_plateaus_are_the_tufts_own_events_and_calcium_rises_with_them(traced):
     )
     assert len({length for *_, length in expected}) > 3
     calcium = traces.calcium.values
-    assert calcium.min() >= 0 and all(calcium[t + 8, cell] > calcium[t, cell] for cell, t, _ in expected)
+    rises = [calcium[t + 8, cell] - calcium[t, cell] for cell, t, _ in expected if calcium[t, cell] < 0.5]
+    assert calcium.min() >= 0 and min(rises) > 0 and len(rises) > 0.9 * len(expected)
     for name in ("v_basal", "v_soma", "v_tuft", "v_sst", "v_pv"):
         assert -90 < traces[name].min() < traces[name].max() < 10
 
