@@ -44,6 +44,6 @@ class Vogels(PlasticityRule):
         source, target, state = site.synapses.source.name, site.synapses.target.name, context.state
         pair = state[f"{source}.per_spike"] * state[f"{target}.per_spike"]
         cycle = site.timing.cycle_steps * float(site.timing.dt)
-        rate = state.get(f"{target}.set_point", self.target_rate)
+        rate = state.get(f"{target}.set_point", float(self.target_rate))
         own = site.values(tau_pairing=_TAU, pairing_step=pair / (2 * _TAU * cycle))
         return own | in_group(target, depression=2 * _TAU * rate)

@@ -119,7 +119,7 @@ def _changes(test: _Test, pairs: list[tuple[Block, _Terms]]) -> dict[str, Any]:
     def between(first: str, second: str) -> xr.Variable:
         named = ({f"the change of W1 ({n})": block[n][free] for n in (first, second)} for block in blocks)
         one, other = map(angle, named)
-        return one.copy(data=np.mean([one.item(), other.item()]))
+        return one.copy(data=np.array((one.values + other.values) / 2))
 
     measured, expected = (np.array([block[n][free] for block in blocks]) for n in ("measured", "equations"))
     slope, correlation = regression({"the change of W1": measured, "that of the equations": expected})

@@ -28,7 +28,7 @@ NEAR, FAR, BEFORE = abs(TIMES) < 1, abs(TIMES) > 2, TIMES < 0
 
 def protocol(animal: Animal) -> dict[str, Any]:
     familiar = animal.session(belt.laps(16), belt.habituated(animal))
-    evoke = Manipulation(kind="evoke_plateau", cells=CELLS)
+    evoke = Manipulation(kind="evoke_plateau", cells=tuple(CELLS))
     induced = animal.session(belt.laps(LAPS, lambda lap, place: evoke if place == SITE else None), familiar)
     sham = animal.session(belt.laps(LAPS), familiar)
     before, after, unlit = (

@@ -34,10 +34,10 @@ def test_circuits_that_run_differently_are_unequal():
 @pytest.mark.slow
 def test_the_cells_parameters_act_in_vivo_and_the_result_has_what_ran():
     usual = in_vivo(IN_VIVO, "v_soma")
-    changed = in_vivo(IN_VIVO.replace({"soma.capacitance": "100 pF"}), "v_soma")
+    changed = in_vivo(IN_VIVO.replace({"soma.capacitance": "200 pF"}), "v_soma")
     assert not np.allclose(changed["traces"].v_soma, usual["traces"].v_soma)
     assert not [warning for warning in changed.warnings if "cannot change" in warning]
-    assert usual.circuit.soma.capacitance == 200 * brian2.pF and usual.circuit.synapses.conductances
+    assert usual.circuit.soma.capacitance == 100 * brian2.pF and usual.circuit.synapses.conductances
 
 
 @pytest.mark.slow
