@@ -3,7 +3,7 @@
 The examples here, and in `bmvr.simulations` and its `datasets` and `export`, start from these lines:
 
     >>> from bmvr.circuit import Circuit, Custom, Epoch, Manipulation, Recording, Result, Task, Trials
-    >>> from bmvr.circuit import resume, simulate
+    >>> from bmvr.circuit import LiveRun, anatomy, resume, simulate
     >>> from bmvr.simulations import datasets, export, ranks, run_experiment, sweep
     >>> circuit, task = Circuit(pyramidal=64, sst=16), datasets.load("digits")
 """

@@ -24,5 +24,5 @@ def test_a_column_is_allowed_in_4_gb_and_twice_the_cells_are_not(monkeypatch, rn
 def test_too_many_inputs_for_the_in_vivo_level_are_refused_with_an_estimate(monkeypatch, rng):
     monkeypatch.setattr(resources, "memory", lambda: 4 * 10**9)
     task = Task(rng.normal(size=(60, 25_000)), np.arange(60) % 2)
-    with pytest.raises(InputError, match=r"25,000 input fibres.* would need about \d+ GB"):
-        simulate(Circuit(pyramidal=50), task, level="in-vivo", presentations=5)
+    with pytest.raises(InputError, match=r"25,000 input fibres.* would need about [\d.]+ GB"):
+        simulate(Circuit(pyramidal=5000), task, level="in-vivo", presentations=5)

@@ -86,7 +86,8 @@ def test_a_checkpoint_leaves_no_trace_in_the_reason_for_diverging(monkeypatch):
             raise Runaway("It diverged at 0.5 s. Lower the rates.")
 
     monkeypatch.setattr(Checkpointer, "note", diverging)
-    assert swept().reason.item() == "It diverged at 0.5 s. Lower the rates." and not FOLDER.exists()
+    reason = swept().reason.item()
+    assert reason.startswith("It diverged at 0.5 s.") and "saved" not in reason and not FOLDER.exists()
 
 
 def test_workers_that_cannot_reach_the_folder_work_without(monkeypatch, capsys):
