@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...circuit import InputError, SimulationError
 from ..batch.runner import open_batch
 from ..experiments.lists import seed_list
 from .animal import Animal
-from .regions import rule_list
+from .regions import REGIONS, rule_list
 from .store import Observed, observe
 
 # Standard deviations of the logarithms. They are assumptions, as no lab has measured them.
@@ -86,6 +87,7 @@ def power(
             is the animal's effect, and is zero if there is none.
         animals: how many virtual ones to simulate, or their seeds.
         cells, trials: the numbers to try. Left out, all, a half and a quarter of those that were returned.
+            If the region has fewer cells than the most that you ask for, the animals get that many.
         spreads: for each parameter that differs between animals, the standard deviation of its logarithm.
             "efficacy" is that of the opsins.
         workers, scheduler: as for `sweep`.
@@ -102,6 +104,8 @@ def power(
     if not all(0 <= spread < math.inf for spread in spreads.values()):
         raise InputError("Each of the spreads must be a number from 0 up.")
     jobs = [varied(region, rule, seed, spreads) for seed in seeds for rule in rules]
+    if cells and max(cells) > REGIONS[region]["pyramidal"]:
+        jobs = [replace(animal, changes={"pyramidal": max(cells)}) for animal in jobs]
 
     def run(animal: Animal) -> Observed:
         return observe(lambda animal: {"The effect": protocol(animal)}, animal)
