@@ -31,7 +31,7 @@ from bmvr.models.core.blueprint import State
 from bmvr.simulations import datasets, export
 
 POISSON = Circuit(pyramidal=64, sst=16).replace({"inputs.irregularity": 1})
-RUNS = {"spiking": (POISSON, 10_000), "in-vivo": (Circuit(), 1300)}
+RUNS = {"spiking": (POISSON, 10_000), "in-vivo": (Circuit(input_fibres=1), 1300)}
 # How far the baseline's firing rates and the sizes of its weights' changes may be from bmvr's, as a share.
 # And by how much the cosine between their changes may fall short of that which other noise leaves in bmvr.
 TOLERANCE = 0.1
