@@ -19,6 +19,7 @@ from ..circuit.storage.files import check_writable, saved_together
 from ..circuit.tasks.trials import require_rows
 from ..models import Homeostasis
 from ..models.core.errors import InputError
+from ..models.core.values import thinned
 from ..models.levels.lookup import Level
 from . import export, plot
 from .analysis import against_bmvr
@@ -105,7 +106,7 @@ def _rates(result: Result, task: Task) -> list[float]:
     if not result.features.has_spikes:
         return [np.nan] * len(result.areas)
     shown: Any = task._spikes.get("held-out inputs", task.x_test)
-    shown = shown[:: -(-len(shown) // _RATE_ROWS)]
+    shown = thinned(shown, _RATE_ROWS)
     return [float(result.area(name).responses(shown).mean()) for name in result.areas]
 
 

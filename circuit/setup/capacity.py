@@ -51,10 +51,8 @@ def check_circuit(circuit: Stack, task: Task, options: Options) -> None:
         values += 4 * task.inputs**2
     if features.has_conductances:
         scored = rows if task.x_test is None else 3 * min(rows, rows_to_score(cells)) + len(task.x_test)
-        each, values = (
-            _BYTES_OF_CONDUCTANCE,
-            values + scored * cells + rows * task.inputs,
-        )
+        each = _BYTES_OF_CONDUCTANCE
+        values += scored * cells + rows * task.inputs
     else:  # covariances, and every sample's response and fibres
         each = _BYTES_OF_CURRENT if features.has_network else _BYTES_WITHOUT_NETWORK
         values += sum(2 * one.pyramidal**2 for one in circuit.areas()) + rows * (3 * cells + task.inputs)

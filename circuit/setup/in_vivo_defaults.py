@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.cells.fibres import value_range
 from ...models.core.errors import InputError
+from ...models.core.values import thinned
 from ...models.levels.cells import usual_rate
 from ...models.levels.lookup import AnyCircuit
 from ...models.levels.projections import receptors_of
@@ -95,7 +96,7 @@ class _Targets(NamedTuple):
 
     @classmethod
     def of(cls, data: Moments, opponent: bool) -> Self:
-        y = data.y[:: -(-len(data.y) // _ROWS)]
+        y = thinned(data.y, _ROWS)
         is_event = y.shape[1] == 1 and abs(np.quantile(y, [0.02, 0.98])).min() < 0.7 * y.std()
         if opponent:
             y = np.maximum(np.hstack([y, -y]), 0)
@@ -118,7 +119,7 @@ def _input_rates(
     slopes = (float(circuit.inputs.peak_rate or 0) - least) / span
     means, variances = least + (data.input_mean - low) * slopes, data.x.var(axis=0) * slopes**2
     if opponent:
-        some = data.x[:: -(-len(data.x) // _ROWS)]
+        some = thinned(data.x, _ROWS)
         rates = np.maximum(least + np.vstack([some, -some]) * slopes, 0)
         means, variances = rates.mean(axis=0), rates.var(axis=0)
     if replayed:  # those fibres keep their recorded rates
@@ -171,18 +172,15 @@ def complete(
     rates = _input_rates(circuit, data, below, replayed)
     circuit = filled(circuit, _timing(circuit, below) | _scales(circuit, data, *rates))
     limit = 1e9 * float(circuit.basal.weight or 0) * area.copies(circuit)[0] * circuit.basal.ceiling
-    sizes = {"synapses.basal_limit": limit, "plasticity.weight_unit": _mean_entry(circuit, area)}
-    if circuit.plasticity.rule != "milstein":
-        del sizes["plasticity.weight_unit"]
+    sizes = {"synapses.basal_limit": limit}
+    if circuit.plasticity.rule == "milstein":
+        sizes["plasticity.weight_unit"] = _mean_entry(circuit, area)
     return filled(circuit, {name: float(f"{value:.3g}") for name, value in sizes.items()})
 
 
 def starting_weights(circuit: Microcircuit, data: Moments, rng: np.random.Generator, area: Area) -> Weights:
-    k, s, (inputs, targets) = (
-        circuit.pyramidal,
-        circuit.sst_count,
-        area.fibres(data.x.shape[1], data.y.shape[1]),
-    )
+    k, s = circuit.pyramidal, circuit.sst_count
+    inputs, targets = area.fibres(data.x.shape[1], data.y.shape[1])
     # An entry sums its fibres' synapses, and so varies less than one of them does.
     fibres, mean = area.copies(circuit)[0], _mean_entry(circuit, area)
     W1 = mean * (lognormal(rng, (k, inputs)) - 1) / math.sqrt(fibres)

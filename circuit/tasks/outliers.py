@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...models.core.values import thinned
+
 # Distances are in units of the one that nine rows in ten stay within. A row beyond this is an outlier.
 _HEAVY = 4.0
 # A few rows this far out, with a gap of this factor below them, are no tail of the others.
@@ -34,7 +36,7 @@ def _peaks_smoothly(values: np.ndarray, median: np.ndarray) -> np.ndarray:
 
 def distances(values: np.ndarray, more: np.ndarray | None = None) -> np.ndarray:
     """Each row's distance from the median row, whatever the columns' units, and then those of `more`."""
-    some = np.sort(values[:: -(-len(values) // _SAMPLE)], axis=0)
+    some = np.sort(thinned(values, _SAMPLE), axis=0)
     places = np.array([0.05, 0.25, 0.5, 0.75, 0.95]) * (len(some) - 1)
     low, lower, median, upper, high = some[np.round(places).astype(int)]
     # In a column that is mostly blank, or that rises and falls smoothly, the rare values are the signal.

@@ -11,6 +11,7 @@ from ..core.mechanism import Mechanism, Stage, Supplied
 from ..core.network import InitContext, Site
 from ..core.parameters import Changes, Count, Interval, PositiveRate, Rate, Share
 from ..core.switches import Switch
+from ..core.values import thinned
 from .rate_code import ADD_TO_TRACE, TRACE
 
 
@@ -170,7 +171,7 @@ class SpikingFibres(_StimulusFibres):
         mean = np.repeat(data.mean(axis=0), self.copies)
         if self.opponent:
             own["polarity"] = np.resize([1.0, -1.0], len(mean))
-            some = own["polarity"] * np.repeat(data[:: -(-len(data) // _ROWS)], self.copies, axis=1)
+            some = own["polarity"] * np.repeat(thinned(data, _ROWS), self.copies, axis=1)
             mean = np.maximum(some, -baseline).mean(axis=0)
         context.spikes_per_second[site.name] = float(((mean + baseline) / per_spike).sum())
         offset = baseline if self.mean_rate is None else baseline + mean

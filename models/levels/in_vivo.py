@@ -12,7 +12,7 @@ from ..core.composer import AreaRecipe
 from ..core.mechanism import Mechanism
 from ..networks.microcircuit import Microcircuit
 from ..synapses.currents import UnitCurrent
-from ..synapses.pathways import FIBRES, PATHWAYS
+from ..synapses.pathways import FIBRES
 from . import cells, projections, spiking
 from .recipe import Features, Recipe, Sources
 
@@ -142,19 +142,8 @@ def _sst(c: Microcircuit) -> Mechanism:
 
 
 def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
-    return AreaRecipe(
-        populations={
-            **{name: cells.fibres(c, name, sources, knows_baseline=False) for name in FIBRES},
-            "pyramidal": _pyramidal(c),
-            "sst": _sst(c),
-            **cells.pv_cells(c),
-        },
-        projections={
-            **{name: projections.conductance_synapses(c, name, sources) for name in PATHWAYS},
-            **projections.fixed_synapses(c),
-            **projections.nudge(c, sources),
-        },
-    )
+    synapses = projections.conductance_synapses
+    return spiking.wired(c, sources, _pyramidal(c), _sst(c), synapses, knows_baseline=False)
 
 
 RECIPE = Recipe(Features(has_conductances=True), area, defaults, ("basal.drive", "basal.ceiling"), _FIXED)

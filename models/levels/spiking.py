@@ -5,6 +5,7 @@ from which the target takes off what its senders give at their baselines. So the
 a - Qn and Rz, and the weights keep the units of the equations.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -74,20 +75,32 @@ def _sst(c: Microcircuit) -> Mechanism:
     )
 
 
-def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
+def wired(
+    c: Microcircuit,
+    sources: Sources,
+    pyramidal: Mechanism,
+    sst: Mechanism,
+    plastic_synapses: Callable[[Microcircuit, str, Sources], Mechanism],
+    knows_baseline: bool,
+) -> AreaRecipe:
+    """The populations and projections of every level with spikes, around that level's cells and synapses."""
     return AreaRecipe(
         populations={
-            **{name: cells.fibres(c, name, sources, knows_baseline=True) for name in FIBRES},
-            "pyramidal": _pyramidal(c),
-            "sst": _sst(c),
+            **{name: cells.fibres(c, name, sources, knows_baseline) for name in FIBRES},
+            "pyramidal": pyramidal,
+            "sst": sst,
             **cells.pv_cells(c),
         },
         projections={
-            **{name: projections.current_synapses(c, name, sources) for name in PATHWAYS},
+            **{name: plastic_synapses(c, name, sources) for name in PATHWAYS},
             **projections.fixed_synapses(c),
             **projections.nudge(c, sources),
         },
     )
+
+
+def area(c: Microcircuit, sources: Sources) -> AreaRecipe:
+    return wired(c, sources, _pyramidal(c), _sst(c), projections.current_synapses, knows_baseline=True)
 
 
 RECIPE = Recipe(Features(), area, defaults)

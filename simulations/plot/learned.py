@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from ...circuit import Result
 from ...models.core.errors import InputError
+from ...models.core.values import thinned
 from ..analysis.reading import one_area
 from ..analysis.seeds import Found, pooled_cells
 from . import style
@@ -137,7 +138,7 @@ def tuning_change(change: Found, axes: Sequence[Axes] | np.ndarray | None = None
     response, spread = change["response"], change["spread"]
     scored = ((response - response.mean("label")) / spread.where(spread > 0, 1)).to_numpy()
     reach, labels = float(abs(scored).max()) or 1, change["label"].to_numpy()
-    places = np.arange(len(labels))[:: -(-len(labels) // 10)]
+    places = thinned(np.arange(len(labels)), 10)
     for ax, values, title in zip(panels, scored, ("Before", "After"), strict=False):
         order = np.lexsort((-values.max(axis=1), values.argmax(axis=1), ~values.any(axis=1)))
         ax.imshow(
